@@ -1,0 +1,1 @@
+"""Global sensitivity and uncertainty analysis of ODE models."""

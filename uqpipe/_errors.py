@@ -1,0 +1,29 @@
+"""The errors and the warning that users meet."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place, what was found and the cure. Exit status 2."""
+
+
+class RunError(RuntimeError):
+    """The input was sound, but the run could not be finished. Exit status 1."""
+
+
+class UqpipeWarning(UserWarning):
+    """Something that bears on how far a result can be trusted."""
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that `name` is most likely a misspelling of."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    close = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=0.6)
+    return by_folded[close[0]] if close else None
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str:
+    """A sentence to append to a message, with its leading space; empty if nothing is near."""
+    match = nearest(name, known)
+    return f' Did you mean "{match}"?' if match else ""

@@ -1,0 +1,11 @@
+"""Sizes past which input is refused at once. Each is set well above real use."""
+
+MODEL_FILE_BYTES = 2_000_000
+TABLE_FILE_BYTES = 5_000_000
+DATA_FILE_BYTES = 1_000_000_000
+TABLE_ROWS = 5_000
+EXPRESSION_LENGTH = 20_000
+EXPRESSION_DEPTH = 100
+STATES = 1_000
+SERIES_POINTS = 10_001
+SAMPLES = 2**24
