@@ -1,0 +1,87 @@
+"""Evaluating a graph with NumPy, on single numbers or on whole arrays of samples."""
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from uqpipe._expressions.graph import Node, in_order
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": np.power,
+    "neg": operator.neg,
+    "<": lambda a, b: (a < b) * 1.0,
+    "<=": lambda a, b: (a <= b) * 1.0,
+    "==": lambda a, b: (a == b) * 1.0,
+    "!=": lambda a, b: (a != b) * 1.0,
+    "exp": np.exp,
+    "log": np.log,
+    "log10": np.log10,
+    "sqrt": np.sqrt,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tanh": np.tanh,
+    "abs": np.abs,
+    "min": np.minimum,
+    "max": np.maximum,
+    "where": lambda test, a, b: np.where(test != 0, a, b),
+}
+
+Values = Mapping[Node, Any]
+
+
+class Formula:
+    """Expressions made ready for repeated evaluation.
+
+    `given` are nodes whose values the caller supplies although they are not symbols. Values must be
+    NumPy floats or arrays, so that a division by zero gives inf and not an exception.
+    """
+
+    def __init__(self, roots: Sequence[Node], given: Sequence[Node] = ()) -> None:
+        leaves = set(given)
+        order = in_order(roots, leaves)
+        place = {node: i for i, node in enumerate(order)}
+        self._inputs = [(place[node], node) for node in order if node.op == "symbol" or node in leaves]
+        self._start = [np.float64(node.value) if node.op == "constant" else None for node in order]
+        self._roots = [place[root] for root in roots]
+        computed = [node for node in order if node.args and node not in leaves]
+        last_use = {arg: node for node in computed for arg in node.args}
+        for root in roots:
+            last_use.pop(root, None)
+        self._steps = [
+            (
+                place[node],
+                _OPERATIONS[node.op],
+                [place[arg] for arg in node.args],
+                [place[arg] for arg in node.args if last_use.get(arg) is node],
+            )
+            for node in computed
+        ]
+
+    def __call__(self, values: Values) -> list[Any]:
+        slots: list[Any] = self._start.copy()
+        for place, node in self._inputs:
+            slots[place] = values[node]
+        with np.errstate(all="ignore"):
+            for place, operation, args, spent in self._steps:
+                slots[place] = operation(*[slots[arg] for arg in args])
+                for arg in spent:
+                    slots[arg] = None
+        return [slots[root] for root in self._roots]
+
+    def table(self, values: Values, rows: int) -> np.ndarray:
+        """The results as an array of shape (rows, expressions)."""
+        result = np.empty((len(self._roots), rows))
+        for i, column in enumerate(self(values)):
+            result[i] = column
+        return result.T
+
+
+def take(values: Values, rows: Any) -> dict[Node, Any]:
+    """The given rows of each array in `values`."""
+    return {node: column[rows] for node, column in values.items()}
