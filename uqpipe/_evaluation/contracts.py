@@ -1,0 +1,62 @@
+"""What every kind of model gives the pipeline, and what the pipeline gives the estimators."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from uqpipe._sampling import Design
+
+
+@dataclass(frozen=True)
+class Output:
+    """A scalar output, or a series at `times`.
+
+    `reach` names the parameters that can affect it; the others provably cannot. It is None where the
+    model is a black box. A value y is trusted to within `atol + rtol*|y|`.
+    """
+
+    name: str
+    times: tuple[float, ...] | None = None
+    reach: frozenset[str] | None = None
+    rtol: float = 1e-14
+    atol: float = 0.0
+
+    @property
+    def points(self) -> int:
+        return 1 if self.times is None else len(self.times)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Each output's values, shape (rows, points). A row with a NaN has its reason in `reasons[output]`."""
+
+    values: dict[str, np.ndarray]
+    reasons: dict[str, dict[int, str]] = field(default_factory=dict)
+    retried: int = 0
+
+
+class Evaluator(Protocol):
+    """A model made ready to give certain outputs. It can be sent to another process by cloudpickle."""
+
+    @property
+    def outputs(self) -> tuple[Output, ...]: ...
+
+    @property
+    def threaded(self) -> bool:
+        """Whether threads share the work well. If not, it goes to processes."""
+
+    def __call__(self, inputs: Mapping[str, np.ndarray], *, precise: bool = False) -> Batch:
+        """The outputs for one array per parameter. `precise` asks for values fit for differencing."""
+
+
+class Evaluations(Protocol):
+    """A design with its outputs, which may be far too large to hold in memory."""
+
+    @property
+    def design(self) -> "Design": ...
+
+    def read(self, output: Output, start: int, stop: int) -> np.ndarray:
+        """The values for blocks `start:stop`, shape (rows, points); NaN where an evaluation failed."""

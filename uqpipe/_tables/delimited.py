@@ -1,0 +1,58 @@
+"""CSV, TSV and their relatives."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+from uqpipe._errors import InputError
+from uqpipe._tables.grid import Row
+from uqpipe._tables.markup import visible
+
+ALIGNED, SPACES = "  ", " "
+_SEPARATORS = ("\t", ";", ",", "|", ALIGNED, SPACES)
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_END = "\0"
+
+
+def separators(text: str) -> tuple[str, ...]:
+    """The separators worth trying, the likeliest first. Excel's `sep=;` line settles it."""
+    declared = _DECLARATION.match(text)
+    return (declared[1],) if declared else _SEPARATORS
+
+
+def delimited_rows(text: str, separator: str, origin: str) -> Iterator[Row]:
+    """The non-empty rows, each with the line on which it starts."""
+    if _DECLARATION.match(text):
+        text = text[text.index("\n") :]
+    split = _spaced if separator in (ALIGNED, SPACES) else _quoted
+    for line, fields in split(text, separator, origin):
+        cells = tuple(map(visible, fields))
+        if any(cells):
+            yield Row(line, cells)
+
+
+def _spaced(text: str, separator: str, origin: str) -> Iterator[tuple[int, list[str]]]:
+    field = re.compile(r'"([^"]*)"|(\S+(?: \S+)*)' if separator == ALIGNED else r'"([^"]*)"|(\S+)')
+    for line, content in enumerate(io.StringIO(text), start=1):
+        yield line, [inside or bare for inside, bare in field.findall(content)]
+
+
+def _quoted(text: str, separator: str, origin: str) -> Iterator[tuple[int, list[str]]]:
+    # The csv module lets an unclosed quote swallow the rest of the file. A last line that it swallows
+    # too gives that away.
+    reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for fields in reader:
+            if fields == [_END]:
+                return
+            if fields and fields[-1].endswith(_END):
+                break
+            yield line, fields
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f'{origin}:{line}: a cell is longer than {csv.field_size_limit()} characters. Look for a stray ".'
+        ) from None
+    raise InputError(f'{origin}:{line}: a quote (") opens in this row and never closes. Close or remove it.')

@@ -1,0 +1,65 @@
+"""Rows of cells, as every format's reader gives them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from uqpipe._errors import InputError
+
+_PROBLEMS_SHOWN = 40
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """A workbook cell that holds neither text nor a number."""
+
+    shown: str
+    reason: str
+
+    def __str__(self) -> str:
+        return self.shown
+
+
+# A float comes from a typed source such as a workbook, so no decimal mark applies to it.
+Cell = str | float | Unreadable
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: tuple[Cell, ...]
+
+    def at(self, column: int) -> Cell:
+        """The cell in `column`; empty past the end of a short row."""
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A header and the non-empty rows under it."""
+
+    origin: str
+    header: Row
+    rows: tuple[Row, ...]
+    separator: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+def cell_text(cell: Cell) -> str:
+    """A cell as text; a float in the shortest form that reads back exactly."""
+    return repr(float(cell)).removesuffix(".0") if isinstance(cell, float) else str(cell)
+
+
+def quoted(cell: Cell) -> str:
+    """A cell for a message: on one line, in quotes, and cut if it is long."""
+    text = "".join(c if c.isprintable() else " " for c in cell_text(cell)[:61])
+    return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
+
+
+def refusal(origin: str, problems: Sequence[str]) -> InputError:
+    """One error for all of a table's problems."""
+    if len(problems) == 1:
+        return InputError(problems[0])
+    lines = [f"{origin} has {len(problems)} problems:", *problems[:_PROBLEMS_SHOWN]]
+    if len(problems) > _PROBLEMS_SHOWN:
+        lines.append(f"... and {len(problems) - _PROBLEMS_SHOWN} more.")
+    return InputError("\n  ".join(lines))

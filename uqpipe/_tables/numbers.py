@@ -1,0 +1,150 @@
+"""One number, as papers and spreadsheets write it."""
+
+import math
+import re
+
+from uqpipe._errors import InputError
+from uqpipe._tables.grid import Cell, Unreadable, quoted
+from uqpipe._tables.markup import plain
+from uqpipe._tables.notation import DIGITS, AmbiguousCellError, CellError, Notation
+
+# The patterns below see no longer text than this, which bounds their backtracking.
+LONGEST_CELL = 300
+DATE_REASON = (
+    "is a date: a spreadsheet turns a fraction such as 1/18, or a range such as 1-5, into one. "
+    "Format the column as Text and type it again, or type =1/18."
+)
+
+UNSIGNED = r"(?:\d+\.?\d*|\.\d+)"
+_LITERAL = re.compile(rf"[+-]?{UNSIGNED}(?:e[+-]?\d+)?", re.IGNORECASE)
+_SIGNS = str.maketrans(
+    dict.fromkeys("−–—‐‑‒―", "-")
+    | dict.fromkeys("⋅∙✕⨯", "×")
+    | dict.fromkeys("⁄∕÷", "/")
+    | {"∗": "*", "’": "'"}
+)
+_MONTH = (
+    r"(?:jan|ene|gen|f[eé][bv]|m[aä]r|mrz|a[pvb]r|ma[iyg]|jui?[nl]|giu|lug|a[uo][gû]|ago|se[pt]|o[ckt]t|out"
+    r"|nov|d[eéi][cz])[a-zäéû]{0,6}\.?"
+)
+_DAY = r"(?:0?[1-9]|[12]\d|3[01])"
+_DATE = re.compile(
+    rf"(?:\d{{1,2}}[-./ ]{{0,2}}{_MONTH}(?:[-./ ]\d{{2,4}})?|{_MONTH}[-./ ]\d{{1,4}}(?:,? \d{{4}})?"
+    rf"|\d{{4}}([-/.]){_DAY}\1{_DAY}|{_DAY}([-/.]){_DAY}\2(?:19|20)?\d\d|\d+月\d+日)(?:[ T]\d\d?:\d\d.*)?",
+    re.IGNORECASE,
+)
+_MISSING = frozenset({"", "-", "--", "---", "na", "n/a", "n.a.", "nan", "none", "null", "<na>"})
+_FOOTNOTE = re.compile(r"(?<=[\d)\]%]) ?(?:[*†‡§]{1,3}|\^\(?[a-z*†‡§]{1,2}\)?|\[\^\w+\])$")
+_POWER_OF_TEN = r"10 ?(?:\^|\*\*) ?(?:\( ?([+-]?) ?(\d+) ?\)|([+-]?) ?(\d+))(?![\d.^])"
+
+
+def parse_number(text: str) -> float:
+    """A finite number from text such as 0.25, 1/(65*365), 25% or 5×10^-5."""
+    try:
+        return read_number(tidy(text), Notation())
+    except CellError as error:
+        raise InputError(f"{quoted(text)} {error}") from None
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether a cell is empty, or holds a dash or the like in place of a value."""
+    return isinstance(cell, str) and plain(cell).translate(_SIGNS).casefold() in _MISSING
+
+
+def tidy(cell: Cell) -> str:
+    """A cell's text with one spelling for each sign, and without markup or footnote marks."""
+    if isinstance(cell, Unreadable):
+        raise CellError(cell.reason)
+    if isinstance(cell, float):
+        # Seventeen decimals cannot be taken for thousands.
+        return f"{cell:.17e}"
+    text = plain(cell).translate(_SIGNS)
+    if len(text) > LONGEST_CELL:
+        raise CellError(f"is longer than the limit of {LONGEST_CELL} characters for a value.")
+    text = re.sub(r'^="(.*)"$|^[\'=≈~] ?', r"\1", text)
+    if _DATE.fullmatch(text):
+        raise AmbiguousCellError(DATE_REASON)
+    text = re.sub(r"\+ ?/ ?-|\+-", "±", _FOOTNOTE.sub("", text))
+    text = re.sub(r"(?<=[\d)]) ?[xX] ?(?=[\d(])|·(?= ?10 ?[-^])| · ", "×", text)
+    return re.sub(
+        r"(?<![\d.,^])[1-9]\d{0,2}(?:[ ']\d{3})+(?![\d/])", lambda m: re.sub("[ ']", "", m[0]), text
+    ).strip()
+
+
+def read_number(text: str, notation: Notation) -> float:
+    """The finite value of tidied text, or a CellError."""
+    if not any(character.isdigit() for character in text) and text not in ("π", "pi"):
+        raise CellError("is not a number. Write a value such as 0.25, 1/365, 25% or 5e-4.")
+    text = DIGITS.sub(lambda digits: notation.standard(digits[0]), text)
+    text = _with_exponents(text)
+    value = float(text) if _LITERAL.fullmatch(text) else _arithmetic(text)
+    if not math.isfinite(value) or (value == 0 and re.fullmatch(r"[^e]*[1-9][^e]*e-\d+", text.lower())):
+        raise CellError("is beyond the range of floating-point numbers, about 1e-308 to 1e308.")
+    return value
+
+
+def _with_exponents(text: str) -> str:
+    """Powers of ten and percentages as e-notation, so that 5.5×10^-5 is the very same float as 5.5e-5."""
+    if re.search(r"/ ?(?:[\d.]+|\([^()]*\)) ?×", text):
+        raise AmbiguousCellError("is ambiguous: a/b×c may be a/(b×c) or (a/b)×c. Add the brackets.")
+    if lost := re.search(r"× ?10([1-9]\d?)(?![\d.])", text):
+        raise AmbiguousCellError(
+            f"may be a power of ten that lost its superscript. Write ×10^{lost[1]}, or *10{lost[1]}."
+        )
+    if lost := re.fullmatch(r"10 ?- ?(\d\d?)", text):
+        raise AmbiguousCellError(
+            f"may be a power of ten that lost its superscript. Write 1e-{lost[1]}, or a range with 'to'."
+        )
+    if re.match(rf"\( ?{UNSIGNED} ?- ?{UNSIGNED} ?\) ?(?:[×*] ?10 ?[-^]|%)", text):
+        raise CellError("is a range, where one number is needed.")
+    text = re.sub(r"× ?10 ?([+-]\d+)(?![\d.])|\* ?10([+-]\d+)$", lambda m: f"×10^{m[1] or m[2]}", text)
+    scientific = re.fullmatch(rf"(?:([+-]?{UNSIGNED}) ?[×*] ?)?{_POWER_OF_TEN}", text)
+    if scientific:
+        return f"{scientific[1] or 1}e{''.join(part or '' for part in scientific.groups()[1:])}"
+    text = re.sub(
+        r"(?<=\d) ?([eE]) ?([+-]) ?(?=\d)|(?<=\d)[dD](?=[+-]\d)", lambda m: "e" + (m[2] or ""), text
+    )
+    if percent := re.fullmatch(rf"([+-]?{UNSIGNED})(?:[eE]([+-]?\d+))? ?([%‰])", text):
+        return f"{percent[1]}e{int(percent[2] or 0) - (2 if percent[3] == '%' else 3)}"
+    return text
+
+
+def _arithmetic(text: str) -> float:
+    from uqpipe._expressions import ExpressionError, constant_value
+
+    if _is_difference(text):
+        raise CellError("may be a range or a subtraction, where one number is needed. Write the number.")
+    try:
+        return constant_value(text.replace("×", "*").replace("π", "pi"))
+    except ExpressionError:
+        raise CellError(
+            "is not a finite number. Write a value such as 0.25, 1/365, 25% or 5e-4, "
+            "and keep units and remarks in columns of their own."
+        ) from None
+
+
+def _is_difference(text: str) -> bool:
+    """Whether the outermost operation is a subtraction, which in a table is more often a range."""
+    text = unbracketed(text)
+    return any(re.search(r"[\d.)] ?$", text[: dash.start()]) for dash in outside_brackets("-", text))
+
+
+def unbracketed(text: str) -> str:
+    """`text` without brackets that enclose all of it. They need not be of one kind, as in (0, 1]."""
+    while text[:1] in ("(", "[") and text[-1] in ")]" and min(_depths(text)[:-1]) > 0:
+        text = text[1:-1].strip()
+    return text
+
+
+def outside_brackets(pattern: str, text: str) -> list[re.Match[str]]:
+    """The matches of `pattern` that start outside all brackets."""
+    before = [0, *_depths(text)]
+    return [match for match in re.finditer(pattern, text) if before[match.start()] == 0]
+
+
+def _depths(text: str) -> list[int]:
+    depths, depth = [], 0
+    for character in text:
+        depth += (character in "([") - (character in ")]")
+        depths.append(depth)
+    return depths
