@@ -1,0 +1,38 @@
+"""The kinds of design, by name."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from uqpipe._errors import InputError
+from uqpipe._ranges import Parameter
+from uqpipe._sampling.design import Design
+from uqpipe._sampling.efast import fourier_design
+from uqpipe._sampling.lhs import latin_design
+from uqpipe._sampling.morris import morris_design
+from uqpipe._sampling.sobol import SobolDesign, sobol_design
+
+_KINDS: dict[str, Callable[[tuple[Parameter, ...], int, int], Design]] = {
+    "lhs": latin_design,
+    "sobol": sobol_design,
+    "morris": morris_design,
+    "efast": fourier_design,
+}
+
+
+def make_design(
+    kind: str, parameters: Sequence[Parameter], *, samples: int, seed: int, second_order: bool = False
+) -> Design:
+    """A design over the parameters that are not fixed. Nothing is drawn until its values are asked for.
+
+    `second_order` adds the rows for indices of pairs to a Sobol design; other kinds ignore it.
+    """
+    varied = tuple(parameter for parameter in parameters if not parameter.fixed)
+    if not varied:
+        raise InputError("Every parameter is fixed, so there is nothing to sample. Give one a range.")
+    if seed < 0:
+        raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
+    # SALib refuses NumPy's integers.
+    design = _KINDS[kind](varied, int(samples), int(seed))
+    if second_order and isinstance(design, SobolDesign) and len(design.factors) > 1:
+        return replace(design, second_order=True)
+    return design
