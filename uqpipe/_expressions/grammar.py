@@ -104,6 +104,10 @@ class _Parser:
     def _next(self) -> _Token:
         return self._tokens[self._position]
 
+    @property
+    def _end(self) -> int:
+        return self._tokens[self._position - 1].end
+
     def _take(self) -> _Token:
         self._position += 1
         return self._tokens[self._position - 1]
@@ -123,13 +127,14 @@ class _Parser:
         raise ExpressionError(problem, token.start, token.end, cure)
 
     def _chain(self, operand: Callable[[], Syntax], allowed: tuple[str, ...]) -> Syntax:
+        start = self._next.start
         operands, operators = [operand()], []
         while self._next.text in allowed:
             operators.append(self._take().text)
             operands.append(operand())
         if not operators:
             return operands[0]
-        return Syntax("chain", operands[0].start, operands[-1].end, "", tuple(operands), tuple(operators))
+        return Syntax("chain", start, self._end, "", tuple(operands), tuple(operators))
 
     def comparison(self) -> Syntax:
         return self._chain(self._sum, COMPARISONS)
@@ -151,13 +156,13 @@ class _Parser:
             self._take()
             tree = self._signed()
             if token.text == "-":
-                tree = Syntax("negate", token.start, tree.end, operands=(tree,))
+                tree = Syntax("negate", token.start, self._end, operands=(tree,))
         else:
             tree = self._atom()
             if self._next.text == "^":
                 self._take()
                 exponent = self._signed()
-                tree = Syntax("chain", tree.start, exponent.end, "", (tree, exponent), ("^",))
+                tree = Syntax("chain", token.start, self._end, "", (tree, exponent), ("^",))
         self._depth -= 1
         return tree
 

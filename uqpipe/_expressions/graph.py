@@ -202,16 +202,27 @@ def dependants(roots: Iterable[Node], sources: Iterable[Node]) -> set[Node]:
     return found
 
 
-def substitute(roots: Iterable[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+def supports(roots: Iterable[Node], variables: Iterable[Node]) -> dict[Node, int]:
+    """For each node under `roots`, the variables that it uses: bit j stands for the j-th."""
+    masks = {variable: 1 << j for j, variable in enumerate(variables)}
+    for node in in_order(roots, masks):
+        if node not in masks:
+            masks[node] = reduce(operator.or_, (masks[arg] for arg in node.args), 0)
+    return masks
+
+
+def rewrite(roots: Iterable[Node], rule: Callable[[Node, tuple[Node, ...]], Node | None]) -> list[Node]:
+    """Rebuild from the leaves up. `rule` gets a node and its rebuilt operands, and gives None to keep it."""
     roots = list(roots)
     new: dict[Node, Node] = {}
-    for node in in_order(roots, replacements):
-        if node in replacements:
-            new[node] = replacements[node]
-        else:
-            args = tuple(new[arg] for arg in node.args)
-            new[node] = node if args == node.args else apply(node.op, *args)
+    for node in in_order(roots):
+        args = tuple(new[arg] for arg in node.args)
+        new[node] = rule(node, args) or (node if args == node.args else apply(node.op, *args))
     return [new[root] for root in roots]
+
+
+def substitute(roots: Iterable[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+    return rewrite(roots, lambda node, _: replacements.get(node))
 
 
 def closure(needed: Iterable[Node], rates: Mapping[Node, Node]) -> list[Node]:

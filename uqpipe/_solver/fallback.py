@@ -1,0 +1,162 @@
+"""SciPy's LSODA, for a sample that the kernel could not finish."""
+
+import threading
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from uqpipe._expressions.graph import Node
+from uqpipe._expressions.numeric import Formula, Values
+from uqpipe._model.system import TIME
+from uqpipe._solver.step import ATOL, FLOOR, MAX_STEP, RTOL, Problem
+from uqpipe._solver.switches import BETWEEN
+
+_STEP_LIMIT = 100_000
+# A solution has stalled if this many steps together do not move its time by a thousandth.
+_STALL = 1_000
+# LSODA keeps global state in some versions of SciPy, and the warning filters are global in all.
+_lock = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Retry:
+    """`scalars` holds the values at times, the integrals, and each peak's value, time, first and last."""
+
+    scalars: list[float]
+    series: np.ndarray
+    reason: str
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """The solution between two stops: the times of its steps, and a function of time."""
+
+    times: np.ndarray
+    states: Any
+    between: float
+
+
+@dataclass(frozen=True, eq=False)
+class Fallback:
+    problem: Problem
+    at: Sequence[tuple[Node, Node]]
+    series: Sequence[Node]
+    times: Sequence[float]
+    peaked: Sequence[Node]
+
+    @cached_property
+    def _rates(self) -> Formula:
+        return Formula(list(self.problem.rates.values()))
+
+    def solve(self, values: Values) -> Retry:
+        with _lock, warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            stretches, integrals, reason = self._integrate(values)
+            scalars = [self._on(stretches, x, np.array(Formula([t])(values)), values)[0] for x, t in self.at]
+            scalars += list(integrals)
+            for expression in self.peaked:
+                scalars += [np.nan] * 4 if reason else self._peak(stretches, expression, values)
+            series = [self._on(stretches, x, np.array(self.times), values) for x in self.series]
+        return Retry(scalars, np.reshape(series, (len(series), len(self.times))), reason)
+
+    def _integrate(self, values: Values) -> tuple[list[_Stretch], np.ndarray, str]:
+        problem, scope = self.problem, dict(values)
+        state = np.array(Formula(list(problem.initial.values()))(values), dtype=float)
+        end, *stops = Formula([problem.end, *problem.stops])(values)
+        own = len(state) - problem.integrals
+        spoiled = np.zeros(problem.integrals, dtype=bool)
+        if not np.isfinite(state).all():
+            return [], spoiled * np.nan, "an initial value is not a finite number"
+
+        def rates(time: float, states: np.ndarray) -> np.ndarray:
+            scope.update(zip(problem.rates, states, strict=True))
+            scope[TIME] = np.float64(time)
+            found = np.array(self._rates(scope), dtype=float)
+            spoiled[~np.isfinite(found[own:])] = True
+            found[own:][spoiled] = 0
+            return found
+
+        grouped = {member for group in problem.groups for member in group}
+        # LSODA cannot start from zero under a tolerance as small as the kernel's floor.
+        least = max(values[FLOOR], 1e-12 * values[ATOL])
+        options = {
+            "rtol": max(values[RTOL] / 100, 1e-13),
+            "atol": [least if name in grouped else values[ATOL] for name in problem.rates],
+            "max_step": values[MAX_STEP],
+        }
+        stretches = []
+        for start, stop in pairwise(sorted({0.0, float(end), *(float(t) for t in stops if 0 < t < end)})):
+            scope[BETWEEN] = np.float64((start + stop) / 2)
+            times, pieces, state, reason = _march(rates, start, state, stop, options)
+            if pieces:
+                from scipy.integrate import OdeSolution
+
+                stretches.append(_Stretch(np.array(times), OdeSolution(times, pieces), scope[BETWEEN]))
+            if reason:
+                return stretches, spoiled * np.nan, reason
+        return stretches, np.where(spoiled, np.nan, state[own:]), ""
+
+    def _on(self, stretches: Sequence[_Stretch], expression: Node, times: np.ndarray, values: Values) -> np.ndarray:
+        found = np.full(len(times), np.nan)
+        for stretch in stretches:
+            inside = (times >= stretch.times[0]) & (times <= stretch.times[-1])
+            if inside.any():
+                states = dict(zip(self.problem.rates, stretch.states(times[inside]), strict=True))
+                scope = {**values, **states, TIME: times[inside], BETWEEN: stretch.between}
+                found[inside] = Formula([expression])(scope)[0]
+        return found
+
+    def _peak(self, stretches: Sequence[_Stretch], expression: Node, values: Values) -> list[float]:
+        tops, ends = [], []
+        for stretch in stretches:
+            times = np.union1d(stretch.times, (stretch.times[1:] + stretch.times[:-1]) / 2)
+            heights = self._on([stretch], expression, times, values)
+            ends += [heights[0], heights[-1]]
+            if np.isnan(heights).any():
+                return [np.nan] * 4
+            # Of peaks that are nearly as high as each other, the grid may favour the wrong one.
+            padded = np.concatenate([[-np.inf], heights, [-np.inf]])
+            turns = np.flatnonzero((heights > padded[:-2]) & (heights >= padded[2:]))
+            for best in turns[np.argsort(-heights[turns], kind="stable")[:5]]:
+                near = times
+                for _ in range(6):
+                    near = np.linspace(near[max(best - 1, 0)], near[min(best + 1, len(near) - 1)], 33)
+                    closer = self._on([stretch], expression, near, values)
+                    best = np.argmax(closer)
+                tops.append((closer[best], near[best]))
+        return [*max(tops, key=lambda top: top[0], default=(np.nan, np.nan)), ends[0], ends[-1]]
+
+
+def _march(
+    rates: Any, start: float, state: np.ndarray, stop: float, options: dict[str, Any]
+) -> tuple[list[float], list[Any], np.ndarray, str]:
+    """The times and interpolants of the steps, the last state, and why it stopped short if it did."""
+    from scipy.integrate import LSODA
+
+    times, pieces = [start], []
+    if stop - start <= 1e-14 * stop:
+        return times, pieces, state, ""
+    solver = LSODA(rates, start, state, stop, **options)
+    size = max(np.abs(state).max(initial=0), 1)
+    while solver.status == "running":
+        solver.step()
+        stalled = len(times) > _STALL and solver.t < 1.001 * times[-_STALL]
+        if not np.isfinite(solver.y).all() or solver.status == "failed" or solver.t <= times[-1] or stalled:
+            if np.abs(state).max() > 1e9 * size:
+                trouble = "the solution blows up"
+            elif not np.isfinite([*solver.y, *rates(times[-1], state)]).all():
+                trouble = "a rate is not a finite number"
+            else:
+                trouble = "the solver's step shrinks to nothing"
+            return times, pieces, state, f"{trouble} near t = {times[-1]:.4g}"
+        if len(times) > _STEP_LIMIT:
+            return times, pieces, state, f"the solver runs out of steps near t = {solver.t:.4g}"
+        times.append(solver.t)
+        pieces.append(solver.dense_output())
+        state = solver.y
+    return times, pieces, state, ""

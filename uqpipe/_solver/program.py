@@ -1,0 +1,60 @@
+"""A kernel as assignments to slots. A slot holds one number for each lane, and a lane works on one sample."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+from uqpipe._expressions.graph import ZERO, Node, symbol
+
+
+def slot(name: str) -> Node:
+    """Its name is generated and bracketed, so it is never one of the user's."""
+    return symbol(f"[{name}]")
+
+
+def slots(name: str, count: int) -> list[Node]:
+    return [slot(f"{name}{i}") for i in range(count)]
+
+
+# The slots that the lane scheduler reads, in the order in which it expects them.
+STATUS, SEARCHING, DUE, POINT = SIGNALS = tuple(map(slot, ("status", "searching", "due", "point")))
+
+
+class Status(IntEnum):
+    RUNNING = 0
+    FINISHED = 1
+    STEP_TOO_SMALL = 2
+    TOO_MANY_STEPS = 3
+    DIVERGED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Routine:
+    """Assignments made all at once: each right-hand side sees the slots as they were before."""
+
+    name: str
+    assignments: Mapping[Node, Node]
+
+
+@dataclass
+class Program:
+    """What the lane scheduler repeats until every sample is done:
+
+        attempt
+        while any lane is SEARCHING: search
+        while any lane is DUE: interpolate, and store `emitted` as the series' entry before POINT
+        advance
+
+    A sample's `start` values are expressions of its parameters, and are read back when it stops.
+    """
+
+    start: dict[Node, Node] = field(default_factory=lambda: dict.fromkeys(SIGNALS, ZERO))
+    emitted: list[Node] = field(default_factory=list)
+    attempt: list[Routine] = field(default_factory=list)
+    search: list[Routine] = field(default_factory=list)
+    interpolate: list[Routine] = field(default_factory=list)
+    advance: list[Routine] = field(default_factory=list)
+
+    @property
+    def phases(self) -> Sequence[list[Routine]]:
+        return self.attempt, self.search, self.interpolate, self.advance

@@ -1,0 +1,115 @@
+"""The equilibrium that each sample reaches from its initial state, if it reaches one."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from uqpipe._expressions.calculus import jacobian
+from uqpipe._expressions.graph import ZERO, Node, constant, maximum, total, where
+from uqpipe._expressions.numeric import Formula, Values, take
+from uqpipe._model.system import TIME, System
+from uqpipe._solver.kernel import Kernel
+from uqpipe._solver.program import STATUS, Program, Status, slot, slots
+from uqpipe._solver.step import ACCEPTED, ATOL, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT, Problem, Step, larger
+from uqpipe._solver.switches import BETWEEN, find_switches
+from uqpipe._solver.tolerance import Tolerance
+
+# States have settled when none has moved by this share of itself while the time grew fourfold.
+SETTLED = 1e-9
+# A state that has fallen to this share of its own greatest value is zero.
+_GONE = 1e-14
+# Between epidemics an infection can fall below the least float. Held at this share of its greatest
+# value, it comes back sooner than it should, but to the same equilibrium.
+_TROUGH = 1e-30
+_STEP_LIMIT = 40_000
+_FOREVER = 1e18
+_REASONS = {
+    Status.STEP_TOO_SMALL: "no steady state: the solution blows up, or a rate is not a finite number",
+    Status.TOO_MANY_STEPS: "no steady state: the solution keeps oscillating or drifting",
+    Status.DIVERGED: "no steady state: the solution grows without bound or keeps drifting",
+}
+
+
+@dataclass(frozen=True)
+class Settled:
+    """The states, NaN in the rows that have a reason. `neutral` rows have other equilibria beside theirs."""
+
+    states: dict[Node, np.ndarray]
+    reasons: dict[int, str]
+    neutral: np.ndarray
+
+
+class SteadyStates:
+    """Solves for the states that can affect the `needed` expressions."""
+
+    def __init__(self, system: System, needed: Iterable[Node]) -> None:
+        self._system = system = system.reduced_to(needed)
+        switched = find_switches(list(system.rates.values()), system.states)
+        rates = dict(zip(system.rates, switched.expressions, strict=True))
+        groups = system.vanishing_groups()
+        self._erratic = switched.erratic
+        program = Program()
+        problem = Problem(rates, system.initial, switched.times, constant(10 * _FOREVER * system.end), system.end, groups)
+        step = Step(program, problem, dense=False)
+        last_switch = maximum(system.end, *(where(time < math.inf, time, 0) for time in switched.times))
+        self._tops = self._watch(program, step, {state for group in groups for state in group}, last_switch)
+        self._finals = step.old
+        self._kernel = Kernel(program)
+        self._initial = Formula(list(system.initial.values()))
+        self._jacobian = jacobian(switched.expressions, system.states)
+        self._entries = Formula(list(self._jacobian.values()))
+
+    def _watch(self, program: Program, step: Step, vanishing: set[Node], earliest: Node) -> list[Node]:
+        tops, anchors, since = slots("top", len(step.old)), slots("anchor", len(step.old)), slot("since")
+        new, moves, changes = [], [], {}
+        for state, old, value, top, anchor in zip(step.states, step.old, step.new, tops, anchors, strict=True):
+            if state in vanishing:
+                value = where((old > 0) * (value < _GONE * top), larger(abs(value), _TROUGH * top), value)
+            new.append(value)
+            moves.append((abs(value - anchor) > SETTLED * abs(value)) * (abs(value) > _GONE * top))
+            changes[top] = where(ACCEPTED, larger(abs(value), top), top)
+            program.start |= {top: abs(program.start[old]), anchor: program.start[old]}
+        moved = ACCEPTED * total(moves)
+        changes |= {anchor: where(moved, value, anchor) for anchor, value in zip(anchors, new, strict=True)}
+        changes[since] = where(moved, NEXT, since)
+        program.start[since] = ZERO
+        escaped = (total(map(abs, new)) > 1e100) + (NEXT > _FOREVER * self._system.end)
+        settled = where(moved, 0, NEXT >= 4 * larger(since, earliest))
+        step.advance(where(settled, Status.FINISHED, where(escaped, Status.DIVERGED, 0)), new, changes)
+        return tops
+
+    def solve(self, values: Values, rows: int, rtol: float = 1e-6) -> Settled:
+        system = self._system
+        atol, _ = Tolerance(rtol).absolute(self._initial.table(values, rows))
+        longest = system.max_step or (system.end / 10 if self._erratic else _FOREVER * system.end)
+        settings = {RTOL: rtol, ATOL: atol, FLOOR: 1e-10 * atol, MAX_STEP: longest, STEP_LIMIT: _STEP_LIMIT}
+        values = {**values, **{name: np.broadcast_to(np.float64(x), rows) for name, x in settings.items()}}
+        found = self._kernel(values, rows).slots
+        finals, tops = (np.array([found[name] for name in names]).reshape(-1, rows) for names in (self._finals, self._tops))
+        finals[np.abs(finals) <= _GONE * tops] = 0
+        failed = np.flatnonzero(found[STATUS] != Status.FINISHED).tolist()
+        reasons = {row: _REASONS[Status(int(found[STATUS][row]))] for row in failed}
+        neutral = np.zeros(rows, dtype=bool)
+        scope = {**values, **dict(zip(system.states, finals, strict=True)), TIME: found[NOW], BETWEEN: found[NOW]}
+        finished = np.flatnonzero(found[STATUS] == Status.FINISHED)
+        for some in np.array_split(finished, 1 + len(finished) * len(finals) ** 2 // 4_000_000):
+            unstable, neutral[some] = self._stability(take(scope, some), tops.T[some] > 0)
+            reasons |= dict.fromkeys(some[unstable].tolist(), "no steady state: the equilibrium does not attract")
+        finals[:, list(reasons)] = np.nan
+        return Settled(dict(zip(system.states, finals, strict=True)), reasons, neutral)
+
+    def _stability(self, values: Values, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Long implicit steps can come to rest on an equilibrium that the true solution leaves or circles."""
+        rows, size = present.shape
+        matrices = np.zeros((rows, size, size))
+        for (i, j), entry in zip(self._jacobian, self._entries(values), strict=True):
+            # A state that never left zero, such as a strain that was not introduced, cannot invade.
+            matrices[:, i, j] = np.where(present[:, i] & present[:, j] & np.isfinite(entry), entry, 0)
+        roots = np.linalg.eigvals(matrices)
+        scale = np.abs(roots).max(axis=1, keepdims=True, initial=0)
+        # A repeated zero eigenvalue comes out as a pair of the size of the square root of rounding.
+        level = np.abs(roots) <= 1e-7 * scale
+        unstable = (~level & (roots.real > -1e-12 * scale)).any(axis=1)
+        return unstable, (np.abs(roots) <= 1e-12 * scale).sum(axis=1) > (~present).sum(axis=1)

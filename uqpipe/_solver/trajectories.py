@@ -1,0 +1,101 @@
+"""Measures of the trajectories of many samples."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from uqpipe._expressions.graph import ZERO, Node, constant, maximum, substitute
+from uqpipe._expressions.numeric import Formula, Values, take
+from uqpipe._model.system import Measure, System
+from uqpipe._solver.fallback import Fallback
+from uqpipe._solver.kernel import Kernel
+from uqpipe._solver.program import STATUS, Program, Status, slot
+from uqpipe._solver.step import ATOL, ATTEMPTS, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT, Problem, Step, smaller
+from uqpipe._solver.switches import find_switches
+from uqpipe._solver.tolerance import Tolerance
+from uqpipe._solver.watchers import watch_peaks, watch_series, watch_times
+
+_STEP_LIMIT = 200_000
+# Where time enters in a way that cannot be located, no step spans more than this share of the whole.
+_ERRATIC_STEP = 1 / 500
+
+
+@dataclass(frozen=True)
+class Solution:
+    """For each measure an array (rows, 1 or points), with NaN where the solution did not get."""
+
+    values: dict[Measure, np.ndarray]
+    reasons: dict[int, str]
+    retried: int
+    attempts: np.ndarray
+
+
+class Trajectories:
+    def __init__(self, system: System, measures: Sequence[Measure]) -> None:
+        self._system = system = system.reduced_to(measure.expression for measure in measures)
+        self._at = [measure for measure in measures if measure.kind == "at"]
+        self._series = [measure for measure in measures if measure.kind == "series"]
+        self._integrals = [measure for measure in measures if measure.kind == "integral"]
+        self._peaked = list(dict.fromkeys(m.expression for m in measures if m.kind in ("peak", "peak_time")))
+        rates = {**system.rates, **{slot(f"integral{k}"): m.expression for k, m in enumerate(self._integrals)}}
+        switched = find_switches([*rates.values(), *self._peaked], system.states)
+        times = [measure.time for measure in self._at]
+        end = constant(system.end)
+        if len(self._at) == len(measures):
+            end = smaller(maximum(1e-6 * system.end, *times), end)
+        problem = Problem(
+            dict(zip(rates, switched.expressions, strict=False)),
+            {state: system.initial.get(state, ZERO) for state in rates},
+            [time for time in dict.fromkeys([*switched.times, *times]) if time is not end],
+            end,
+            system.end,
+            system.vanishing_groups(),
+            len(self._integrals),
+        )
+        self._max_step = system.max_step or system.end * (_ERRATIC_STEP if switched.erratic else 1)
+        self._initial = Formula(list(system.initial.values()))
+        peaked = switched.expressions[len(rates) :]
+        at, series = [(m.expression, m.time) for m in self._at], [m.expression for m in self._series]
+
+        program = Program()
+        step = Step(program, problem, dense=bool(series or peaked))
+        self._at_slots = watch_times(program, step, at)
+        self._integral_slots = step.old[len(system.rates) :]
+        self._peaks = watch_peaks(program, step, peaked)
+        watch_series(program, step, series, system.end, system.points)
+        step.advance(NEXT >= end, step.new, {})
+        self.kernel = Kernel(program, system.points)
+        self._fallback = Fallback(problem, at, series, system.times, peaked)
+
+    def solve(self, values: Values, rows: int, tolerance: Tolerance) -> Solution:
+        initial = self._initial.table(values, rows)
+        atol, floor = tolerance.absolute(initial)
+        settings = {RTOL: tolerance.rtol, ATOL: atol, FLOOR: floor, MAX_STEP: self._max_step, STEP_LIMIT: _STEP_LIMIT}
+        values = {**values, **{name: np.broadcast_to(np.float64(x), rows) for name, x in settings.items()}}
+        outcome = self.kernel(values, rows)
+        slots, series = outcome.slots, outcome.series
+        at, integrals = ([slots[name] for name in names] for names in (self._at_slots, self._integral_slots))
+        peaks = [[slots[name] for name in (p.value, p.time, p.first, p.last)] for p in self._peaks]
+        failed = slots[STATUS] != Status.FINISHED
+        for column in integrals:
+            failed |= ~np.isfinite(column)
+        reasons, retried = {}, 0
+        for row in np.flatnonzero(failed).tolist():
+            retry = self._fallback.solve(take(values, row))
+            retried += 1
+            if retry.reason:
+                reasons[row] = retry.reason
+            series[:, row] = retry.series
+            columns = [*at, *integrals, *(column for peak in peaks for column in peak)]
+            for column, value in zip(columns, retry.scalars, strict=True):
+                column[row] = value
+        found = dict(zip([*self._at, *self._integrals], [*at, *integrals], strict=True))
+        for expression, (value, time, first, last) in zip(self._peaked, peaks, strict=True):
+            # On a plateau, rounding alone would decide where the greatest value falls.
+            level = value - tolerance.rtol * np.abs(value)
+            time = np.where(last >= level, np.where(first >= level, 0, self._system.end), time)
+            found[Measure("peak", expression)] = value
+            found[Measure("peak_time", expression)] = np.where(np.isfinite(value), time, np.nan)
+        shaped = {measure: column[:, None] for measure, column in found.items()}
+        return Solution(shaped | dict(zip(self._series, series, strict=True)), reasons, retried, slots[ATTEMPTS])
