@@ -1,0 +1,160 @@
+"""Every method on every output, gathered into tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from uqpipe._analysis.cautions import Caution, about, sentences
+from uqpipe._analysis.estimate import Estimate, Findings, convergence_frame, indices_frame
+from uqpipe._analysis.failures import describe_failures
+from uqpipe._analysis.inputs import Inputs
+from uqpipe._analysis.local import Local
+from uqpipe._analysis.methods import METHODS
+from uqpipe._analysis.monotony import flag_missed_effects
+from uqpipe._analysis.ranking import ranking_frame
+from uqpipe._analysis.responses import TOLERATED_FAILURES, Responses
+from uqpipe._analysis.uncertainty import heavy_tails, summarise, tail_cautions, uncertainty_frame
+from uqpipe._errors import InputError, did_you_mean
+from uqpipe._evaluation.contracts import Evaluations, Output
+
+# The designs whose rows are a plain sample, best first.
+_PLAIN_SAMPLES = ("lhs", "data", "sobol")
+# The methods whose intervals narrow as their design is doubled.
+_REFINABLE = ("prcc", "sobol")
+_WITHHELD = (
+    f"The indices of {{}} are withheld, because over {TOLERATED_FAILURES:.0%} of the evaluations failed. "
+    "Narrow the ranges or mend the model; --allow-failures gives indices from the rest."
+)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The tables of a run and its warnings.
+
+    `withheld` names the outputs with too many failures for indices. `widest` gives, for each kind of design
+    with a defined Sobol or PRCC interval, the greatest half-width.
+    """
+
+    indices: pd.DataFrame
+    uncertainty: pd.DataFrame
+    convergence: pd.DataFrame
+    ranking: pd.DataFrame
+    failure_regions: pd.DataFrame
+    warnings: tuple[str, ...]
+    withheld: tuple[str, ...]
+    widest: dict[str, float]
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """All that is kept of one output once its values are let go."""
+
+    estimates: list[Estimate]
+    convergence: list[tuple[int, Estimate]]
+    cautions: list[Caution]
+    summary: np.ndarray | None
+    failed_rows: dict[str, np.ndarray]
+    withheld: bool
+    half_widths: list[tuple[str, float]]
+
+
+def analyse(
+    evaluations: Mapping[str, Evaluations],
+    outputs: Sequence[Output],
+    *,
+    methods: Sequence[str],
+    seed: int,
+    allow_failures: bool = False,
+    local: Local | None = None,
+    baseline: Mapping[str, np.ndarray] | None = None,
+) -> Analysis:
+    """Apply the methods to evaluations, which are keyed by their kind of design. Each value is read once."""
+    kinds = {name: kind for name in methods if (kind := _design_for(name, evaluations))}
+    order = sorted(evaluations, key=lambda kind: (*_PLAIN_SAMPLES, kind).index(kind))
+    inputs = {kind: Inputs(evaluations[kind].design, seed) for kind in order}
+    outcomes = {o.name: _analyse_output(o, evaluations, inputs, kinds, allow_failures) for o in outputs}
+    indices = indices_frame([estimate for outcome in outcomes.values() for estimate in outcome.estimates])
+    if local is not None:
+        indices = _with_local(indices, local.indices, list(outcomes))
+    regions, warnings = describe_failures(
+        {kind: inputs[kind].design for kind in order}, {name: o.failed_rows for name, o in outcomes.items()}
+    )
+    widest: dict[str, float] = {}
+    for kind, half_width in (pair for outcome in outcomes.values() for pair in outcome.half_widths):
+        if half_width >= widest.get(kind, 0.0):
+            widest[kind] = half_width
+    summaries = {name: o.summary for name, o in outcomes.items() if o.summary is not None}
+    return Analysis(
+        indices=indices,
+        uncertainty=uncertainty_frame(outputs, summaries, baseline or (local.baseline if local else {})),
+        convergence=convergence_frame(
+            [step for outcome in outcomes.values() for step in outcome.convergence]
+        ),
+        ranking=ranking_frame(indices, {name for kind in order for name in inputs[kind].design.names}),
+        failure_regions=regions,
+        warnings=(*warnings, *sentences(c for outcome in outcomes.values() for c in outcome.cautions)),
+        withheld=tuple(name for name, outcome in outcomes.items() if outcome.withheld),
+        widest=widest,
+    )
+
+
+def _design_for(name: str, evaluations: Mapping[str, Evaluations]) -> str | None:
+    if name not in METHODS:
+        raise InputError(
+            f'There is no method "{name}".{did_you_mean(name, METHODS)} Use {", ".join(METHODS)}.'
+        )
+    method = METHODS[name]
+    if method.design is None or method.design in evaluations:
+        return method.design
+    if method.on_data and "data" in evaluations:
+        return "data"
+    able = [n for n, m in METHODS.items() if m.design in evaluations or (m.on_data and "data" in evaluations)]
+    raise InputError(
+        f'The method "{name}" needs the model to be run on its own pattern of rows, which these lack. '
+        f"They allow: {', '.join(able) or 'local'}."
+    )
+
+
+def _analyse_output(
+    output: Output,
+    evaluations: Mapping[str, Evaluations],
+    inputs: Mapping[str, Inputs],
+    kinds: Mapping[str, str],
+    allow_failures: bool,
+) -> _Outcome:
+    found: dict[str, Findings] = {}
+    cautions, failed_rows, summary = [], {}, None
+    withheld = np.zeros(output.points, dtype=bool)
+    for kind in inputs:
+        responses = Responses(evaluations[kind], output, inputs[kind], allow_failures)
+        for name in kinds:
+            if kinds[name] == kind and (estimator := METHODS[name].estimator):
+                found[name] = estimator(responses)
+        if kind in kinds.values():
+            withheld |= responses.withheld
+            cautions += responses.cautions
+        if summary is None and kind in _PLAIN_SAMPLES:
+            summary = summarise(responses)
+            cautions += tail_cautions(responses, heavy_tails(responses))
+        failed_rows[kind] = responses.tally.failed_rows
+    estimates, missed = flag_missed_effects([e for name in kinds for e in found[name].estimates])
+    cautions += [caution for name in kinds for caution in found[name].cautions] + missed
+    return _Outcome(
+        estimates,
+        [step for name in kinds for step in found[name].convergence],
+        about(_WITHHELD, output, withheld) + cautions,
+        summary,
+        failed_rows,
+        bool(withheld.any()),
+        [(kinds[name], e.widest) for name in _REFINABLE if name in found for e in found[name].estimates],
+    )
+
+
+def _with_local(indices: pd.DataFrame, local: pd.DataFrame, outputs: list[str]) -> pd.DataFrame:
+    """Both tables as one, output by output."""
+    local = local[local["output"].isin(outputs)]
+    joined = pd.concat([frame for frame in (local, indices) if len(frame)] or [indices], ignore_index=True)
+    position = joined["output"].map({name: i for i, name in enumerate(outputs)}).to_numpy()
+    return joined.iloc[np.argsort(position, kind="stable")].reset_index(drop=True)

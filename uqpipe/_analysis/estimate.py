@@ -1,0 +1,119 @@
+"""What a method finds for one output, and how that becomes rows of a table."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from uqpipe._analysis.cautions import Caution
+from uqpipe._evaluation.contracts import Output
+
+DUMMY = "(dummy)"
+OUT_OF_REACH = "the parameter cannot affect this output"
+NOISE = "within the noise floor of the dummy"
+_NUMBERS = ("value", "low", "high", "p_value", "p_holm")
+_COLUMNS = ["output", "time", "method", "parameter", "value", "low", "high", "p_value", "note", "p_holm"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One kind of index of one output. The arrays after `times` have the shape (parameters, times)."""
+
+    output: str
+    method: str
+    parameters: tuple[str, ...]
+    times: np.ndarray
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    p_value: np.ndarray
+    p_holm: np.ndarray
+    note: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        output: str,
+        method: str,
+        parameters: Sequence[str],
+        times: np.ndarray,
+        value: np.ndarray,
+        margin: np.ndarray | float = np.nan,
+    ) -> "Estimate":
+        """The values, with the interval `value ± margin` if there is one."""
+        none, note = np.full(value.shape, np.nan), np.full(value.shape, "", dtype=object)
+        low, high = value - margin, value + margin
+        return cls(output, method, tuple(parameters), times, value, low, high, none, none, note)
+
+    def noted(self, where: np.ndarray | bool, text: np.ndarray | str) -> "Estimate":
+        """With `text` added to the notes of those indices in `where` that are defined."""
+        where = where & ~np.isnan(self.value)
+        note = self.note.copy()
+        added = np.broadcast_to(np.asarray(text, dtype=object), note.shape)[where]
+        note[where] = np.where(note[where] == "", added, note[where] + "; " + added)
+        return replace(self, note=note)
+
+    def undefined(self, where: np.ndarray | bool, reason: np.ndarray | str) -> "Estimate":
+        """With the indices in `where` emptied, and `reason` as their only note."""
+        numbers = {name: np.where(where, np.nan, getattr(self, name)) for name in _NUMBERS}
+        return replace(self, **numbers, note=np.where(where, np.asarray(reason, dtype=object), self.note))  # type: ignore[arg-type]
+
+    def zeroed(self, where: np.ndarray, reason: str) -> "Estimate":
+        """With the indices in `where` exactly 0, and `reason` as their only note."""
+        value, low, high = (np.where(where, 0.0, x) for x in (self.value, self.low, self.high))
+        return replace(self, value=value, low=low, high=high, note=np.where(where, reason, self.note))
+
+    def above_dummy(self) -> "Estimate":
+        """With a note on each index that does not pass the interval of the dummy, which is the last row."""
+        return self.noted((self.value <= self.high[-1]) & self.real, NOISE)
+
+    @property
+    def widest(self) -> float:
+        """The greatest half-width of a real parameter's interval; NaN if there is none."""
+        return float(np.fmax.reduce(np.where(self.real, self.high - self.low, np.nan), axis=None) / 2)
+
+    @property
+    def real(self) -> np.ndarray:
+        """A column that is False for the dummy."""
+        return np.array([[name != DUMMY] for name in self.parameters])
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A method's estimates, the same from fewer samples, and its warnings."""
+
+    estimates: list[Estimate]
+    convergence: list[tuple[int, Estimate]] = field(default_factory=list)
+    cautions: list[Caution] = field(default_factory=list)
+
+
+def times_of(output: Output) -> np.ndarray:
+    return np.array([np.nan] if output.times is None else output.times, dtype=float)
+
+
+def out_of_reach(output: Output, parameters: Sequence[str]) -> np.ndarray:
+    """A column that is True for each parameter that provably cannot affect the output."""
+    reach = output.reach
+    return np.array([[reach is not None and name not in reach and name != DUMMY] for name in parameters])
+
+
+def indices_frame(estimates: Sequence[Estimate]) -> pd.DataFrame:
+    """One row for each estimate, time and parameter, in that order."""
+    pieces: dict[str, list[np.ndarray]] = {
+        name: [np.empty(0, dtype=float if name in (*_NUMBERS, "time") else object)] for name in _COLUMNS
+    }
+    for estimate in estimates:
+        for name in ("output", "method"):
+            pieces[name].append(np.full(estimate.value.size, getattr(estimate, name), dtype=object))
+        pieces["time"].append(np.repeat(estimate.times, len(estimate.parameters)))
+        pieces["parameter"].append(np.tile(np.array(estimate.parameters, dtype=object), len(estimate.times)))
+        for name in (*_NUMBERS, "note"):
+            pieces[name].append(getattr(estimate, name).T.ravel())
+    return pd.DataFrame({name: np.concatenate(arrays) for name, arrays in pieces.items()})
+
+
+def convergence_frame(steps: Sequence[tuple[int, Estimate]]) -> pd.DataFrame:
+    frame = indices_frame([estimate for _, estimate in steps])
+    frame["samples"] = np.repeat([n for n, _ in steps], [e.value.size for _, e in steps]).astype(int)
+    return frame[["output", "time", "method", "parameter", "samples", "value", "low", "high"]]

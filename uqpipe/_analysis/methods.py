@@ -1,0 +1,39 @@
+"""The methods, by the names that users give."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+from uqpipe._analysis.delta import delta
+from uqpipe._analysis.efast import efast
+from uqpipe._analysis.estimate import Findings
+from uqpipe._analysis.morris import morris
+from uqpipe._analysis.pawn import pawn
+from uqpipe._analysis.prcc import prcc
+from uqpipe._analysis.responses import Responses
+from uqpipe._analysis.sobol import sobol
+
+
+@dataclass(frozen=True)
+class Method:
+    """The kind of design that a method needs, whether any table will do instead, and its estimator.
+
+    Local indices have neither design nor estimator: they come from `local_indices`.
+    """
+
+    design: str | None
+    on_data: bool
+    estimator: Callable[[Responses], Findings] | None
+
+
+METHODS: Mapping[str, Method] = MappingProxyType(
+    {
+        "local": Method(None, False, None),
+        "prcc": Method("lhs", True, prcc),
+        "sobol": Method("sobol", False, sobol),
+        "morris": Method("morris", False, morris),
+        "efast": Method("efast", False, efast),
+        "pawn": Method("lhs", True, pawn),
+        "delta": Method("lhs", True, delta),
+    }
+)

@@ -1,0 +1,75 @@
+"""Each parameter's rank under each method, and where the local and global ranks disagree."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from uqpipe._analysis.estimate import DUMMY
+
+# The first of these that was run is the one that the local ranking is held against.
+_GLOBAL = ("sobol_total", "efast_total", "prcc", "morris_mu_star", "delta", "pawn")
+_LEADING = 5
+_WIDEST_GAP = 3
+# Without intervals, sizes within this share of each other are not told apart.
+_CLOSE = 0.05
+
+
+class _Place(NamedTuple):
+    """A rank by size, and the best and worst ranks that the intervals allow."""
+
+    rank: int
+    best: int
+    worst: int
+
+
+def ranking_frame(indices: pd.DataFrame, varied: set[str]) -> pd.DataFrame:
+    """A row for each output and parameter, with a column of ranks for each method; 1 is the largest in size.
+
+    It covers scalar outputs and whole series. With any parameters in `varied`, only those are ranked locally.
+    """
+    rows = indices[indices["time"].isna() & indices["value"].notna() & (indices["parameter"] != DUMMY)]
+    if varied:
+        rows = rows[(rows["method"] != "elasticity") | rows["parameter"].isin(varied)]
+    methods = [method for method in ("elasticity", *_GLOBAL) if (indices["method"] == method).any()]
+    rows = rows[rows["method"].isin(methods)]
+    outputs: dict[str, dict[str, dict[str, _Place]]] = {}
+    for (output, method), group in rows.groupby(["output", "method"], sort=False):
+        places = _places(*(group[column].to_numpy() for column in ("value", "low", "high")))
+        outputs.setdefault(output, {})[method] = dict(zip(group["parameter"], places, strict=True))
+    table = [[output, *row] for output, ranked in outputs.items() for row in _rows(ranked, methods)]
+    frame = pd.DataFrame(table, columns=["output", "parameter", *methods, "disagree", "note"])
+    return frame.astype(dict.fromkeys(methods, "Int64") | {"disagree": bool})
+
+
+def _rows(ranked: dict[str, dict[str, _Place]], methods: list[str]) -> Iterator[list[object]]:
+    local = ranked.get("elasticity", {})
+    # Groups have no local index to be compared with.
+    rivals = [method for method in _GLOBAL if method in ranked]
+    rival = max(rivals, key=lambda method: len(ranked[method].keys() & local.keys()), default=None)
+    order = [ranked[method] for method in (rival, *rivals, "elasticity") if method and method in ranked]
+    for name in dict.fromkeys(name for places in order for name in sorted(places, key=places.__getitem__)):
+        here, there = local.get(name), ranked[rival].get(name) if rival else None
+        note = ""
+        if here and there and _disagree(here, there, len(local)):
+            note = f"rank {here.rank} at the baseline, but {there.rank} over the ranges ({rival})"
+        ranks = [ranked[m][name].rank if name in ranked.get(m, {}) else None for m in methods]
+        yield [name, *ranks, bool(note), note]
+
+
+def _places(value: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[_Place]:
+    size = np.abs(value)
+    margin = np.where(np.isnan(low), _CLOSE / 2 * size, (high - low) / 2)
+    # Elasticities that are equal in theory differ in their last digits.
+    rank = 1 + (size > size[:, None] * (1 + 1e-6)).sum(axis=1)
+    beaten_by = size - margin > (size + margin)[:, None]
+    best, worst = 1 + beaten_by.sum(axis=1), len(size) - beaten_by.sum(axis=0)
+    return list(map(_Place, rank.tolist(), best.tolist(), worst.tolist()))
+
+
+def _disagree(local: _Place, other: _Place, count: int) -> bool:
+    """Whether a parameter that leads in one ranking stands clearly lower in the other."""
+    gap = max(local.best - other.worst, other.best - local.worst)
+    return min(local.rank, other.rank) <= _LEADING and gap >= min(_WIDEST_GAP, math.ceil(count / 4))

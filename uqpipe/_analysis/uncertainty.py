@@ -1,0 +1,81 @@
+"""Each output's distribution over the sample."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from uqpipe._analysis.cautions import Caution, about
+from uqpipe._analysis.estimate import times_of
+from uqpipe._analysis.responses import Responses
+from uqpipe._evaluation.contracts import Output
+
+_QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
+_STATISTICS = ["mean", "sd", *_QUANTILES, "p_above_1", "n", "failed"]
+# A tail is heavy when the most extreme samples (1%, but at most this many) carry this share of the variance.
+_FEW_SAMPLES = 10
+_HEAVY_SHARE = 1 / 3
+_HEAVY = (
+    "The variance of {} rests on a few extreme samples, so the mean, the standard deviation and "
+    "variance-based indices are unsteady and their intervals may be too narrow. "
+)
+_TAKE_LOG = _HEAVY + "Add the logarithm as an output, with log(...)."
+_TAKE_RANKS = _HEAVY + "Not all values are above 0, as log(...) needs: rely on prcc, pawn or delta."
+
+
+def summarise(responses: Responses) -> np.ndarray:
+    """The statistics of the evaluations that succeeded, shape (points, statistics)."""
+    summary = np.full((responses.output.points, len(_STATISTICS)), np.nan)
+    for time, row in enumerate(responses.tally.kept):
+        values = np.sort(row[~np.isnan(row)])
+        summary[time, -2:] = len(values), len(row) - len(values)
+        if len(values):
+            summary[time, :-2] = _statistics(values)
+    if responses.output.name != "R0":
+        summary[:, _STATISTICS.index("p_above_1")] = np.nan
+    return summary
+
+
+def _statistics(ordered: np.ndarray) -> list[float]:
+    count = len(ordered)
+    # Shifted and scaled, the squares neither overflow nor vanish.
+    middle, scale = ordered[count // 2], ordered[-1] - ordered[0] or 1.0
+    scaled = (ordered - middle) / scale
+    sd = scale * scaled.std(ddof=1) if count > 1 else np.nan
+    position = np.array(list(_QUANTILES.values())) * (count - 1)
+    below = ordered[np.floor(position).astype(int)]
+    quantiles = below + position % 1 * (ordered[np.ceil(position).astype(int)] - below)
+    return [middle + scale * scaled.mean(), sd, *quantiles, np.count_nonzero(ordered > 1) / count]
+
+
+def heavy_tails(responses: Responses) -> np.ndarray:
+    """For each time, whether the variance rests on a few samples."""
+    heavy = np.zeros(responses.output.points, dtype=bool)
+    tally = responses.tally
+    for time in np.flatnonzero(responses.usable):
+        values = tally.kept[time]
+        values = values[~np.isnan(values)] if tally.failed[time] else values
+        if few := min(_FEW_SAMPLES, len(values) // 100):
+            squares = ((values - values.mean()) / (tally.greatest[time] - tally.least[time])) ** 2
+            heavy[time] = np.partition(squares, -few)[-few:].sum() > _HEAVY_SHARE * squares.sum()
+    return heavy
+
+
+def tail_cautions(responses: Responses, heavy: np.ndarray) -> list[Caution]:
+    positive = (responses.tally.least[heavy] > 0).all()
+    return about(_TAKE_LOG if positive else _TAKE_RANKS, responses.output, heavy)
+
+
+def uncertainty_frame(
+    outputs: Sequence[Output], summaries: Mapping[str, np.ndarray], baseline: Mapping[str, np.ndarray]
+) -> pd.DataFrame:
+    """One row for each output and time. An output without a summary has only its baseline."""
+    tables = []
+    for output in outputs:
+        table = np.full((output.points, 2 + len(_STATISTICS)), np.nan)
+        table[:, 0], table[:, 1] = times_of(output), baseline.get(output.name, np.nan)
+        table[:, 2:] = summaries.get(output.name, np.nan)
+        tables.append(table)
+    frame = pd.DataFrame(np.vstack(tables), columns=["time", "baseline", *_STATISTICS])
+    frame.insert(0, "output", [output.name for output in outputs for _ in range(output.points)])
+    return frame.fillna({"n": 0, "failed": 0}).astype({"n": int, "failed": int})
