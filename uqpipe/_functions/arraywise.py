@@ -1,0 +1,153 @@
+"""Calling a function on whole arrays, where that gives the row-by-row answer.
+
+A trial on a few rows cannot see every branch, so each batch is checked again: against calls on its two
+halves, which shows rows that leak into each other, and against single calls on its most extreme rows.
+A row's value never depends on its batch. If it has to be computed alone, it is still computed as an
+array, of one element, because NumPy and Python can round the last digit differently.
+"""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uqpipe._evaluation.contracts import Batch
+from uqpipe._functions.returned import FAILURES, by_name, real_array
+from uqpipe._functions.rowwise import Inputs, Rowwise, row_count, take
+
+Values = dict[str, np.ndarray]
+Function = Callable[..., Any]
+
+# Below this many rows, the checks cost as much as single calls.
+_FEW_ROWS = 8
+_ROWS_PER_CHECK = 32
+
+
+def agree(first: np.ndarray, second: np.ndarray, scale: float) -> np.ndarray:
+    """For each row, whether two tables differ only by rounding. `scale` is the output's usual size."""
+    return np.isclose(first, second, rtol=1e-10, atol=1e-13 * scale, equal_nan=True).all(axis=1)
+
+
+@dataclass(frozen=True)
+class Arraywise:
+    """`time_first` names the series that come back with shape (times, rows)."""
+
+    rowwise: Rowwise
+    scales: Mapping[str, float]
+    time_first: frozenset[str]
+
+    @classmethod
+    def tried(
+        cls, function: Function, rowwise: Rowwise, probe: Inputs, known: Values, scales: Mapping[str, float]
+    ) -> "Arraywise | None":
+        """The short cut, if it gives the `known` values of the `probe` rows however they are grouped."""
+        sound = np.flatnonzero(_finite(known))
+        if len(sound) < 2:
+            return None
+        # With as many rows as times, the two axes could not be told apart.
+        size = len(sound)
+        while any(output.points == size for output in rowwise.outputs):
+            size += 1
+        rows = np.resize(sound, size)
+        inputs = take(probe, rows)
+        shapes = _call(function, rowwise, inputs) or {}
+        flipped = frozenset(name for name, array in shapes.items() if array.shape[1:] == (size,))
+        self = cls(rowwise, scales, flipped)
+        values = self._together(function, inputs) if shapes else None
+        if values is None or not self._agrees(values, take(known, rows)):
+            return None
+        groups = [slice(None, None, -1), slice(0, 1), slice(size - 1, size), slice(1, None, 2)]
+        return self if all(self._repeats(function, inputs, values, group) for group in groups) else None
+
+    def __call__(self, function: Function, inputs: Inputs) -> Batch:
+        rows = row_count(inputs)
+        batch = Batch({output.name: np.empty((rows, output.points)) for output in self.rowwise.outputs})
+        pending = [np.arange(rows)]
+        while pending:
+            group = pending.pop()
+            part = take(inputs, group)
+            values = self._together(function, part) if len(group) > _FEW_ROWS else None
+            if values is None and len(group) > _FEW_ROWS:
+                pending += np.array_split(group, 2)
+                continue
+            if values is not None and self._holds(function, part, values):
+                _enter(batch, group, Batch(values))
+                group = group[~_finite(values)]
+            _enter(batch, group, self._singly(function, take(inputs, group)))
+        return batch
+
+    def _together(self, function: Function, inputs: Inputs) -> Values | None:
+        """The values from one call; None if it fails or has the wrong shape."""
+        arrays, rows = _call(function, self.rowwise, inputs), row_count(inputs)
+        if arrays is None:
+            return None
+        values = {}
+        for output in self.rowwise.outputs:
+            array = arrays[output.name].T if output.name in self.time_first else arrays[output.name]
+            # An output that no parameter reaches, such as a grid of times, has no axis for the rows.
+            if output.times is None and array.shape in ((), (rows,)):
+                array = array.reshape(-1, 1)
+            elif array.shape not in ((rows, output.points), (output.points,)):
+                return None
+            values[output.name] = np.broadcast_to(array, (rows, output.points))
+        return values
+
+    def _holds(self, function: Function, inputs: Inputs, values: Values) -> bool:
+        halves = (slice(0, None, 2), slice(1, None, 2))
+        if not all(self._repeats(function, inputs, values, half) for half in halves):
+            return False
+        sound = np.flatnonzero(_finite(values))
+        if not len(sound):
+            return True
+        # Integers come first, as they overflow in an array and not in Python.
+        columns = [inputs[name] for name in self.rowwise.whole]
+        columns += [*(table[:, -1] for table in values.values()), *inputs.values()]
+        ends = (sound[end(column[sound])] for column in columns for end in (np.argmax, np.argmin))
+        rows = list(dict.fromkeys(ends))[: max(_FEW_ROWS, row_count(inputs) // _ROWS_PER_CHECK)]
+        return self._agrees(take(values, rows), self.rowwise(function, take(inputs, rows)).values)
+
+    def _repeats(self, function: Function, inputs: Inputs, values: Values, rows: slice) -> bool:
+        again = self._together(function, take(inputs, rows))
+        return again is not None and all(
+            np.array_equal(again[name], values[name][rows], equal_nan=True) for name in values
+        )
+
+    def _agrees(self, values: Values, expected: Values) -> bool:
+        return all(agree(values[name], expected[name], self.scales[name]).all() for name in values)
+
+    def _singly(self, function: Function, inputs: Inputs) -> Batch:
+        batch = self.rowwise(function, inputs)
+        for row in np.flatnonzero(_finite(batch.values)):
+            alone = slice(row, row + 1)
+            values = self._together(function, take(inputs, alone))
+            if values is not None and self._agrees(values, take(batch.values, alone)):
+                for name, table in values.items():
+                    batch.values[name][alone] = table
+        return batch
+
+
+def _call(function: Function, rowwise: Rowwise, inputs: Inputs) -> Values | None:
+    if any((inputs[name] % 1).any() or np.abs(inputs[name]).max() > 2**62 for name in rowwise.whole):
+        return None
+    # These are copies, which the function is free to change.
+    arguments = {name: x.astype(np.int64 if name in rowwise.whole else float) for name, x in inputs.items()}
+    try:
+        # Where Python would raise, NumPy goes on with inf or NaN, which a later step could hide.
+        with warnings.catch_warnings(action="ignore"), np.errstate(all="raise", under="ignore"):
+            named = by_name(function(**arguments))
+        return {output.name: real_array(named[output.name]) for output in rowwise.outputs}
+    except FAILURES:
+        return None
+
+
+def _finite(values: Values) -> np.ndarray:
+    return np.logical_and.reduce([np.isfinite(table).all(axis=1) for table in values.values()])
+
+
+def _enter(batch: Batch, rows: np.ndarray, part: Batch) -> None:
+    for name, table in part.values.items():
+        batch.values[name][rows] = table
+    for name, by_row in part.reasons.items():
+        batch.reasons.setdefault(name, {}).update({int(rows[row]): why for row, why in by_row.items()})
