@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 from uqpipe._errors import did_you_mean
 from uqpipe._ranges.distributions import FAMILIES, Form, Law
@@ -115,7 +116,7 @@ def _pieces(text: str) -> list[str]:
     for separator in (";", r",(?!\d)", ","):
         if (cuts := outside_brackets(separator, text)) and (separator != "," or "=" not in text):
             edges = [-1, *(cut.start() for cut in cuts), len(text)]
-            return [text[start + 1 : end].strip() for start, end in zip(edges, edges[1:], strict=False)]
+            return [text[start + 1 : end].strip() for start, end in pairwise(edges)]
     return [text] if text else []
 
 

@@ -15,11 +15,12 @@ EXPECTED = (
 # English, German, French, Spanish and Portuguese, without accents and without the words of _FILLER.
 _SYNONYMS = {
     "name": "parameter, param, par, symbol, name, variable, input, factor, notation, parameter symbol, "
-    "parameter name, variable name, model parameter, parametre, symbole, nom, parametro, simbolo, nombre, nome",
+    "parameter name, variable name, model parameter, parametre, symbole, nom, parametro, simbolo, nombre, "
+    "nome",
     "baseline": "value, baseline, base, base case, base line, default, nominal, estimate, estimated, point "
-    "estimate, best estimate, central, central estimate, typical, fitted, assumed, parameter value, reference "
-    "value, mode, most likely, wert, basiswert, basis, ausgangswert, standardwert, schatzwert, valeur, valor, "
-    "valeur reference, valor referencia, nominale",
+    "estimate, best estimate, central, central estimate, typical, fitted, assumed, parameter value, "
+    "reference value, mode, most likely, wert, basiswert, basis, ausgangswert, standardwert, schatzwert, "
+    "valeur, valor, valeur reference, valor referencia, nominale",
     "low": "low, lower, min, minimum, lb, lo, from, lowest, untergrenze, untere, unten, minimalwert, von, "
     "inferieure, inf, minimale, inferior, minimo, bas, bajo",
     "high": "high, upper, max, maximum, ub, hi, to, highest, obergrenze, obere, oben, maximalwert, bis, "
@@ -39,20 +40,7 @@ _SYNONYMS = {
     "group": "group, gruppe, groupe, grupo",
 }
 _ROLE = {word: role for role, words in _SYNONYMS.items() for word in words.split(", ")}
-_FILLER = {
-    "value",
-    "bound",
-    "limit",
-    "range",
-    "of",
-    "de",
-    "used",
-    "valeur",
-    "valor",
-    "borne",
-    "limite",
-    "grenze",
-}
+_FILLER = re.compile("value|bound|limit|range|of|de|used|valeur|valor|borne|limite|grenze")
 NUMERIC = ("baseline", "low", "high", "range", "mean", "sd")
 
 
@@ -75,7 +63,7 @@ def _role(header: str) -> str | None:
         return None
     words = folded(re.sub(r"\([^()]*\)|\[[^\[\]]*\]", " ", plain(header))).split()
     singular = [word.removesuffix("s") for word in words]
-    for phrase in (words, singular, [word for word in singular if word not in _FILLER]):
+    for phrase in (words, singular, [word for word in singular if not _FILLER.fullmatch(word)]):
         if role := _ROLE.get(" ".join(phrase)):
             return role
     return {"value range": "range", "value and range": "baseline"}.get(" ".join(singular))

@@ -52,7 +52,7 @@ def load_ranges(source: "str | Path | pd.DataFrame | Mapping[str, object] | Rang
 def _mapping_table(mapping: Mapping[str, object]) -> Table:
     rows = []
     for line, (name, entry) in enumerate(mapping.items(), start=1):
-        several = isinstance(entry, Iterable) and not isinstance(entry, str) and getattr(entry, "ndim", 1)
+        several = isinstance(entry, Iterable) and not isinstance(entry, str) and getattr(entry, "ndim", 1) > 0
         cells = [typed_cell(item) for item in entry] if several else [typed_cell(entry)]  # type: ignore[attr-defined]
         if several and (len(cells) not in (2, 3) or isinstance(entry, Mapping | set)):
             raise InputError(

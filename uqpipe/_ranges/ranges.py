@@ -47,7 +47,7 @@ class Ranges:
         raise KeyError(f'{self.origin} has no row "{name}".{did_you_mean(str(name), self.names)}')
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a parameter: parameter, baseline, low, high, distribution, unit, description, source, group."""
+        """One row a parameter, with the columns of `to_csv`."""
         import pandas as pd
 
         rows = [[p.name, *(getattr(p, column) for column in _NUMBERS + _TEXTS)] for p in self.parameters]

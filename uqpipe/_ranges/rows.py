@@ -16,9 +16,8 @@ from uqpipe._tables.grid import Cell, cell_text, quoted
 from uqpipe._tables.guard import unguard_text
 from uqpipe._tables.intervals import Interval, around, read_interval
 from uqpipe._tables.notation import CellError, Notation
-from uqpipe._tables.numbers import is_missing, read_number, tidy
+from uqpipe._tables.numbers import is_missing, read_infinity, read_number, tidy
 
-_INFINITE = re.compile(r"([+-]?)(?:inf|infinity|∞)", re.IGNORECASE)
 _TIME = r"(?:day|week|month|year|hour|yr|d|h)s?"
 _UNIT = re.compile(rf"(?<=[\d)\]]) ?((?:per |/ ?)?{_TIME}(?: ?\^?\(?-1\)?)?)$", re.IGNORECASE)
 # Truncation that leaves less than this is more likely a slip of units than a wish.
@@ -92,8 +91,8 @@ class RowReader:
                 f"has {digits}, read as {self.notation.standard(digits)} because of the decimal marks in the "
                 "other cells. Write it without a thousands mark to be sure."
             )
-        if role in ("low", "high") and (infinite := _INFINITE.fullmatch(text)):
-            self._give(role, float(f"{infinite[1]}inf"))
+        if role in ("low", "high") and (infinite := read_infinity(text)):
+            self._give(role, infinite)
         elif role == "range" and text.casefold() in ("fixed", "constant"):
             return
         elif role in ("baseline", "range", "mean"):
@@ -181,10 +180,9 @@ class RowReader:
             raise CellError("reaches values too large to compute with. Add a low and a high.")
         if math.isnan(baseline):
             baseline = float(quantiles[1])
-        if not law.support[0] <= baseline <= law.support[1]:
-            self._warn(
-                f"has its baseline, {baseline:g}, outside its range, {law.support[0]:g} to {law.support[1]:g}."
-            )
+        least, greatest = law.support
+        if not least <= baseline <= greatest:
+            self._warn(f"has its baseline, {baseline:g}, outside its range, {least:g} to {greatest:g}.")
         if law.mass < _LITTLE_MASS:
             self._warn(f"keeps only {law.mass:.2g} of its distribution's probability between low and high.")
         unit, description, source, group = (

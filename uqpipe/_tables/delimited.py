@@ -1,9 +1,9 @@
 """CSV, TSV and their relatives."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator
+from itertools import chain
 
 from uqpipe._errors import InputError
 from uqpipe._tables.grid import Row
@@ -32,16 +32,21 @@ def delimited_rows(text: str, separator: str, origin: str) -> Iterator[Row]:
             yield Row(line, cells)
 
 
+def _lines(text: str) -> Iterator[str]:
+    """Line by line without a copy, since often only the top of a large file is needed."""
+    return (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
+
+
 def _spaced(text: str, separator: str, origin: str) -> Iterator[tuple[int, list[str]]]:
     field = re.compile(r'"([^"]*)"|(\S+(?: \S+)*)' if separator == ALIGNED else r'"([^"]*)"|(\S+)')
-    for line, content in enumerate(io.StringIO(text), start=1):
+    for line, content in enumerate(_lines(text), start=1):
         yield line, [inside or bare for inside, bare in field.findall(content)]
 
 
 def _quoted(text: str, separator: str, origin: str) -> Iterator[tuple[int, list[str]]]:
     # The csv module lets an unclosed quote swallow the rest of the file. A last line that it swallows
     # too gives that away.
-    reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(chain(_lines(text), [_END]), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for fields in reader:

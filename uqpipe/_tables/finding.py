@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from uqpipe import _limits
 from uqpipe._errors import InputError
@@ -18,8 +18,11 @@ from uqpipe._text import Decoded, decode, read_bytes
 if TYPE_CHECKING:
     import pandas as pd
 
+    from uqpipe._tables.body import Body
+
 TITLE_ROWS = 100
 IsHeader = Callable[[Row], bool]
+_Found = TypeVar("_Found", Table, "Body")
 
 
 def find_table(path: Path, is_header: IsHeader, *, expected: str) -> Table:
@@ -42,7 +45,7 @@ def find_table(path: Path, is_header: IsHeader, *, expected: str) -> Table:
     return replace(table, warnings=encoding_warnings(decoded, origin))
 
 
-def only_table(found: Iterable[Table | None], origin: str, if_none: str) -> Table:
+def only_table(found: Iterable[_Found | None], origin: str, if_none: str) -> _Found:
     """The one table among a file's sheets or environments; taking one of several would be a guess."""
     tables = [table for table in found if table]
     if not tables:

@@ -39,6 +39,11 @@ class Notation:
                     marks |= {mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(digits)}
         return cls(frozenset(marks), separator == ";")
 
+    @property
+    def doubts_thousands(self) -> bool:
+        """Whether 1.500 has two readings."""
+        return len(self.marks) > 1 or (not self.marks and self.semicolons)
+
     def standard(self, digits: str) -> str:
         """A run of digits, points and commas, rewritten with a decimal point and no thousands marks."""
         if digits.isdigit():
@@ -62,7 +67,7 @@ class Notation:
     def _decimal_mark(self, digits: str, written: str) -> str:
         if len(self.marks) == 1:
             return next(iter(self.marks))
-        if written == "." and not self.marks and not self.semicolons:
+        if written == "." and not self.doubts_thousands:
             return "."
         small, large = digits.replace(",", ".").rstrip("0").rstrip("."), digits.replace(written, "")
         sure = small + "0" if _EITHER.fullmatch(small) else small

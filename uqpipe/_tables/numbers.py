@@ -51,6 +51,12 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and plain(cell).translate(_SIGNS).casefold() in _MISSING
 
 
+def read_infinity(text: str) -> float | None:
+    """The value of tidied text such as Inf or -∞; None for anything else."""
+    infinite = re.fullmatch(r"([+-]?)(?:inf|infinity|∞|1\.#inf0*)", text, re.IGNORECASE)
+    return float(f"{infinite[1]}inf") if infinite else None
+
+
 def tidy(cell: Cell) -> str:
     """A cell's text with one spelling for each sign, and without markup or footnote marks."""
     if isinstance(cell, Unreadable):

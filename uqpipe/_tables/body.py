@@ -1,0 +1,145 @@
+"""The cells under a data table's header, as columns, from each kind of source."""
+
+import io
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import dropwhile
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv
+
+from uqpipe._errors import InputError
+from uqpipe._tables.columns import Column
+from uqpipe._tables.delimited import ALIGNED, SPACES, delimited_rows
+from uqpipe._tables.finding import typed_cell
+from uqpipe._tables.grid import Cell, Row, cell_text, quoted
+from uqpipe._tables.heading import Heading
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Body:
+    """One column for each cell of `header`, and the line of each row."""
+
+    origin: str
+    header: Row
+    columns: tuple[Column, ...]
+    lines: np.ndarray
+    separator: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+def is_comment(row: Row) -> bool:
+    return bool(re.match(r"[#%](?:\s|#|$)|#[a-z]", cell_text(row.cells[0])))
+
+
+def is_remark(cells: Sequence[Cell]) -> bool:
+    """Whether a row is only some words in its first cell."""
+    return bool(re.search(r"\D[ :]", cell_text(cells[0]))) and all(cell == "" for cell in cells[1:])
+
+
+def frame_body(frame: "pd.DataFrame", origin: str) -> Body:
+    """Rows are numbered as the lines of a CSV file would be. An index counts if it has a name or labels."""
+    import pandas as pd
+
+    if any(frame.index.names) or pd.api.types.is_string_dtype(frame.index):
+        frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
+    columns = []
+    for _, series in frame.items():
+        if series.dtype.kind in "fb":
+            columns.append(Column.of_numbers(series.to_numpy(float, na_value=np.nan)))
+        elif series.dtype.kind in "iu" or isinstance(series.dtype, pd.StringDtype):
+            # Long ids keep their digits as text.
+            columns.append(Column.of_text(pa.array(series).cast(pa.large_string()).fill_null("")))
+        else:
+            cells = series.astype(object).where(series.notna(), None)
+            columns.append(Column.of_cells([typed_cell(cell) for cell in cells]))
+    header = Row(1, tuple(str(label).strip() for label in frame.columns))
+    return Body(origin, header, tuple(columns), np.arange(2, len(frame) + 2))
+
+
+def rows_body(header: Row, rows: Iterable[Row], origin: str, separator: str = "") -> Body:
+    width, kept, short = len(header.cells), [], []
+    named = max(at for at, name in enumerate(header.cells) if name) + 1
+    for row in rows:
+        if is_comment(row):
+            continue
+        filled = len(row.cells) - next(at for at, cell in enumerate(reversed(row.cells)) if cell != "")
+        if filled > (named if separator == "," else width):
+            raise InputError(
+                f"{origin}:{row.line}: the row has more cells than the header on line {header.line}, up to "
+                f"{quoted(row.cells[filled - 1])}. Name every column, and put quotes around a cell that "
+                'holds the separator, as in "0,5".'
+            )
+        if separator and len(row.cells) < named and not is_remark(row.cells):
+            short.append(row)
+        kept.append(row)
+    warnings = []
+    if short:
+        problem = f"{origin}:{short[0].line}: the row has {len(short[0].cells)} cells and the header {named}"
+        if separator in (ALIGNED, SPACES):
+            raise InputError(
+                f"{problem}, and spaces do not show which is which. Write NA for a missing value."
+            )
+        others = f", as in {len(short) - 1} more rows" if len(short) > 1 else ""
+        warnings.append(f"{problem}. The rest count as missing{others}. Check that the file is not cut off.")
+    columns = tuple(Column.of_cells([row.at(at) for row in kept]) for at in range(width))
+    return Body(
+        origin, header, columns, np.array([row.line for row in kept], int), separator, tuple(warnings)
+    )
+
+
+def delimited_body(text: str, heading: Heading, separator: str, origin: str) -> Body:
+    header, below = heading.header, [row for row in heading.below if not is_comment(row)]
+    if not below:
+        below = list(heading.below[-1:])
+    if not below:
+        return rows_body(header, (), origin)
+    start = 0
+    for _ in range(below[0].line - 1):
+        start = text.index("\n", start) + 1
+    if separator == SPACES and header.cells[0] in ("#", "%"):
+        header = Row(header.line, header.cells[1:])
+    # R writes no header over row names. With commas it quotes them, which tells them from decimal commas.
+    shifted = all(len(row.cells) == len(header.cells) + 1 for row in below) and any(
+        row.cells[-1] for row in below
+    )
+    if (
+        shifted
+        and len({row.cells[0] for row in below}) == len(below)
+        and (separator != "," or text[start] == '"')
+    ):
+        header = Row(header.line, ("", *header.cells))
+    if columns := _even_columns(text[start:].rstrip("\n"), separator, header):
+        return Body(origin, header, columns, below[0].line + np.arange(len(columns[0].text)), separator)
+    rows = dropwhile(lambda row: row.line <= header.line, delimited_rows(text, separator, origin))
+    return rows_body(header, rows, origin, separator)
+
+
+def _even_columns(text: str, separator: str, header: Row) -> tuple[Column, ...] | None:
+    """The quick way, for text with one row a line and the header's number of cells in each."""
+    quotes = text.count('"')
+    if separator == ALIGNED or quotes % 2 or not separator.isascii() or re.search(r"\n[#%]", text):
+        return None
+    if separator == SPACES and not quotes:
+        text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
+    elif quotes and (f'{separator} "' in text or (separator == SPACES and "  " in text)):
+        return None
+    names = [str(at) for at in range(len(header.cells))]
+    try:
+        table = csv.read_csv(
+            io.BytesIO(text.encode()),
+            csv.ReadOptions(column_names=names, block_size=2**24),
+            csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    columns = tuple(map(Column.of_text, table.columns))
+    spills = separator == "," and not header.cells[-1] and not columns[-1].equals("").all()
+    return columns if len(table) == text.count("\n") + 1 and not spills else None
