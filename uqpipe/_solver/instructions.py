@@ -26,8 +26,8 @@ class Code:
     The `emitted` series slots come next. Slots from `scratch` on carry nothing between routines.
     """
 
-    routines: Mapping[str, Sequence[Instruction]]
-    phases: Sequence[Sequence[str]]
+    routines: Mapping[Routine, Sequence[Instruction]]
+    phases: Sequence[Sequence[Routine]]
     inputs: Sequence[Node]
     kept: Sequence[Node]
     emitted: int
@@ -38,9 +38,9 @@ class Code:
     def listing(self) -> str:
         """The kernel as text for a reader."""
         phases = zip(("attempt", "search", "interpolate", "advance"), self.phases, strict=True)
-        lines = [f"{phase}: {', '.join(routines)}" for phase, routines in phases]
-        for name, body in self.routines.items():
-            lines += ["", f"{name}:"]
+        lines = [f"{phase}: {', '.join(each.name for each in routines)}" for phase, routines in phases]
+        for routine, body in self.routines.items():
+            lines += ["", f"{routine.name}:"]
             for op, target, operands in body:
                 names = [self.names[operand] for operand in operands]
                 shown = _SHOWN.get(op) or (f"{{}} {op} {{}}" if not op.isalpha() else f"{op}({', '.join(names)})")
@@ -61,12 +61,12 @@ def lower(program: Program) -> Code:
     constants = [node for body in bodies.values() for node in in_order(body.values()) if node.op == "constant"]
     named = list(dict.fromkeys([*program.start, *fixed.values(), *program.emitted, *changing, *constants]))
     places = {node: place for place, node in enumerate(named)}
-    routines = {routine.name: list(_instructions(body, places)) for routine, body in bodies.items()}
+    routines = {routine: list(_instructions(body, places)) for routine, body in bodies.items()}
     highest = max(each.target for body in routines.values() for each in body)
     names = [node.value.strip("[]") if node.op == "symbol" else repr(node.value) for node in named]
     return Code(
         routines,
-        [[routine.name for routine in phase] for phase in program.phases],
+        program.phases,
         [*program.start.values(), *fixed],
         list(program.start),
         len(program.emitted),

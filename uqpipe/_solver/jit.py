@@ -68,6 +68,11 @@ def processor() -> tuple[str, str]:
         return llvm.get_host_cpu_name(), ""
 
 
+def register_size() -> int:
+    """How many numbers a vector register holds. Where it holds two, LLVM takes them in pairs."""
+    return 8 if "+avx512f" in processor()[1].split(",") else 4
+
+
 def _machine() -> llvm.TargetMachine:
     name, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())

@@ -40,7 +40,7 @@ class Kernel:
         self.code = lower(program)
         self._points = points
         self._inputs = Formula(self.code.inputs)
-        self._assembly = codegen.written_out(self.code)
+        self._assembly = codegen.written_out(self.code, jit.register_size())
         self._library = jit.cached(self._assembly)
         self._patience = _COMPILE_SECONDS_EACH * sum(map(len, self.code.routines.values()))
         self._lock = threading.Lock()

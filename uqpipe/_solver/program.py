@@ -30,10 +30,14 @@ class Status(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Routine:
-    """Assignments made all at once: each right-hand side sees the slots as they were before."""
+    """Assignments made all at once: each right-hand side sees the slots as they were before.
+
+    In a `chained` routine most operations wait for the one before, so it pays to work on more lanes at once.
+    """
 
     name: str
     assignments: Mapping[Node, Node]
+    chained: bool = False
 
 
 @dataclass

@@ -47,5 +47,6 @@ _H = (
 )
 # fmt: on
 
-# The published interpolant is y + θ B·k + θ(1 − θ)(H0 + θ H1 + θ² H2)·k. DENSE[p]·k multiplies θ^(p + 1).
-DENSE = tuple(zip(*((b + h0, h1 - h0, h2 - h1, -h2) for b, h0, h1, h2 in zip(B, *_H, strict=True)), strict=True))
+# The published interpolant is y + θ B·k + θ(1 − θ)(H0 + θ H1 + θ² H2)·k. The rows here, times k, are its
+# coefficients of θ², θ³ and θ⁴; that of θ follows from where the step ends.
+DENSE = tuple(zip(*((h1 - h0, h2 - h1, -h2) for h0, h1, h2 in zip(*_H, strict=True)), strict=True))

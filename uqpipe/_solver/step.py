@@ -56,7 +56,7 @@ class Step:
         self.old, self.new = slots("y", size), slots("new", size)
         self._k = [slots(f"k{s}_", size) for s in range(len(rodas.B))]
         self._point, self._extra, self._solved = slots("u", size), slots("extra", size), slots("k", size)
-        self._powers = [slots(f"theta{p + 1}_", size) for p in range(len(rodas.DENSE))]
+        self._powers = [slots(f"theta{p + 1}_", size) for p in range(len(rodas.DENSE) + 1)]
         program.start |= dict(zip(self.old, problem.initial.values(), strict=True))
         program.start |= {NOW: ZERO, ATTEMPTS: ZERO, _WANTED: self._first_step()}
         self._choose_size()
@@ -126,11 +126,11 @@ class Step:
         factors = {(i, j): keep(f"lu{i}_{j}", value) for (i, j), value in factors.items()}
         drifts = self.at(along(rates, {TIME: ONE}), self.old, NOW)
         drifts = [keep(f"drift{i}", STEP * drift) for i, drift in enumerate(drifts)]
-        attempt.append(Routine("factorise", stored))
+        attempt.append(Routine("factorise", stored, chained=True))
 
         right = [rate + extra for rate, extra in zip(self.at(rates, self._point, _WHEN), self._extra, strict=True)]
         solution = solve(plan, factors, dict(enumerate(right)))
-        stage = Routine("stage", {name: solution[i] for i, name in enumerate(self._solved)})
+        stage = Routine("stage", {name: solution[i] for i, name in enumerate(self._solved)}, chained=True)
         for s, (a, c, d, node) in enumerate(zip(rodas.A, rodas.C, rodas.D, rodas.NODES, strict=True)):
             k = [*self._k[: s - 1], self._solved] if s else []
             if s and a[:-1] == rodas.A[s - 1] and a[-1] == 1:
@@ -145,24 +145,27 @@ class Step:
 
     def _conclude(self, stage: Routine | None) -> None:
         attempt, zeros = self._program.attempt, [ZERO] * len(self.states)
-        k = [*self._k[:-1], self._solved]
-        columns = [(self.new, _combined(self._point, [1], k[-1:]))]
+        columns = [(self.new, _combined(self._point, [1], [self._solved]))]
         if stage is None:
             attempt += [Routine("conclude", _by_state(columns)), self._control([self._solved])]
             return
         # On a stiff problem a step can end in the right place and yet stray on its way there. One more
         # stage turns the interpolant's defect at the midpoint into an estimate of that error.
-        weights = list(zip(*rodas.DENSE, strict=True))
-        values = [sum(w * 0.5 ** (p + 1) for p, w in enumerate(column)) for column in weights]
-        slopes = [-sum((p + 1) * w * 0.5**p for p, w in enumerate(column)) for column in weights]
-        columns += [
-            (self._k[-1], self._solved),
-            (self._point, _combined(self.old, values, k)),
-            (self._extra, [_PER_STEP * slope for slope in _combined(zeros, slopes, k)]),
-            *((power, _combined(zeros, row, k)) for power, row in zip(self._powers, rodas.DENSE, strict=True)),
+        columns.append((self._k[-1], self._solved))
+        attempt.append(Routine("conclude", _by_state(columns)))
+        # One routine a power keeps its eight coefficients in registers.
+        for p, (power, row) in enumerate(zip(self._powers[1:], rodas.DENSE, strict=True), start=2):
+            attempt.append(Routine(f"power{p}", _by_state([(power, _combined(zeros, row, self._k))])))
+        changes = [new - old for new, old in zip(self.new, self.old, strict=True)]
+        powers = [_combined(changes, [-1, -1, -1], self._powers[1:]), *self._powers[1:]]
+        slopes = _combined(zeros, [1, 1, 3 / 4, 1 / 2], powers)
+        columns = [
+            (self._powers[0], powers[0]),
+            (self._point, _combined(self.old, [1 / 2, 1 / 4, 1 / 8, 1 / 16], powers)),
+            (self._extra, [-_PER_STEP * slope for slope in slopes]),
         ]
-        conclude = Routine("conclude", {_WHEN: NOW + 0.5 * STEP, **_by_state(columns)})
-        attempt += [conclude, stage, self._control([self._k[-1], self._solved])]
+        midpoint = Routine("prepare_midpoint", {_WHEN: NOW + 0.5 * STEP, **_by_state(columns)})
+        attempt += [midpoint, stage, self._control([self._k[-1], self._solved])]
 
     def _control(self, estimates: Sequence[Sequence[Node]]) -> Routine:
         problem = self._problem
@@ -187,7 +190,7 @@ class Step:
         factor = smaller(0.9 / (root * apply("sqrt", root)), 6)
         accepted = (square <= 1) * apply("==", STATUS, 0)
         proposed = where(accepted * (STEP < _WANTED), larger(STEP * factor, _WANTED), STEP * factor)
-        return Routine("control", {ACCEPTED: accepted, _PROPOSED: smaller(proposed, MAX_STEP)})
+        return Routine("control", {ACCEPTED: accepted, _PROPOSED: smaller(proposed, MAX_STEP)}, chained=True)
 
 
 def _combined(start: Sequence[Node], weights: Sequence[float], k: Sequence[Sequence[Node]]) -> list[Node]:
