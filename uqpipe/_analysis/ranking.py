@@ -72,4 +72,4 @@ def _places(value: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[_Place
 def _disagree(local: _Place, other: _Place, count: int) -> bool:
     """Whether a parameter that leads in one ranking stands clearly lower in the other."""
     gap = max(local.best - other.worst, other.best - local.worst)
-    return min(local.rank, other.rank) <= _LEADING and gap >= min(_WIDEST_GAP, math.ceil(count / 4))
+    return min(local.rank, other.rank) <= _LEADING and gap >= min(_WIDEST_GAP, math.ceil(count / 2))

@@ -13,6 +13,9 @@ from uqpipe._analysis.uncertainty import heavy_tails, tail_cautions
 from uqpipe._sampling.sobol import SobolDesign
 
 _LEAST_BLOCKS = 8
+# The bootstrap resamples this many runs of consecutive blocks. A run of a Sobol sequence is itself evenly
+# spread, so this credits some of the accuracy that resampling single blocks would ignore.
+_RUNS = 32
 _BAND_VALUES = 2**19
 # Small negative estimates of true zeros are everywhere, and get only their note.
 _FAR_OUTSIDE = 0.05
@@ -87,10 +90,12 @@ def _bootstrap(
     """The indices from the first batches: at each time, and over all the times in `columns` together."""
     from scipy.special import stdtrit
 
+    runs = min(batches, _RUNS)
+
     def draw() -> np.ndarray:
         random = responses.inputs.random("bootstrap")
-        resamples = random.multinomial(batches, np.full(batches, 1 / batches), size=max(64, 2 * batches))
-        return np.vstack([np.ones(batches), resamples])
+        resamples = random.multinomial(runs, np.full(runs, 1 / runs), size=max(64, 2 * batches))
+        return np.vstack([np.ones(runs), resamples]).repeat(batches // runs, axis=1)
 
     weights = responses.inputs.shared(("bootstrap", batches), draw)
     count = sum(len(names) for names in _members(responses).values())
@@ -105,7 +110,7 @@ def _bootstrap(
         all_variance[..., 0] += variance @ units[band]
         value[:, band], spread[:, band] = _value_and_spread(partial / variance)
     value[:, -1:], spread[:, -1:] = _value_and_spread(all_partial / all_variance)
-    margin = spread * stdtrit(batches - 1, 0.975) * np.sqrt(batches / (batches - 1))
+    margin = spread * stdtrit(runs - 1, 0.975) * np.sqrt(runs / (runs - 1))
     each_time = _estimates(responses, value[:, :-1], margin[:, :-1], responses.times)
     return each_time, _estimates(responses, value[:, -1:], margin[:, -1:], np.array([np.nan]))
 

@@ -1,8 +1,7 @@
 """Sobol's estimators as sums over batches of blocks, from which any resample is one matrix product.
 
 The estimators are SALib's: Saltelli's for first and second order and Jansen's for the total, on outputs
-less their overall mean. A batch is a run of consecutive blocks. Such a run of a Sobol sequence is itself
-evenly spread, so resampling batches credits some of the accuracy that resampling single blocks ignores.
+less their overall mean. A batch is a fixed share of consecutive blocks, so memory does not grow with them.
 """
 
 from collections.abc import Iterable
@@ -77,16 +76,17 @@ def _centre_and_scale(slab: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _terms(values: np.ndarray, centre: np.ndarray, scale: np.ndarray, k: int) -> np.ndarray:
     """From (batches, blocks, block_rows, points) to (batches, terms, points)."""
-    y = (values - centre) * (1 / scale)
-    usable = ~np.isnan(y.sum(axis=2, keepdims=True))
-    if not usable.all():
-        y = np.where(usable, y, 0.0)
-    a, b, ab, ba = y[:, :, :1], y[:, :, -1:], y[:, :, 1 : k + 1], y[:, :, k + 1 : -1]
-    d = ab - a
+    usable = np.ones_like(values[:, :, :1], dtype=bool)
+    if np.isnan(values.min()):
+        usable = ~np.isnan(values).any(axis=2, keepdims=True)
+        values = np.where(usable, values, centre)
+    a, b, ba = ((values[:, :, rows] - centre) / scale for rows in (np.s_[:1], np.s_[-1:], np.s_[k + 1 : -1]))
+    d = values[:, :, 1 : k + 1] - values[:, :, :1]
+    d *= 1 / scale
     terms = [x.sum(axis=1) for x in (usable, a, b, a * a + b * b, d)] + [_dot(b, d), _dot(d, d)]
     if ba.size:
         terms.append((ba - b).sum(axis=1))
-        both = _dot(a, b)
+        ab, both = a + d, _dot(a, b)
         terms += [_dot(ba[:, :, j : j + 1], ab[:, :, j + 1 :]) - both for j in range(k - 1)]
     return np.concatenate(terms, axis=1)
 
