@@ -19,6 +19,7 @@ _MARKS = (
 _OTHER_PAGES = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1254", "cp1255", "cp1256", "cp874", "mac_roman"]
 _OTHER_PAGES += ["cp932", "cp949", "gb18030", "big5"]
 _SAMPLE = 65_536
+_STRAY = re.compile(r"[\udc80-\udcff]")
 
 
 @dataclass(frozen=True)
@@ -67,14 +68,37 @@ def decode(content: bytes, origin: str) -> Decoded:
                 f"{origin} starts as {encoding.upper()} but is damaged at byte {error.start}. "
                 "Save it again as UTF-8."
             ) from None
-        encoding, guessed = _legacy_encoding(content), True
-        text = content.decode(encoding, errors="replace")
-    if "\0" in text or re.search(r"[\x01-\x08\x0e-\x19]", text[:_SAMPLE]) or text.startswith("%PDF-"):
-        raise InputError(f"{origin} is not a text file. Save or export it as UTF-8 text.")
+        (text, encoding), guessed = _guess(content), True
+    _check_is_text(text, origin)
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     # Ctrl-Z ends the files of old Windows tools.
     return Decoded(text.lstrip("\ufeff").removesuffix("\x1a"), encoding or "utf-8", guessed)
+
+
+def _check_is_text(text: str, origin: str) -> None:
+    if text.startswith("%PDF-"):
+        raise InputError(f"{origin} is a PDF, not a text file. Copy the text out of it, and save that.")
+    control = re.search(r"[\x00-\x08\x0e-\x19]", text[:_SAMPLE])
+    if (at := control.start() if control else text.find("\0")) >= 0:
+        line = text.count("\n", 0, at) + 1
+        raise InputError(
+            f"{origin}:{line}: the control character {text[at]!a} shows that this is not a text file, or is "
+            "damaged. Save or export it as UTF-8 text."
+        )
+
+
+def _guess(content: bytes) -> tuple[str, str]:
+    """The text and encoding of bytes that are not all UTF-8."""
+    text = content.decode("utf-8", errors="surrogateescape")
+    head = text[: 16 * _SAMPLE]
+    strays, foreign = len(_STRAY.findall(head)), len(re.findall(r"[^\x00-\x7f]", head))
+    # A code page seldom makes valid UTF-8 by chance, so this is UTF-8 with a few bytes pasted in.
+    if 2 * strays < foreign:
+        mended = _STRAY.sub(lambda stray: bytes([ord(stray[0]) & 0xFF]).decode("cp1252", "replace"), text)
+        return mended, "utf-8 mixed with cp1252"
+    encoding = _legacy_encoding(content)
+    return content.decode(encoding, errors="replace"), encoding
 
 
 def _marked_encoding(content: bytes) -> str | None:

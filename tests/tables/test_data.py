@@ -27,6 +27,7 @@ FORMS = {
     "title": "Results, third try\nSeed:,42\n\n" + CLEAN,
     "padded title": "Results,,\n,,\n" + CLEAN,
     "comments": "# made today\n" + CLEAN.replace("\n2,", "\n# restarted, twice, by, hand\n2,"),
+    "fenced": f"```csv\n{CLEAN}```\n",
     "joined files": CLEAN.replace("\n2,", "\nrun,beta,peak\n2,"),
     "German": "sep=;\nrun;beta;peak\n1;0,25;1.200,5\n2;1,125;#NV\n3;3,00E-05;-7\n",
     "quoted commas": 'run,beta,peak\n1,"0,25","1 200,5"\n2,"1,125",\n3,"3,0e-5",−7\n',
@@ -156,13 +157,14 @@ def test_an_ambiguous_cell_is_named(read, text):
         ("x;y\n0,5;1.500\n", [1500], 'y "1.500" is read as thousands'),
         ("x;y\n0,5;1.500\n0,5;0.25\n", [1.5, 0.25], "both points and commas"),
         ("x,y\n1,2\n2,3\nTotal,5\nSource: our runs,\n", [2, 3], ':4: the row "Total" is left out'),
+        ("x,y\n-,1/day\n1,2\n", [2], ":2: the row is left out, as it has no number"),
         ("x,y\n1,2\n2", [2, np.nan], ":3: the row has 1 cells and the header 2"),
     ],
 )
 def test_what_is_doubtful_gets_a_warning(read, text, values, warning):
     data = read(text)
     np.testing.assert_array_equal(data.numbers("y"), values)
-    assert warning in data.warnings[0]
+    assert warning in data.warnings[-1]
 
 
 @pytest.mark.parametrize(
@@ -177,6 +179,7 @@ def test_what_is_doubtful_gets_a_warning(read, text, values, warning):
         ("run,y,\n1,0,5\n2,0,75\n", ":2: the row has more cells than the header"),
         ("x y z\n1 2 3\n4 5\n6 7 8\n", ":3: the row has 2 cells and the header 3"),
         ('x,y\n1,2\n3,"4\n5,6\n', ":3: a quote"),
+        pytest.param("a," * 20_001, "limit of 20,000 cells", id="wide"),
         ("PAR1\0\0\0", "damaged or unfinished Parquet"),
     ],
 )

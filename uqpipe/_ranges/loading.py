@@ -15,7 +15,7 @@ from uqpipe._ranges.ranges import Ranges
 from uqpipe._ranges.rows import RowReader
 from uqpipe._tables.delimited import ALIGNED, SPACES
 from uqpipe._tables.finding import find_table, frame_table, typed_cell
-from uqpipe._tables.grid import Cell, Row, Table, cell_text, quoted, refusal
+from uqpipe._tables.grid import Cell, Row, Table, cell_text, is_total, quoted, refusal
 from uqpipe._tables.markup import plain
 from uqpipe._tables.notation import Notation
 from uqpipe._tables.numbers import LONGEST_CELL, is_missing
@@ -89,6 +89,10 @@ def _from_table(table: Table) -> Ranges:
     if not parameters:
         raise InputError(f"{table.origin} has no parameters. Add a row for each, such as: beta,0.3,0.1,0.5")
     warnings = [*table.warnings, *_unused_columns(table, columns, rows)]
+    if is_total((last := list(parameters.values())[-1]).name):
+        warnings.append(
+            f"{table.origin}:{last.line}: {last.name} is read as a parameter. Delete it if it is not."
+        )
     if len(notation.marks) > 1:
         warnings.append(f"{table.origin} has both points and commas as decimal marks. Check the values read.")
     warnings += [warning for parameter in parameters.values() for warning in parameter.warnings]
@@ -114,18 +118,9 @@ def _shape_fault(row: Row, table: Table, columns: Columns) -> str | None:
             f"the row has {len(row.cells)} cells and the header {width}, and spaces do not show which is "
             "which. Separate the columns with tabs or commas."
         )
-    if table.separator:
-        width = (
-            max(
-                column
-                for column in range(width)
-                if table.header.cells[column] or column in columns.of.values()
-            )
-            + 1
-        )
-    if extra := [cell for cell in row.cells[width:] if cell != ""]:
+    if extra := _spilled(row, table, columns):
         return (
-            f"the row of {quoted(name)} has more cells than the header, from {quoted(extra[0])} on. "
+            f"the row of {quoted(name)} seems to have more cells than the header, at {quoted(extra[0])}. "
             'Put quotes around a cell that holds the separator, as in "0,5" or "[0, 1]", or name the column.'
         )
     if not name:
@@ -137,6 +132,20 @@ def _shape_fault(row: Row, table: Table, columns: Columns) -> str | None:
             f"the name {quoted(name)} lost a letter when the file was saved. Spell it out, or save as UTF-8."
         )
     return None
+
+
+def _spilled(row: Row, table: Table, columns: Columns) -> list[Cell]:
+    """Cells beyond the header, and cells that look like the rest of a number cut at its comma."""
+    width = len(table.header.cells)
+    if table.separator:
+        width = 1 + max(at for at, cell in enumerate(table.header.cells) if cell or at in columns.of.values())
+    spilled = [cell for cell in row.cells[width:] if cell != ""]
+    if table.separator == ",":
+        numeric = [at for role, at in columns.of.items() if role in NUMERIC]
+        spilled += [row.at(at) for at in numeric if re.fullmatch(r"0\d+", str(row.at(at)))]
+        if (at := columns.of.get("description", 0)) - 1 in numeric and str(row.at(at)).isdigit():
+            spilled.append(row.at(at))
+    return spilled
 
 
 def _add(parameter: Parameter, parameters: dict[str, Parameter], place: str) -> list[str]:

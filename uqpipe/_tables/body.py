@@ -33,6 +33,9 @@ class Body:
     separator: str = ""
     warnings: tuple[str, ...] = ()
 
+    def row(self, at: int) -> Row:
+        return Row(int(self.lines[at]), tuple(column.cell(int(at)) for column in self.columns))
+
 
 def is_comment(row: Row) -> bool:
     return bool(re.match(r"[#%](?:\s|#|$)|#[a-z]", cell_text(row.cells[0])))
@@ -40,7 +43,7 @@ def is_comment(row: Row) -> bool:
 
 def is_remark(cells: Sequence[Cell]) -> bool:
     """Whether a row is only some words in its first cell."""
-    return bool(re.search(r"\D[ :]", cell_text(cells[0]))) and all(cell == "" for cell in cells[1:])
+    return bool(re.search(r"\D[ :]|^```", cell_text(cells[0]))) and all(cell == "" for cell in cells[1:])
 
 
 def frame_body(frame: "pd.DataFrame", origin: str) -> Body:
@@ -96,10 +99,9 @@ def rows_body(header: Row, rows: Iterable[Row], origin: str, separator: str = ""
 
 def delimited_body(text: str, heading: Heading, separator: str, origin: str) -> Body:
     header, below = heading.header, [row for row in heading.below if not is_comment(row)]
+    rows = dropwhile(lambda row: row.line <= heading.header.line, delimited_rows(text, separator, origin))
     if not below:
-        below = list(heading.below[-1:])
-    if not below:
-        return rows_body(header, (), origin)
+        return rows_body(header, rows, origin, separator)
     start = 0
     for _ in range(below[0].line - 1):
         start = text.index("\n", start) + 1
@@ -117,7 +119,6 @@ def delimited_body(text: str, heading: Heading, separator: str, origin: str) -> 
         header = Row(header.line, ("", *header.cells))
     if columns := _even_columns(text[start:].rstrip("\n"), separator, header):
         return Body(origin, header, columns, below[0].line + np.arange(len(columns[0].text)), separator)
-    rows = dropwhile(lambda row: row.line <= header.line, delimited_rows(text, separator, origin))
     return rows_body(header, rows, origin, separator)
 
 

@@ -15,10 +15,10 @@ import pyarrow as pa
 from uqpipe import _limits
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._tables.body import Body, delimited_body, frame_body, is_remark, rows_body
-from uqpipe._tables.columns import PROBLEMS_SOUGHT, Column
-from uqpipe._tables.delimited import ALIGNED, SPACES, delimited_rows, separators
+from uqpipe._tables.columns import PROBLEMS_SOUGHT, Column, looks_numeric
+from uqpipe._tables.delimited import ALIGNED, delimited_rows, separators
 from uqpipe._tables.finding import encoding_warnings, only_table
-from uqpipe._tables.grid import Row, cell_text, quoted
+from uqpipe._tables.grid import Row, cell_text, is_total, quoted
 from uqpipe._tables.heading import HEAD_ROWS, Heading, find_heading
 from uqpipe._tables.markup import plain
 from uqpipe._tables.notation import Notation
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
 
 ROW_NAMES = "row names"
 _NO_HEADER = "no header row was found. Put a row of column names above the numbers, as in: run,beta,peak"
-_SUMMARY = re.compile(r"(?:grand )?totals?|sum|summe|gesamt|mean|average|median|mittelwert|sd|std", re.I)
 _HEAD_CHARACTERS = 2_000_000
 
 
@@ -146,7 +145,7 @@ def _parquet_body(content: bytes, origin: str) -> Body:
 
 def _one_of(tables: list[tuple[str, list[Row]]], wanted: Sequence[str], origin: str) -> Body:
     """The sheet or table with most of the wanted names."""
-    found = [(place, rows, find_heading(rows[:HEAD_ROWS], wanted)) for place, rows in tables]
+    found = [(place, rows, find_heading(rows[:HEAD_ROWS], wanted, place)) for place, rows in tables]
     headed = [(place, rows, heading) for place, rows, heading in found if heading and heading.below]
     most = max((heading.matches for _, _, heading in headed), default=0)
     bodies = [
@@ -163,10 +162,9 @@ def _delimited_heading(text: str, wanted: Sequence[str], origin: str) -> tuple[H
     for separator in sorted(separators(text), key=lambda separator: separator == ALIGNED):
         try:
             rows = list(islice(delimited_rows(text, separator, origin), HEAD_ROWS))
+            found.append((find_heading(rows, wanted, origin), separator))
         except InputError as error:
             failure = failure or error
-            continue
-        found.append((find_heading(rows, wanted), separator))
     headed = [(heading, separator) for heading, separator in found if heading]
     best = max(headed, key=lambda pair: pair[0].fit, default=None)
     # A separator that splits the rows badly is no way round a broken quote.
@@ -178,26 +176,35 @@ def _delimited_heading(text: str, wanted: Sequence[str], origin: str) -> tuple[H
 
 
 def _data_rows(body: Body) -> Body:
-    """Without empty rows and repeated headers, and without totals and notes at the end."""
+    """Without empty rows, repeated headers, a first row of units, and totals and notes at the end."""
     empty, repeated = np.ones((2, len(body.lines)), bool)
     for name, column in zip(body.header.cells, body.columns, strict=True):
         empty &= column.equals("")
         repeated &= column.equals(str(name))
-    rows = np.flatnonzero(~empty & ~repeated)
-    warnings: list[str] = []
+    rows, warnings = np.flatnonzero(~empty & ~repeated), list(body.warnings)
     while len(rows) and len(body.columns) > 1:
-        cells = [cell_text(column.cell(int(rows[-1]))) for column in body.columns]
-        if not (_SUMMARY.fullmatch(cells[0].rstrip(":")) or is_remark(cells)):
+        last = body.row(rows[-1])
+        if not (is_total(last.cells[0]) or is_remark(last.cells)):
             break
-        place = f"{body.origin}:{body.lines[rows[-1]]}"
-        warnings.insert(0, f"{place}: the row {quoted(cells[0])} is left out, as a total or a note.")
+        if re.search(r"\w", cell_text(last.cells[0])):
+            warnings.append(f"{body.origin}:{last.line}: the row {quoted(last.cells[0])} is left out.")
         rows = rows[:-1]
+    if len(rows) > 1 and len(body.columns) > 1 and _is_units(body.row(rows[0]), body.row(rows[1])):
+        warnings.append(f"{body.origin}:{body.lines[rows[0]]}: the row is left out, as it has no number.")
+        rows = rows[1:]
     if not len(rows):
         raise InputError(f"{body.origin} has no rows under its header. Check that it is the right file.")
     if len(rows) == len(body.lines):
         return body
     columns = tuple(column.take(rows) for column in body.columns)
-    return replace(body, columns=columns, lines=body.lines[rows], warnings=(*body.warnings, *warnings))
+    return replace(body, columns=columns, lines=body.lines[rows], warnings=tuple(warnings))
+
+
+def _is_units(row: Row, below: Row) -> bool:
+    """Whether a row has only words and dashes where the one below has numbers."""
+    pairs = zip(row.cells, below.cells, strict=True)
+    cells = [cell for cell, under in pairs if "" not in (cell, under) and looks_numeric(under)]
+    return bool(cells) and all(cell in ("-", "–") or not looks_numeric(cell) for cell in cells)
 
 
 def _named(body: Body) -> dict[str, Column]:

@@ -1,11 +1,13 @@
 """Rows of cells, as every format's reader gives them."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from uqpipe._errors import InputError
 
 _PROBLEMS_SHOWN = 40
+_TOTAL = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|mean|average|median|mittelwert):?", re.I)
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,11 @@ class Table:
 def cell_text(cell: Cell) -> str:
     """A cell as text; a float in the shortest form that reads back exactly."""
     return repr(float(cell)).removesuffix(".0") if isinstance(cell, float) else str(cell)
+
+
+def is_total(cell: Cell) -> bool:
+    """Whether a cell is the label that a spreadsheet's user puts on a last row of sums or means."""
+    return bool(_TOTAL.fullmatch(cell_text(cell)))
 
 
 def quoted(cell: Cell) -> str:

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from uqpipe._tables.notation import AmbiguousCellError, CellError, Notation
-from uqpipe._tables.numbers import outside_brackets, read_number, unbracketed
+from uqpipe._tables.numbers import LOST_POWER, outside_brackets, read_number, unbracketed
 
 # In order of trust: a later separator is tried only if no earlier one gives two numbers.
 _SEPARATORS = (r"(?i)\b(?:to|bis|à|a|al|hasta|and|und|et)\b|;|\.{2,3}|~", r", ", r"-{2,3}", r"-")
 _INEQUALITY = re.compile(r"([^<≤]+?) ?(?:≤|<=?) ?[^\W\d][^<≤]*(?:≤|<=?) ?([^<≤]+)")
 _FACTOR = re.compile(r"([\[(][^\[\]()]*[\])]) ?([×*] ?10 ?(?:\^ ?\(?[+-]?\d+\)?|-\d+)|%)")
 _PLAIN = r"[+-]?[\d.,]+"
+_POWER_OR_RANGE = f"{LOST_POWER} Write it like 1e-5, or a range with 'to'."
 
 
 @dataclass(frozen=True)
@@ -80,8 +81,8 @@ def _value_and_range(head: str, tail: str, bounds: tuple[float, float], notation
 
 
 def _check_is_range(text: str, bounds: tuple[float, float], notation: Notation) -> None:
-    if re.fullmatch(r"10 ?- ?\d\d?", text) and (bounds[1] <= 12 or bounds[0] > bounds[1]):
-        read_number(text, notation)
+    if re.fullmatch(r"10 ?- ?1[0-2]|[1-9][.,]10-\d\d?", text):
+        raise AmbiguousCellError(_POWER_OR_RANGE)
     if bounds[0] >= bounds[1] and outside_brackets(r"(?<=[\d) ])-", unbracketed(text)):
         raise AmbiguousCellError(
             "may be a subtraction or a range. Write the number itself, or the range as 'low to high'."
@@ -94,6 +95,8 @@ def _bounds(text: str, factor: str, notation: Notation) -> tuple[float, float] |
     inner = unbracketed(text)
     if inequality := _INEQUALITY.fullmatch(inner):
         return _ends(inequality[1], inequality[2], factor, notation)
+    if re.fullmatch(r"10 ?- ?\d", inner):
+        raise AmbiguousCellError(_POWER_OR_RANGE)
     # A bare comma separates only inside brackets: 0,5 is a number.
     for separator in _SEPARATORS + ((",",) if inner != text else ()):
         readings, doubt = set(), None
@@ -115,14 +118,8 @@ def _bounds(text: str, factor: str, notation: Notation) -> tuple[float, float] |
         if len(readings) > 1 or (readings and unsure_commas):
             raise AmbiguousCellError("can be split into two numbers in several ways. Write 'low to high'.")
         if readings:
-            return _checked(readings.pop(), inner, notation)
+            return readings.pop()
     return None
-
-
-def _checked(bounds: tuple[float, float], text: str, notation: Notation) -> tuple[float, float]:
-    if bounds[0] > bounds[1] and re.fullmatch(r"10 ?- ?\d", text):
-        read_number(text, notation)
-    return bounds
 
 
 def _is_exponent_sign(left: str, rest: str) -> bool:

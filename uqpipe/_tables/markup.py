@@ -18,7 +18,7 @@ _COMMANDS |= {"le": "≤", "leq": "≤", "leqslant": "≤", "ge": "≥", "geq": 
 _COMMANDS |= {"sim": "~", "approx": "≈", "dagger": "†", "dag": "†", "ddagger": "‡", "ast": "*", "star": "*"}
 _COMMANDS |= {"textendash": "–", "textemdash": "—", "textminus": "-", "texttimes": "×", "textpm": "±"}
 _COMMANDS |= {"ldots": "...", "dots": "...", "quad": " ", "qquad": " ", "newline": " ", "percent": "%"}
-_COMMANDS |= {"textsubscript": "_", "textsuperscript": "^", "exp": "exp", "ln": "log", "ell": "l"}
+_COMMANDS |= {"textsubscript": "_", "textsuperscript": "^", "exp": "exp", "ln": "ln", "ell": "l"}
 _STYLES = (
     "text textbf textit textrm textsf texttt textsc textnormal emph mathrm mathbf mathit mathsf mathnormal "
     "boldsymbol bm mbox ensuremath num bf it rm bfseries itshape small footnotesize scriptsize centering "

@@ -10,16 +10,18 @@ from uqpipe._tables.notation import DIGITS, AmbiguousCellError, CellError, Notat
 
 # The patterns below see no longer text than this, which bounds their backtracking.
 LONGEST_CELL = 300
+LOST_POWER = "may be a power of ten that lost its superscript."
 DATE_REASON = (
     "is a date: a spreadsheet turns a fraction such as 1/18, or a range such as 1-5, into one. "
     "Format the column as Text and type it again, or type =1/18."
 )
 
-UNSIGNED = r"(?:\d+\.?\d*|\.\d+)"
-_LITERAL = re.compile(rf"[+-]?{UNSIGNED}(?:e[+-]?\d+)?", re.IGNORECASE)
+_UNSIGNED = r"(?:\d+\.?\d*|\.\d+)"
+_LITERAL = re.compile(rf"[+-]?{_UNSIGNED}(?:e[+-]?\d+)?", re.IGNORECASE)
 _SIGNS = str.maketrans(
     dict.fromkeys("−–—‐‑‒―", "-")
-    | dict.fromkeys("⋅∙✕⨯", "×")
+    | dict.fromkeys("✕⨯", "×")
+    | dict.fromkeys("⋅∙", "·")
     | dict.fromkeys("⁄∕÷", "/")
     | {"∗": "*", "’": "'"}
 )
@@ -35,6 +37,16 @@ _DATE = re.compile(
 )
 _MISSING = frozenset({"", "-", "--", "---", "na", "n/a", "n.a.", "nan", "none", "null", "<na>"})
 _FOOTNOTE = re.compile(r"(?<=[\d)\]%]) ?(?:[*†‡§]{1,3}|\^\(?[a-z*†‡§]{1,2}\)?|\[\^\w+\])$")
+# Forms that arithmetic would read without complaint, though the writer may have meant something else.
+_TWO_READINGS = {
+    r"/ ?(?:[\d.]+|\([^()]*\)) ?×": "is ambiguous: a/b×c may be a/(b×c) or (a/b)×c. Add the brackets.",
+    r"× ?10([1-9]\d?)(?![\d.])": LOST_POWER + " Write ×10^{0}, or *10{0}.",
+    r"^10 ?- ?(\d\d?)$": LOST_POWER + " Write 1e-{0}.",
+    r"^\( ?([\d.]+) ?\)$": "is in brackets, which can stand for a minus sign. Write {0} or -{0}.",
+    r"\d·\d": "has a raised dot, which may be a decimal point or a product. Write . or * for it.",
+    r"(\d+)\.10 ?\^": "may mean {0}×10^... or a power of {0}.10. Write × for a product.",
+    r"(?<!^10)(?<![^\d.]10)\^\(\d+\)$": "ends in a power or a footnote mark. Write a power like 2^3.",
+}
 _POWER_OF_TEN = r"10 ?(?:\^|\*\*) ?(?:\( ?([+-]?) ?(\d+) ?\)|([+-]?) ?(\d+))(?![\d.^])"
 
 
@@ -64,14 +76,17 @@ def tidy(cell: Cell) -> str:
     if isinstance(cell, float):
         # Seventeen decimals cannot be taken for thousands.
         return f"{cell:.17e}"
-    text = plain(cell).translate(_SIGNS)
+    # Braces would vanish as LaTeX, and leave a decimal comma.
+    text = plain(re.sub(r"^\{(\d+,\d+)\}$", r"(\1)", cell)).translate(_SIGNS)
     if len(text) > LONGEST_CELL:
         raise CellError(f"is longer than the limit of {LONGEST_CELL} characters for a value.")
     text = re.sub(r'^="(.*)"$|^[\'=≈~] ?', r"\1", text)
     if _DATE.fullmatch(text):
         raise AmbiguousCellError(DATE_REASON)
     text = re.sub(r"\+ ?/ ?-|\+-", "±", _FOOTNOTE.sub("", text))
-    text = re.sub(r"(?<=[\d)]) ?[xX] ?(?=[\d(])|·(?= ?10 ?[-^])| · ", "×", text)
+    # Some medical journals raise the decimal point. After a lone zero it can be nothing else.
+    text = re.sub(r"(?<![\d.,])0·(?=\d)", "0.", text)
+    text = re.sub(r"(?<=[\d)])(?<!^0) ?[xX] ?(?=[\d(])|·(?= ?10 ?[-^])| · |(?<=\d)(?=π|pi)", "×", text)
     return re.sub(
         r"(?<![\d.,^])[1-9]\d{0,2}(?:[ ']\d{3})+(?![\d/])", lambda m: re.sub("[ ']", "", m[0]), text
     ).strip()
@@ -79,9 +94,12 @@ def tidy(cell: Cell) -> str:
 
 def read_number(text: str, notation: Notation) -> float:
     """The finite value of tidied text, or a CellError."""
-    if not any(character.isdigit() for character in text) and text not in ("π", "pi"):
+    if not re.search(r"\d|π|\bpi\b", text) or re.search("[<>=≤≥]", text):
         raise CellError("is not a number. Write a value such as 0.25, 1/365, 25% or 5e-4.")
     text = DIGITS.sub(lambda digits: notation.standard(digits[0]), text)
+    for pattern, problem in _TWO_READINGS.items():
+        if found := re.search(pattern, text):
+            raise AmbiguousCellError(problem.format(*found.groups()))
     text = _with_exponents(text)
     value = float(text) if _LITERAL.fullmatch(text) else _arithmetic(text)
     if not math.isfinite(value) or (value == 0 and re.fullmatch(r"[^e]*[1-9][^e]*e-\d+", text.lower())):
@@ -91,26 +109,14 @@ def read_number(text: str, notation: Notation) -> float:
 
 def _with_exponents(text: str) -> str:
     """Powers of ten and percentages as e-notation, so that 5.5×10^-5 is the very same float as 5.5e-5."""
-    if re.search(r"/ ?(?:[\d.]+|\([^()]*\)) ?×", text):
-        raise AmbiguousCellError("is ambiguous: a/b×c may be a/(b×c) or (a/b)×c. Add the brackets.")
-    if lost := re.search(r"× ?10([1-9]\d?)(?![\d.])", text):
-        raise AmbiguousCellError(
-            f"may be a power of ten that lost its superscript. Write ×10^{lost[1]}, or *10{lost[1]}."
-        )
-    if lost := re.fullmatch(r"10 ?- ?(\d\d?)", text):
-        raise AmbiguousCellError(
-            f"may be a power of ten that lost its superscript. Write 1e-{lost[1]}, or a range with 'to'."
-        )
-    if re.match(rf"\( ?{UNSIGNED} ?- ?{UNSIGNED} ?\) ?(?:[×*] ?10 ?[-^]|%)", text):
-        raise CellError("is a range, where one number is needed.")
     text = re.sub(r"× ?10 ?([+-]\d+)(?![\d.])|\* ?10([+-]\d+)$", lambda m: f"×10^{m[1] or m[2]}", text)
-    scientific = re.fullmatch(rf"(?:([+-]?{UNSIGNED}) ?[×*] ?)?{_POWER_OF_TEN}", text)
+    scientific = re.fullmatch(rf"(?:([+-]?{_UNSIGNED}) ?[×*] ?)?{_POWER_OF_TEN}", text)
     if scientific:
         return f"{scientific[1] or 1}e{''.join(part or '' for part in scientific.groups()[1:])}"
     text = re.sub(
         r"(?<=\d) ?([eE]) ?([+-]) ?(?=\d)|(?<=\d)[dD](?=[+-]\d)", lambda m: "e" + (m[2] or ""), text
     )
-    if percent := re.fullmatch(rf"([+-]?{UNSIGNED})(?:[eE]([+-]?\d+))? ?([%‰])", text):
+    if percent := re.fullmatch(rf"([+-]?{_UNSIGNED})(?:[eE]([+-]?\d+))? ?([%‰])", text):
         return f"{percent[1]}e{int(percent[2] or 0) - (2 if percent[3] == '%' else 3)}"
     return text
 
@@ -121,7 +127,7 @@ def _arithmetic(text: str) -> float:
     if _is_difference(text):
         raise CellError("may be a range or a subtraction, where one number is needed. Write the number.")
     try:
-        return constant_value(text.replace("×", "*").replace("π", "pi"))
+        return constant_value(text.replace("×", "*").replace("π", "pi").replace("ln(", "log("))
     except ExpressionError:
         raise CellError(
             "is not a finite number. Write a value such as 0.25, 1/365, 25% or 5e-4, "
@@ -130,7 +136,10 @@ def _arithmetic(text: str) -> float:
 
 
 def _is_difference(text: str) -> bool:
-    """Whether the outermost operation is a subtraction, which in a table is more often a range."""
+    """Whether there is a subtraction that in a table is more often a range: outermost, or as in 1/(3-7)."""
+    pairs = re.findall(rf"\( ?({_UNSIGNED}) ?- ?({_UNSIGNED}) ?\)", text)
+    if any(float(left) < float(right) for left, right in pairs):
+        return True
     text = unbracketed(text)
     return any(re.search(r"[\d.)] ?$", text[: dash.start()]) for dash in outside_brackets("-", text))
 
