@@ -1,6 +1,8 @@
 """The errors and the warning that users meet."""
 
 import difflib
+import sys
+import warnings
 from collections.abc import Iterable
 
 
@@ -14,6 +16,15 @@ class RunError(RuntimeError):
 
 class UqpipeWarning(UserWarning):
     """Something that bears on how far a result can be trusted."""
+
+
+def warn(messages: Iterable[str]) -> None:
+    """Issue each message as a warning that points at the caller's own code."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("uqpipe."):
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, UqpipeWarning, stacklevel=level)
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

@@ -78,7 +78,9 @@ class Definition:
 def read_definition(source: Source, extra: Extra = ()) -> Definition:
     file = read_file(source)
     if not file.outputs and not file.equations:
-        raise InputError(f"{source.origin} has neither [equations] nor [outputs]. `uqpipe new NAME` writes an example.")
+        raise InputError(
+            f"{source.origin} has neither [equations] nor [outputs]. `uqpipe new NAME` writes an example."
+        )
     scope = Scope(source, file)
     system = _system(source, file, scope)
     next_generation = _next_generation(source, file, scope, system)
@@ -128,7 +130,9 @@ def _next_generation(source: Source, file: ModelFile, scope: Scope, system: Syst
         return None
     uninfected = [name for name in file.equations if name not in file.r0.infected]
     _check_keys(source, ("r0", "infected"), file.r0.infected, file.equations, "a state in [equations]")
-    _check_keys(source, ("r0", "new_infections"), file.r0.new_infections, file.r0.infected, "listed as infected")
+    _check_keys(
+        source, ("r0", "new_infections"), file.r0.new_infections, file.r0.infected, "listed as infected"
+    )
     _check_keys(source, ("r0", "disease_free"), file.r0.disease_free, uninfected, "an uninfected state")
     new = {
         symbol(name): scope.dynamic(("r0", "new_infections", name), text)
@@ -148,8 +152,12 @@ def _next_generation(source: Source, file: ModelFile, scope: Scope, system: Syst
     return derived
 
 
-def _check_keys(source: Source, place: Place, names: Iterable[str], known: Collection[str], what: str) -> None:
+def _check_keys(
+    source: Source, place: Place, names: Iterable[str], known: Collection[str], what: str
+) -> None:
     for name in names:
         if name not in known:
             hint = did_you_mean(name, known).strip()
-            raise source.error((*place, name), f"is not {what}", hint or f"Use one of: {', '.join(list(known)[:40])}.")
+            raise source.error(
+                (*place, name), f"is not {what}", hint or f"Use one of: {', '.join(list(known)[:40])}."
+            )

@@ -27,6 +27,7 @@ class ClosedForm:
 class NextGeneration:
     """All is taken at t = 0 with no infection, and is in terms of parameters and the states of `healthy`."""
 
+    arrivals: tuple[Node, ...]  # the rates of new infections as written, for any state and time
     new_infections: Matrix  # F
     transitions: Matrix  # V, with every diagonal entry
     inflows: tuple[Node, ...]  # the rates of the infected states, which must vanish
@@ -58,6 +59,7 @@ def derive(system: System, new: Sequence[Node], given: Mapping[Node, Node]) -> N
 
     transitions = linearised([arrivals - rate for arrivals, rate in zip(new, rates, strict=True)])
     return NextGeneration(
+        tuple(new),
         linearised(new),
         {(i, i): ZERO for i in range(len(infected))} | transitions,
         tuple(substitute(rates, fixed)),
@@ -83,7 +85,9 @@ def _closed_forms(system: System) -> dict[Node, ClosedForm]:
         if not all(state in forms for state in before):
             continue
         rates = substitute(rates, {state: forms[state].value for state in before})
-        matrix = {(i, i): ZERO for i in range(len(block))} | {k: -v for k, v in jacobian(rates, block).items()}
+        matrix = {(i, i): ZERO for i in range(len(block))} | {
+            k: -v for k, v in jacobian(rates, block).items()
+        }
         moving = dependants([*rates, *matrix.values()], block)
         if not moving.isdisjoint(matrix.values()) or any(node.op in TESTS for node in moving):
             continue

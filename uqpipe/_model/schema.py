@@ -108,10 +108,14 @@ def read_file(source: Source) -> ModelFile:
         hint = did_you_mean(str(place[-1]), table.model_fields)
         if place[-1] in ModelFile.model_fields and table is not ModelFile:
             hint = " Move it above the first [section]."
-        raise source.error(place, "is not a known key", f"The keys here are {', '.join(table.model_fields)}.{hint}")
+        raise source.error(
+            place, "is not a known key", f"The keys here are {', '.join(table.model_fields)}.{hint}"
+        )
     if found["type"] == "missing":
         raise source.error(place, "is missing", "Add it.")
     if found["type"] in ("model_type", "dict_type"):
-        raise source.error(place, "should be a table of names and values", "Write a [section], or { name = value }.")
+        raise source.error(
+            place, "should be a table of names and values", "Write a [section], or { name = value }."
+        )
     problem = found["msg"].removeprefix("Value error, ").partition(" ")
     raise source.error(place, problem[2] if problem[0] != "should" else "".join(problem))

@@ -67,7 +67,9 @@ class Scope:
             node = self.output(("outputs", name), texts[name])
             if name not in others:
                 self._outputs[name] = node
-        return {name: self._outputs.get(name) or self.output(("outputs", name), texts[name]) for name in texts}
+        return {
+            name: self._outputs.get(name) or self.output(("outputs", name), texts[name]) for name in texts
+        }
 
     def output(self, place: Place, text: str) -> Node:
         """An expression of parameters, R0 and measures such as peak(I)."""
@@ -122,7 +124,9 @@ class Scope:
         if call.text == "disease_free" and not self._file.r0:
             raise refusal("calls disease_free(), but no states are named as infected", "Add [r0].")
         if call.text not in ("steady", "disease_free") and not self._file.time:
-            raise refusal(f"calls {call.text}(), but the file has no [time]", "Add [time], with end = 365, say.")
+            raise refusal(
+                f"calls {call.text}(), but the file has no [time]", "Add [time], with end = 365, say."
+            )
         if set(self.measures.values()).intersection(symbols_in(operands)):
             raise refusal(
                 f"has a result of the solution inside {call.text}()",
@@ -145,17 +149,25 @@ class Scope:
 
     def _check_names(self) -> None:
         file = self._file
-        for section, names in (("equations", file.equations), ("define", file.define), ("outputs", file.outputs)):
+        for section, names in (
+            ("equations", file.equations),
+            ("define", file.define),
+            ("outputs", file.outputs),
+        ):
             for name in names:
                 place = (section, name)
                 if not NAME.fullmatch(name) or len(name) > 100:
                     raise self._source.error(
-                        place, "is not a name", "Use up to 100 letters, digits and _, and start with a letter."
+                        place,
+                        "is not a name",
+                        "Use up to 100 letters, digits and _, and start with a letter.",
                     )
                 if name == "t" and file.equations:
                     raise self._source.error(place, "takes the name of time", "Give it another name.")
                 if name == "R0" and file.r0:
-                    raise self._source.error(place, "takes the name of what [r0] derives", "Give it another name.")
+                    raise self._source.error(
+                        place, "takes the name of what [r0] derives", "Give it another name."
+                    )
                 if section == "define" and name in file.equations:
                     raise self._source.error(place, "is also a state", "Rename one of them.")
 
@@ -163,7 +175,9 @@ class Scope:
         needs = {}
         for name, text in texts.items():
             with self._reading((section, name), text):
-                used = [tree.text for tree in parse(text).walk() if tree.kind == "name" and tree.text in texts]
+                used = [
+                    tree.text for tree in parse(text).walk() if tree.kind == "name" and tree.text in texts
+                ]
             # An output may show a parameter under its own name.
             needs[name] = used if ignored is None else [n for n in used if n != name and n not in ignored]
         try:

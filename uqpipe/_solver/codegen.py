@@ -3,7 +3,6 @@
 Both work on vectors with an element for each lane, and use no fast-math flag: a NaN stays a NaN.
 """
 
-import os
 import struct
 from collections.abc import Iterator, Sequence
 from functools import cache
@@ -13,7 +12,7 @@ import numpy as np
 from uqpipe._solver.instructions import Code, Instruction
 
 # With more lanes, the slots of a small model no longer fit the first-level cache.
-LANES = int(os.environ.get("L", 16))
+LANES = 16
 # LLVM's time grows faster than the length of a function.
 _LONGEST_FUNCTION = 400
 
@@ -47,7 +46,10 @@ def _templates(width: int) -> dict[str, str]:
         "c-a*b": f"{{r}}.a = fneg {vector} {{0}}\n" + call("fmuladd", "{r}.a", "{1}", "{2}"),
         "where": select(f"fcmp une {vector} {{0}}, zeroinitializer", "{1}", "{2}"),
         **{op: f"{{r}} = {name} {vector} {{0}}, {{1}}" for op, name in _ARITHMETIC.items()},
-        **{op: select(f"fcmp {name} {vector} {{0}}, {{1}}", _splat(1), _splat(0)) for op, name in _TESTS.items()},
+        **{
+            op: select(f"fcmp {name} {vector} {{0}}, {{1}}", _splat(1), _splat(0))
+            for op, name in _TESTS.items()
+        },
         **{op: call(name, "{0}") for op, name in _UNARY.items()},
         **{op: call(name, "{0}", "{1}") for op, name in _BINARY.items()},
     }
@@ -73,7 +75,7 @@ def _store(value: str, base: str, offset: int, width: int) -> str:
 
 def written_out(code: Code, register: int) -> str:
     """A function `phaseN(slots, unused)` for each phase, for a CPU whose registers hold `register` numbers."""
-    widths = {False: register, True: min(LANES, int(os.environ.get("W", 2)) * register)}
+    widths = {False: register, True: min(LANES, 2 * register)}
     lines = [line for width in sorted(set(widths.values())) for line in _declarations(width)]
     pieces = {}
     for routine, body in code.routines.items():
@@ -92,7 +94,9 @@ def written_out(code: Code, register: int) -> str:
     return "\n".join(lines)
 
 
-def _function(name: str, body: Sequence[Instruction], code: Code, needed_later: set[int], width: int) -> Iterator[str]:
+def _function(
+    name: str, body: Sequence[Instruction], code: Code, needed_later: set[int], width: int
+) -> Iterator[str]:
     """A loop over the lanes, `width` at a time."""
     yield f"define internal void @{name}(ptr noalias %all) noinline {_ATTRIBUTES} {{"
     yield "entry:\nbr label %lanes\nlanes:\n%first = phi i64 [0, %entry], [%following, %lanes]"
@@ -123,7 +127,8 @@ def interpreter() -> str:
         *_declarations(LANES),
         f"define void @interpret(ptr %slots, ptr %bytecode) {_ATTRIBUTES} {{",
         "entry:\nbr label %fetch\nfetch:",
-        "%here = phi ptr [%bytecode, %entry], " + ", ".join(f"[%next, %op{code}]" for code in _OPCODES.values()),
+        "%here = phi ptr [%bytecode, %entry], "
+        + ", ".join(f"[%next, %op{code}]" for code in _OPCODES.values()),
         "%next = getelementptr i32, ptr %here, i64 5",
         "%op = load i32, ptr %here",
     ]
@@ -138,7 +143,10 @@ def interpreter() -> str:
     for op, code in _OPCODES.items():
         values = [f"%v{code}.{j}" for j in range(3)]
         lines += [f"op{code}:", *(_load(value, f"%x{j}", 0, LANES) for j, value in enumerate(values))]
-        lines += [_templates(LANES)[op].format(*values, r=f"%v{code}"), _store(f"%v{code}", "%target", 0, LANES)]
+        lines += [
+            _templates(LANES)[op].format(*values, r=f"%v{code}"),
+            _store(f"%v{code}", "%target", 0, LANES),
+        ]
         lines.append("br label %fetch")
     return "\n".join([*lines, "done:\nret void\n}"])
 
@@ -146,9 +154,14 @@ def interpreter() -> str:
 def bytecode(code: Code) -> list[np.ndarray]:
     """For each phase, rows of an opcode and four offsets, which end with an opcode that does not exist."""
     rows = {
-        routine: np.array([(_OPCODES[op], target, *operands, 0, 0)[:5] for op, target, operands in body], np.int32)
+        routine: np.array(
+            [(_OPCODES[op], target, *operands, 0, 0)[:5] for op, target, operands in body], np.int32
+        )
         for routine, body in code.routines.items()
     }
     stop = np.array([[len(_OPCODES), 0, 0, 0, 0]], np.int32)
     scale = np.array([1, LANES, LANES, LANES, LANES], np.int32)
-    return [np.concatenate([*(rows[each].reshape(-1, 5) for each in phase), stop]) * scale for phase in code.phases]
+    return [
+        np.concatenate([*(rows[each].reshape(-1, 5) for each in phase), stop]) * scale
+        for phase in code.phases
+    ]

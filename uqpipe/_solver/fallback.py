@@ -101,7 +101,9 @@ class Fallback:
                 return stretches, spoiled * np.nan, reason
         return stretches, np.where(spoiled, np.nan, state[own:]), ""
 
-    def _on(self, stretches: Sequence[_Stretch], expression: Node, times: np.ndarray, values: Values) -> np.ndarray:
+    def _on(
+        self, stretches: Sequence[_Stretch], expression: Node, times: np.ndarray, values: Values
+    ) -> np.ndarray:
         found = np.full(len(times), np.nan)
         for stretch in stretches:
             inside = (times >= stretch.times[0]) & (times <= stretch.times[-1])

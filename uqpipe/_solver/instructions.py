@@ -43,12 +43,20 @@ class Code:
             lines += ["", f"{routine.name}:"]
             for op, target, operands in body:
                 names = [self.names[operand] for operand in operands]
-                shown = _SHOWN.get(op) or (f"{{}} {op} {{}}" if not op.isalpha() else f"{op}({', '.join(names)})")
+                shown = _SHOWN.get(op) or (
+                    f"{{}} {op} {{}}" if not op.isalpha() else f"{op}({', '.join(names)})"
+                )
                 lines.append(f"    {self.names[target]} = {shown.format(*names)}")
         return "\n".join(lines)
 
 
-_SHOWN = {"copy": "{}", "neg": "-{}", "a*b+c": "{} * {} + {}", "a*b-c": "{} * {} - {}", "c-a*b": "{2} - {0} * {1}"}
+_SHOWN = {
+    "copy": "{}",
+    "neg": "-{}",
+    "a*b+c": "{} * {} + {}",
+    "a*b-c": "{} * {} - {}",
+    "c-a*b": "{2} - {0} * {1}",
+}
 
 
 def lower(program: Program) -> Code:
@@ -58,7 +66,9 @@ def lower(program: Program) -> Code:
     for routine, body in bodies.items():
         values = _hoisted(_cheapened(list(body.values()), changing), changing, fixed)
         bodies[routine] = dict(zip(body, values, strict=True))
-    constants = [node for body in bodies.values() for node in in_order(body.values()) if node.op == "constant"]
+    constants = [
+        node for body in bodies.values() for node in in_order(body.values()) if node.op == "constant"
+    ]
     named = list(dict.fromkeys([*program.start, *fixed.values(), *program.emitted, *changing, *constants]))
     places = {node: place for place, node in enumerate(named)}
     routines = {routine: list(_instructions(body, places)) for routine, body in bodies.items()}
@@ -85,7 +95,10 @@ def _live(program: Program) -> dict[Routine, dict[Node, Node]]:
         values = [value for body in bodies.values() for name, value in body.items() if name in found]
         found = set(symbols_in(values)) - live
         live = live | found
-    return {routine: {k: v for k, v in body.items() if k in live and k is not v} for routine, body in bodies.items()}
+    return {
+        routine: {k: v for k, v in body.items() if k in live and k is not v}
+        for routine, body in bodies.items()
+    }
 
 
 def _cheapened(roots: list[Node], changing: Sequence[Node]) -> list[Node]:
@@ -99,7 +112,12 @@ def _cheapened(roots: list[Node], changing: Sequence[Node]) -> list[Node]:
         divisor = node.args[1]
         if node.op == "/" and divisor.op != "constant" and (divisors[divisor] > 1 or divisor not in moving):
             return args[0] * (1 / args[1])
-        if node.op == "^" and args[1].op == "constant" and abs(args[1].value) <= 32 and args[1].value % 0.5 == 0:
+        if (
+            node.op == "^"
+            and args[1].op == "constant"
+            and abs(args[1].value) <= 32
+            and args[1].value % 0.5 == 0
+        ):
             power = _power(args[0], abs(args[1].value))
             return power if args[1].value > 0 else 1 / power
         return None
@@ -136,7 +154,10 @@ def _operations(roots: Sequence[Node]) -> dict[Node, tuple[str, tuple[Node, ...]
             for side, fused in ((1, "c-a*b"), (0, "a*b-c")):
                 product = node.args[side]
                 if product.op == "*" and uses[product] == 1:
-                    operations[node] = ("a*b+c" if node.op == "+" else fused, (*product.args, node.args[1 - side]))
+                    operations[node] = (
+                        "a*b+c" if node.op == "+" else fused,
+                        (*product.args, node.args[1 - side]),
+                    )
                     del operations[product]
                     break
     return operations

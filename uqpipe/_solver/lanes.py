@@ -81,10 +81,14 @@ class _Scheduler(ir.IRBuilder):
         point = self.sub(self.fptosi(self.load(self.slot(_INT(SIGNALS.index(POINT)), lane)), _INT), _INT(1))
         with self.each_below(self.emitted) as k:
             value = self.load(self.slot(self.add(self.inputs, k), lane))
-            self.store(value, self.cell(self.series, self.add(self.mul(k, self.rows), row), self.points, point))
+            self.store(
+                value, self.cell(self.series, self.add(self.mul(k, self.rows), row), self.points, point)
+            )
 
     def run_phase(self, number: int) -> None:
-        phase, bytecode = (self.load(self.gep(table, [_INT(number)])) for table in (self.phases, self.bytecodes))
+        phase, bytecode = (
+            self.load(self.gep(table, [_INT(number)])) for table in (self.phases, self.bytecodes)
+        )
         self.call(phase, [self.slots, bytecode])
 
     def cell(self, array: ir.Value, row: ir.Value, width: ir.Value, column: ir.Value) -> ir.Value:
@@ -98,8 +102,12 @@ class _Scheduler(ir.IRBuilder):
         if signal is None:
             return self.load(self.busy)
         vector = ir.VectorType(_REAL, LANES)
-        values = self.load(self.bitcast(self.slot(_INT(SIGNALS.index(signal)), _INT(0)), vector.as_pointer()), align=8)
-        return self.and_(self.load(self.busy), self.bitcast(self.fcmp_unordered("!=", values, vector(None)), _MASK))
+        values = self.load(
+            self.bitcast(self.slot(_INT(SIGNALS.index(signal)), _INT(0)), vector.as_pointer()), align=8
+        )
+        return self.and_(
+            self.load(self.busy), self.bitcast(self.fcmp_unordered("!=", values, vector(None)), _MASK)
+        )
 
     @contextmanager
     def while_any(self, signal: Node | None) -> Iterator[ir.Value]:
@@ -120,7 +128,9 @@ class _Scheduler(ir.IRBuilder):
         return self.counting(_INT(0), count, lambda k: self.add(k, _INT(1)))
 
     @contextmanager
-    def counting(self, start: ir.Value, end: ir.Value, following: Callable[[ir.Value], ir.Value]) -> Iterator[ir.Value]:
+    def counting(
+        self, start: ir.Value, end: ir.Value, following: Callable[[ir.Value], ir.Value]
+    ) -> Iterator[ir.Value]:
         before, test = self.block, self.append_basic_block()
         self.branch(test)
         self.position_at_end(test)

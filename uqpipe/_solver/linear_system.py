@@ -14,7 +14,9 @@ from uqpipe._expressions.graph import ONE, ZERO, Node, in_order, substitute, sym
 _WORTHWHILE = 8
 
 
-def step_matrix(rates: Sequence[Node], states: Sequence[Node], shift: Node) -> tuple[int, dict[tuple[int, int], Node]]:
+def step_matrix(
+    rates: Sequence[Node], states: Sequence[Node], shift: Node
+) -> tuple[int, dict[tuple[int, int], Node]]:
     """The size and entries of shift·I − J. Unknowns past the states belong to shared totals."""
     totals = _shared_totals(rates, states)
     unknowns = {total: symbol(f"[total {k}]") for k, total in enumerate(totals)}

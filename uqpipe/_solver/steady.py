@@ -12,7 +12,19 @@ from uqpipe._expressions.numeric import Formula, Values, take
 from uqpipe._model.system import TIME, System
 from uqpipe._solver.kernel import Kernel
 from uqpipe._solver.program import STATUS, Program, Status, slot, slots
-from uqpipe._solver.step import ACCEPTED, ATOL, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT, Problem, Step, larger
+from uqpipe._solver.step import (
+    ACCEPTED,
+    ATOL,
+    FLOOR,
+    MAX_STEP,
+    NEXT,
+    NOW,
+    RTOL,
+    STEP_LIMIT,
+    Problem,
+    Step,
+    larger,
+)
 from uqpipe._solver.switches import BETWEEN, find_switches
 from uqpipe._solver.tolerance import Tolerance
 
@@ -51,7 +63,9 @@ class SteadyStates:
         groups = system.vanishing_groups()
         self._erratic = switched.erratic
         program = Program()
-        problem = Problem(rates, system.initial, switched.times, constant(10 * _FOREVER * system.end), system.end, groups)
+        problem = Problem(
+            rates, system.initial, switched.times, constant(10 * _FOREVER * system.end), system.end, groups
+        )
         step = Step(program, problem, dense=False)
         last_switch = maximum(system.end, *(where(time < math.inf, time, 0) for time in switched.times))
         self._tops = self._watch(program, step, {state for group in groups for state in group}, last_switch)
@@ -64,7 +78,9 @@ class SteadyStates:
     def _watch(self, program: Program, step: Step, vanishing: set[Node], earliest: Node) -> list[Node]:
         tops, anchors, since = slots("top", len(step.old)), slots("anchor", len(step.old)), slot("since")
         new, moves, changes = [], [], {}
-        for state, old, value, top, anchor in zip(step.states, step.old, step.new, tops, anchors, strict=True):
+        for state, old, value, top, anchor in zip(
+            step.states, step.old, step.new, tops, anchors, strict=True
+        ):
             if state in vanishing:
                 value = where((old > 0) * (value < _GONE * top), larger(abs(value), _TROUGH * top), value)
             new.append(value)
@@ -75,8 +91,8 @@ class SteadyStates:
         changes |= {anchor: where(moved, value, anchor) for anchor, value in zip(anchors, new, strict=True)}
         changes[since] = where(moved, NEXT, since)
         program.start[since] = ZERO
-        escaped = (total(map(abs, new)) > 1e100) + (NEXT > _FOREVER * self._system.end)
-        settled = where(moved, 0, NEXT >= 4 * larger(since, earliest))
+        escaped = (total(map(abs, new)) > 1e100) + (_FOREVER * self._system.end < NEXT)
+        settled = where(moved, 0, 4 * larger(since, earliest) <= NEXT)
         step.advance(where(settled, Status.FINISHED, where(escaped, Status.DIVERGED, 0)), new, changes)
         return tops
 
@@ -87,16 +103,26 @@ class SteadyStates:
         settings = {RTOL: rtol, ATOL: atol, FLOOR: 1e-10 * atol, MAX_STEP: longest, STEP_LIMIT: _STEP_LIMIT}
         values = {**values, **{name: np.broadcast_to(np.float64(x), rows) for name, x in settings.items()}}
         found = self._kernel(values, rows).slots
-        finals, tops = (np.array([found[name] for name in names]).reshape(-1, rows) for names in (self._finals, self._tops))
+        finals, tops = (
+            np.array([found[name] for name in names]).reshape(-1, rows)
+            for names in (self._finals, self._tops)
+        )
         finals[np.abs(finals) <= _GONE * tops] = 0
         failed = np.flatnonzero(found[STATUS] != Status.FINISHED).tolist()
         reasons = {row: _REASONS[Status(int(found[STATUS][row]))] for row in failed}
         neutral = np.zeros(rows, dtype=bool)
-        scope = {**values, **dict(zip(system.states, finals, strict=True)), TIME: found[NOW], BETWEEN: found[NOW]}
+        scope = {
+            **values,
+            **dict(zip(system.states, finals, strict=True)),
+            TIME: found[NOW],
+            BETWEEN: found[NOW],
+        }
         finished = np.flatnonzero(found[STATUS] == Status.FINISHED)
         for some in np.array_split(finished, 1 + len(finished) * len(finals) ** 2 // 4_000_000):
             unstable, neutral[some] = self._stability(take(scope, some), tops.T[some] > 0)
-            reasons |= dict.fromkeys(some[unstable].tolist(), "no steady state: the equilibrium does not attract")
+            reasons |= dict.fromkeys(
+                some[unstable].tolist(), "no steady state: the equilibrium does not attract"
+            )
         finals[:, list(reasons)] = np.nan
         return Settled(dict(zip(system.states, finals, strict=True)), reasons, neutral)
 

@@ -6,7 +6,18 @@ from dataclasses import dataclass
 from functools import reduce
 
 from uqpipe._expressions.calculus import along, jacobian
-from uqpipe._expressions.graph import ONE, ZERO, Node, Operand, apply, constant, maximum, substitute, total, where
+from uqpipe._expressions.graph import (
+    ONE,
+    ZERO,
+    Node,
+    Operand,
+    apply,
+    constant,
+    maximum,
+    substitute,
+    total,
+    where,
+)
 from uqpipe._expressions.sparse_lu import factorise, plan_elimination, solve
 from uqpipe._model.system import TIME
 from uqpipe._solver import rodas
@@ -74,7 +85,7 @@ class Step:
 
     def advance(self, finished: Node, new: Sequence[Node], others: Mapping[Node, Node]) -> None:
         """End the attempt: an accepted step moves the states to `new`. `finished` is a Status."""
-        stuck = _PROPOSED < 1e-15 * NOW + 1e-30 * self._problem.span
+        stuck = 1e-15 * NOW + 1e-30 * self._problem.span > _PROPOSED
         trouble = where(stuck, Status.STEP_TOO_SMALL, (ATTEMPTS >= STEP_LIMIT) * Status.TOO_MANY_STEPS)
         assignments = {old: where(ACCEPTED, value, old) for old, value in zip(self.old, new, strict=True)}
         assignments |= {
@@ -90,7 +101,10 @@ class Step:
         entries = jacobian(list(problem.rates.values()), self.states)
         own_rates = [abs(entry) for (i, j), entry in entries.items() if i == j]
         fastest = substitute([maximum(1e-300, *own_rates)], {**problem.initial, TIME: ZERO, BETWEEN: ZERO})[0]
-        return smaller(larger(apply("^", RTOL, 0.2) / fastest, 1e-12 * problem.span), smaller(MAX_STEP, problem.span / 100))
+        return smaller(
+            larger(apply("^", RTOL, 0.2) / fastest, 1e-12 * problem.span),
+            smaller(MAX_STEP, problem.span / 100),
+        )
 
     def _choose_size(self) -> None:
         stop = self._problem.end
@@ -128,7 +142,9 @@ class Step:
         drifts = [keep(f"drift{i}", STEP * drift) for i, drift in enumerate(drifts)]
         attempt.append(Routine("factorise", stored, chained=True))
 
-        right = [rate + extra for rate, extra in zip(self.at(rates, self._point, _WHEN), self._extra, strict=True)]
+        right = [
+            rate + extra for rate, extra in zip(self.at(rates, self._point, _WHEN), self._extra, strict=True)
+        ]
         solution = solve(plan, factors, dict(enumerate(right)))
         stage = Routine("stage", {name: solution[i] for i, name in enumerate(self._solved)}, chained=True)
         for s, (a, c, d, node) in enumerate(zip(rodas.A, rodas.C, rodas.D, rodas.NODES, strict=True)):
@@ -170,7 +186,8 @@ class Step:
     def _control(self, estimates: Sequence[Sequence[Node]]) -> Routine:
         problem = self._problem
         sizes = {
-            state: larger(abs(old), abs(new)) for state, old, new in zip(self.states, self.old, self.new, strict=True)
+            state: larger(abs(old), abs(new))
+            for state, old, new in zip(self.states, self.old, self.new, strict=True)
         }
         atol, runaway = dict.fromkeys(self.states, ATOL), _RUNAWAY
         for group in sorted(problem.groups, key=len, reverse=True):

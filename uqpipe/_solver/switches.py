@@ -43,7 +43,9 @@ class Switched:
 def find_switches(expressions: Sequence[Node], states: Sequence[Node]) -> Switched:
     on_states = dependants(expressions, states)
     on_time = dependants(expressions, [TIME]) - on_states
-    expressions = rewrite(expressions, lambda node, args: _as_where(node.op, *args) if node in on_time else None)
+    expressions = rewrite(
+        expressions, lambda node, args: _as_where(node.op, *args) if node in on_time else None
+    )
     on_states, on_time = dependants(expressions, states), dependants(expressions, [TIME])
     pieces: dict[Node, _Pieces] = {TIME: [(ZERO, ONE)]}
     times: dict[Node, None] = {}

@@ -5,13 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uqpipe._expressions.graph import ZERO, Node, constant, maximum, substitute
+from uqpipe._expressions.graph import ZERO, constant, maximum
 from uqpipe._expressions.numeric import Formula, Values, take
 from uqpipe._model.system import Measure, System
 from uqpipe._solver.fallback import Fallback
 from uqpipe._solver.kernel import Kernel
 from uqpipe._solver.program import STATUS, Program, Status, slot
-from uqpipe._solver.step import ATOL, ATTEMPTS, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT, Problem, Step, smaller
+from uqpipe._solver.step import (
+    ATOL,
+    ATTEMPTS,
+    FLOOR,
+    MAX_STEP,
+    NEXT,
+    RTOL,
+    STEP_LIMIT,
+    Problem,
+    Step,
+    smaller,
+)
 from uqpipe._solver.switches import find_switches
 from uqpipe._solver.tolerance import Tolerance
 from uqpipe._solver.watchers import watch_peaks, watch_series, watch_times
@@ -38,7 +49,10 @@ class Trajectories:
         self._series = [measure for measure in measures if measure.kind == "series"]
         self._integrals = [measure for measure in measures if measure.kind == "integral"]
         self._peaked = list(dict.fromkeys(m.expression for m in measures if m.kind in ("peak", "peak_time")))
-        rates = {**system.rates, **{slot(f"integral{k}"): m.expression for k, m in enumerate(self._integrals)}}
+        rates = {
+            **system.rates,
+            **{slot(f"integral{k}"): m.expression for k, m in enumerate(self._integrals)},
+        }
         switched = find_switches([*rates.values(), *self._peaked], system.states)
         times = [measure.time for measure in self._at]
         end = constant(system.end)
@@ -64,14 +78,20 @@ class Trajectories:
         self._integral_slots = step.old[len(system.rates) :]
         self._peaks = watch_peaks(program, step, peaked)
         watch_series(program, step, series, system.end, system.points)
-        step.advance(NEXT >= end, step.new, {})
+        step.advance(end <= NEXT, step.new, {})
         self.kernel = Kernel(program, system.points)
         self._fallback = Fallback(problem, at, series, system.times, peaked)
 
     def solve(self, values: Values, rows: int, tolerance: Tolerance) -> Solution:
         initial = self._initial.table(values, rows)
         atol, floor = tolerance.absolute(initial)
-        settings = {RTOL: tolerance.rtol, ATOL: atol, FLOOR: floor, MAX_STEP: self._max_step, STEP_LIMIT: _STEP_LIMIT}
+        settings = {
+            RTOL: tolerance.rtol,
+            ATOL: atol,
+            FLOOR: floor,
+            MAX_STEP: self._max_step,
+            STEP_LIMIT: _STEP_LIMIT,
+        }
         values = {**values, **{name: np.broadcast_to(np.float64(x), rows) for name, x in settings.items()}}
         outcome = self.kernel(values, rows)
         slots, series = outcome.slots, outcome.series
@@ -98,4 +118,6 @@ class Trajectories:
             found[Measure("peak", expression)] = value
             found[Measure("peak_time", expression)] = np.where(np.isfinite(value), time, np.nan)
         shaped = {measure: column[:, None] for measure, column in found.items()}
-        return Solution(shaped | dict(zip(self._series, series, strict=True)), reasons, retried, slots[ATTEMPTS])
+        return Solution(
+            shaped | dict(zip(self._series, series, strict=True)), reasons, retried, slots[ATTEMPTS]
+        )

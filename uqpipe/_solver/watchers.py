@@ -79,8 +79,13 @@ class Peak:
             value = where(apply("==", height, height), larger(height, value), math.nan)
         bracket, hope = [ZERO] * 4, value
         for (low, left, rise), (high, right, fall) in pairwise(samples):
-            bound = where(rise > 0, where(fall < 0, larger(left, right) + larger(rise, -fall), -math.inf), -math.inf)
-            bracket = [where(bound > hope, new, old) for new, old in zip((low, high, rise, fall), bracket, strict=True)]
+            bound = where(
+                rise > 0, where(fall < 0, larger(left, right) + larger(rise, -fall), -math.inf), -math.inf
+            )
+            bracket = [
+                where(bound > hope, new, old)
+                for new, old in zip((low, high, rise, fall), bracket, strict=True)
+            ]
             hope = larger(bound, hope)
         return {
             self.value: where(ACCEPTED, value, self.value),

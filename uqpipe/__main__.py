@@ -1,0 +1,3 @@
+from uqpipe._cli import main
+
+main()

@@ -1,0 +1,48 @@
+"""The commands about models themselves."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from uqpipe._cli import flags
+
+
+def models() -> None:
+    """List the built-in models."""
+    from uqpipe._cli.terminal import show_table
+    from uqpipe._model.catalogue import built_in_titles
+
+    show_table("", ["model", "title"], built_in_titles().items(), left=(0, 1))
+
+
+def new(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The name of the two files.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write them in.")] = Path(),
+) -> None:
+    """Write a commented model and table that run as they are."""
+    from uqpipe._cli.terminal import say, shell_word
+    from uqpipe._model.starter import write_starter
+
+    model, table = write_starter(out / name)
+    say(f"Wrote {model} and {table}. Edit them, or try them as they are:")
+    say(f"    uqpipe check {shell_word(model)}\n    uqpipe sample-and-run {shell_word(model)}")
+
+
+def check(
+    model: flags.Model,
+    ranges: flags.Ranges = None,
+    values: flags.Set = None,
+    spread: flags.Spread = None,
+    kernel: Annotated[bool, typer.Option("--kernel", help="Also print the generated solver step.")] = False,
+) -> None:
+    """Show what was understood: the table, the equations, R0 and any warnings."""
+    from uqpipe._cli.understood import show_understood
+    from uqpipe._setup import prepare
+    from uqpipe._setup.inspection import inspect_setup
+
+    setup = prepare(model, ranges, values=flags.assignments(values), spread_by=spread)
+    inspection = inspect_setup(setup)
+    show_understood(setup, inspection, kernel=kernel)
+    if inspection.failures:
+        raise typer.Exit(1)

@@ -1,0 +1,73 @@
+"""Fills a store, chunk by chunk, on joblib's workers."""
+
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import islice
+
+import numpy as np
+from joblib import delayed
+
+from uqpipe._evaluation.chunks import Chunk, encode
+from uqpipe._evaluation.store import Store
+from uqpipe._evaluation.team import Team
+from uqpipe._evaluation.workers import Workers
+
+# Told the stage, the rows that are done and the rows in all.
+Progress = Callable[[str, int, int], None]
+
+# A chunk aims to take this long, which bounds what a crash loses, unless it would hold too many numbers.
+_CHUNK_SECONDS = 1.0
+_CHUNK_NUMBERS = 1_000_000
+# Chunks go out in waves of so many a worker, so finished ones cannot pile up in memory.
+_WAVE = 12
+
+
+def fill(
+    store: Store, team: Team, fixed: Mapping[str, float], workers: Workers, progress: Progress | None
+) -> None:
+    """Evaluate the rows that `store` lacks. No result depends on how they are cut into chunks."""
+    left = sum(map(len, store.gaps()))
+    if not left:
+        return
+    design = store.design
+    twins = [design.twins(design.names if reach is None else reach) for reach in team.reaches]
+
+    def task(rows: range) -> object:
+        own = np.arange(len(rows))
+        place = (rows.start + own) % design.block_rows
+        earlier = (own - place + twin[place] for twin in twins)
+        sources = [np.where(source < 0, own, source) for source in earlier]
+        inputs = store.inputs(rows.start, rows.stop)
+        return delayed(_evaluate)(team, rows.start, inputs, fixed, sources, store.folder is not None)
+
+    with workers.pool(threaded=team.threaded) as (parallel, count):
+        largest = max(1, min(_CHUNK_NUMBERS // store.width, -(-left // count)))
+        size, wave = min(largest, 128 if team.threaded else 1), count
+        while left:
+            slowest = 0.0
+            for chunk, content, seconds in parallel(map(task, islice(_cut(store.gaps(), size), wave))):
+                store.add(chunk, content)
+                left -= chunk.stop - chunk.start
+                slowest = max(slowest, seconds / (chunk.stop - chunk.start))
+                if progress:
+                    progress(design.kind, store.rows - left, store.rows)
+            fitting = max(1, min(largest, int(_CHUNK_SECONDS / max(slowest, 1e-9)), -(-left // count)))
+            size, wave = (16 * size, count) if fitting > 16 * size else (fitting, _WAVE * count)
+
+
+def _cut(gaps: Sequence[range], size: int) -> Iterator[range]:
+    return (gap[start : start + size] for gap in gaps for start in range(0, len(gap), size))
+
+
+def _evaluate(
+    team: Team,
+    start: int,
+    varied: Mapping[str, np.ndarray],
+    fixed: Mapping[str, float],
+    twins: Sequence[np.ndarray],
+    encoded: bool,
+) -> tuple[Chunk, bytes | None, float]:
+    began = time.perf_counter()
+    inputs = {name: np.full(len(twins[0]), value) for name, value in fixed.items()} | dict(varied)
+    chunk = Chunk.of(start, team.sparing(inputs, twins))
+    return chunk, encode(chunk, varied, team.outputs) if encoded else None, time.perf_counter() - began

@@ -1,0 +1,234 @@
+"""Analysis of outputs that were computed elsewhere."""
+
+import hashlib
+import os
+import re
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from uqpipe._analysis import METHODS, analyse
+from uqpipe._errors import InputError, warn
+from uqpipe._evaluation.chunks import Chunk
+from uqpipe._evaluation.contracts import Output
+from uqpipe._evaluation.store import Store
+from uqpipe._pipeline.gathering import gather
+from uqpipe._pipeline.handout import DESIGN_FILE, ID, MEMORY_FILE, read_handout, write_design
+from uqpipe._pipeline.options import DEFAULT_SAMPLES, Options, checked_options, names_in
+from uqpipe._pipeline.result import Result
+from uqpipe._pipeline.returns import as_batch, id_column, match_rows, output_columns
+from uqpipe._ranges import Ranges
+from uqpipe._results.folder import EVALUATIONS, Destination, claim, finished_key
+from uqpipe._results.record import ModelRecord, OutputRecord, Record, digest
+from uqpipe._sampling import data_design
+from uqpipe._setup import RangesLike
+from uqpipe._tables.data import ROW_NAMES, Data, read_data
+from uqpipe._version import __version__
+
+Names = str | Iterable[str] | None
+_COUNTER = re.compile(
+    r"(?:run|row|sample|sim|simulation|iteration)?[ _.]?(?:id|no|nr|number|index)?|unnamed: 0", re.I
+)
+
+
+def sample(
+    ranges: RangesLike,
+    out: str | os.PathLike[str],
+    *,
+    methods: str | Iterable[str] = ("prcc", "sobol"),
+    samples: int = DEFAULT_SAMPLES,
+    set: Mapping[str, float | str] | None = None,
+    spread: float | str | None = None,
+    seed: int = 0,
+    second_order: bool = False,
+    force: bool = False,
+) -> pd.DataFrame:
+    """Write a design to the folder `out` for a model that runs elsewhere, and give its rows with their run_id."""
+    options = checked_options(methods, samples=samples, seed=seed, second_order=second_order)
+    folder, record = write_design(ranges, set, spread, options, Destination(Path(out), force))
+    warn(record.warnings)
+    return pd.read_csv(folder / DESIGN_FILE, float_precision="round_trip")
+
+
+def analyze(
+    folder: str | os.PathLike[str] | None = None,
+    *,
+    results: "str | os.PathLike[str] | pd.DataFrame | None" = None,
+    data: "str | os.PathLike[str] | pd.DataFrame | None" = None,
+    outputs: Names = None,
+    inputs: Names = None,
+    methods: Names = None,
+    seed: int | None = None,
+    allow_failures: bool = False,
+) -> Result:
+    """Analyse `results` for the design that `sample` wrote in `folder`, or any `data` of inputs and outputs.
+
+    Nothing is written until the result is saved.
+    """
+    result = analysed(folder, results, data, outputs, inputs, methods, seed, allow_failures)
+    warn(result.warnings)
+    return result
+
+
+def analysed(
+    folder: str | os.PathLike[str] | None,
+    results: Any,
+    data: Any,
+    outputs: Names,
+    inputs: Names,
+    methods: Names,
+    seed: int | None,
+    allow_failures: bool,
+) -> Result:
+    if data is not None and folder is None and results is None:
+        options = checked_options(methods or "prcc", seed=seed or 0, allow_failures=allow_failures)
+        return _from_data(data, names_in(outputs), names_in(inputs), options)
+    if data is not None or folder is None or results is None:
+        raise InputError(
+            "Give either the design's folder and --results FILE, or --data FILE and --outputs Y."
+        )
+    if inputs is not None or seed is not None:
+        raise InputError(
+            f"The design in {folder} fixes the inputs and the seed. Those options go with --data."
+        )
+    return _from_handout(Path(folder), results, names_in(outputs), methods, allow_failures)
+
+
+def save_analysed(result: Result, source: Path | None, destination: Destination, *, report: bool) -> Result:
+    """Write the result. In the design's own `source` folder it takes the design's place, and keeps its files."""
+    record, out = result._data.record, destination.out
+    is_home = source is not None and out is not None and out.resolve() == source.resolve()
+    if is_home and out and finished_key(out) == record.hashes["design"]:
+        destination = replace(destination, force=True)
+    with claim(destination, record.model.name if record.model else "data", record.key) as folder:
+        for name in (DESIGN_FILE, MEMORY_FILE) if is_home else ():
+            if (folder.path / name).is_file():
+                shutil.copyfile(folder.path / name, folder.staging / name)
+        return result._save_in(folder, report=report)
+
+
+def _from_handout(
+    folder: Path, results: Any, wanted: Sequence[str] | None, methods: Names, allow_failures: bool
+) -> Result:
+    handout, key = read_handout(folder)
+    options = replace(handout.options, allow_failures=allow_failures)
+    if methods is not None:
+        options = replace(options, methods=checked_options(methods).methods)
+    for name in options.methods:
+        if METHODS[name].design not in handout.designs:
+            raise InputError(
+                f"The design in {folder} was drawn for {', '.join(handout.options.methods)}, and {name} needs its "
+                f"own pattern of rows. Draw another with `uqpipe sample --methods {name}`."
+            )
+    table = read_data(results, wanted=[ID, *(wanted or ())])
+    lines = match_rows(table, handout, key, may_lack=allow_failures)
+    others = [
+        name for name in table.names if name not in (id_column(table, key), ROW_NAMES, *handout.ranges.names)
+    ]
+    numeric, notices = _numeric(table, others, wanted)
+    outputs = output_columns(table, numeric, wanted)
+    stores, first = {}, 0
+    for kind, design in handout.designs.items():
+        store = stores[kind] = Store(design, list(outputs))
+        store.add(Chunk.of(0, as_batch(table, outputs, lines[first : first + store.rows])))
+        first += store.rows
+    model = ModelRecord(name=handout.name, title=f"Results from {Path(table.origin).name}", kind="external")
+    return _result(model, {"design": key}, stores, options, handout.ranges, table.warnings, notices)
+
+
+def _from_data(
+    source: Any, wanted: Sequence[str] | None, inputs: Sequence[str] | None, options: Options
+) -> Result:
+    for name in options.methods:
+        if not METHODS[name].on_data:
+            raise InputError(
+                f"A table of data cannot give {name} indices: they compare runs that differ in one input at a time, "
+                f"or follow a set path, and only a design made for them has such rows. Use "
+                f"{', '.join(n for n, m in METHODS.items() if m.on_data)}, or draw a design with `uqpipe sample`."
+            )
+    table = read_data(source, wanted=[*(wanted or ()), *(inputs or ())])
+    if not wanted:
+        raise InputError(
+            f"Say which columns of {table.origin} are outputs, with --outputs. It has {', '.join(table.names[:30])}."
+        )
+    outputs = output_columns(table, [name for name in table.names if name not in (inputs or ())], wanted)
+    notices = ["There are no Sobol indices: they need the paired rows of a design from `uqpipe sample`."]
+    if inputs is None:
+        taken = {column for columns in outputs.values() for column in columns}
+        others = [
+            name
+            for name in table.names
+            if name not in taken and name != ROW_NAMES and not _COUNTER.fullmatch(name)
+        ]
+        inputs, skipped = _numeric(table, others, None)
+        notices += [
+            *skipped,
+            f"The inputs are taken to be {', '.join(inputs)}. If any is an output, name them with --inputs.",
+        ]
+    if not inputs:
+        raise InputError(f"{table.origin} has no column of numbers left to be an input.")
+    names = list(dict.fromkeys(inputs))
+    values = np.column_stack([table.numbers(name) for name in names])
+    lines, warnings = np.flatnonzero(np.isfinite(values).all(axis=1)), list(table.warnings)
+    if len(lines) < len(values):
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        problem = f"{table.origin}:{table.lines[row]}: the input {names[column]} has no finite value"
+        if not options.allow_failures or not len(lines):
+            raise InputError(f"{problem}. Fill it in, or drop such rows with --allow-failures.")
+        warnings.append(f"{problem}. In all, {len(values) - len(lines):,} such rows are left out.")
+    store = Store(data_design(names, values[lines]), list(outputs))
+    store.add(Chunk.of(0, as_batch(table, outputs, lines)))
+    name = Path(table.origin.partition("[")[0])
+    model = ModelRecord(name=name.stem, title=f"Data from {name.name}", kind="data")
+    hashes = {"inputs": digest(names, _hash([values[lines]]))}
+    return _result(model, hashes, {"data": store}, options, None, warnings, notices)
+
+
+def _numeric(table: Data, names: Sequence[str], wanted: Sequence[str] | None) -> tuple[list[str], list[str]]:
+    """The columns of numbers, and a notice on the others. With `wanted`, all count, so that a bad cell is named."""
+    skipped = [] if wanted else [name for name in names if not table.is_numeric(name)]
+    notices = [f"These columns are not numbers, and are left out: {', '.join(skipped[:20])}."] * bool(skipped)
+    return [name for name in names if name not in skipped], notices
+
+
+def _result(
+    model: ModelRecord,
+    hashes: dict[str, str],
+    stores: Mapping[str, Store],
+    options: Options,
+    ranges: Ranges | None,
+    warnings: Sequence[str],
+    notices: Sequence[str],
+) -> Result:
+    outputs: Sequence[Output] = next(iter(stores.values())).outputs
+    tables = (store.read(output, 0, store.design.blocks) for store in stores.values() for output in outputs)
+    hashes = hashes | {"outputs": digest([(output.name, output.times) for output in outputs], _hash(tables))}
+    settings = asdict(options) | ({"samples": stores["data"].rows} if "data" in stores else {})
+    record = Record(
+        command="analyze",
+        key=digest("analyze", __version__, hashes, settings),
+        model=model,
+        settings=settings,
+        hashes=hashes,
+        outputs=tuple(OutputRecord(name=output.name, series=output.times is not None) for output in outputs),
+        warnings=tuple(warnings),
+        notices=tuple(notices),
+    )
+    analysis = analyse(
+        stores, outputs, methods=options.methods, seed=options.seed, allow_failures=options.allow_failures
+    )
+    places = {kind: f"{EVALUATIONS}/{kind}-{digest(hashes)[:16]}" for kind in stores}
+    data = gather(record, analysis, stores, ranges=ranges, folders=places)
+    return Result(data, {places[kind]: store for kind, store in stores.items()})
+
+
+def _hash(tables: Iterable[np.ndarray]) -> str:
+    summed = hashlib.sha256()
+    for table in tables:
+        summed.update(table.tobytes())
+    return summed.hexdigest()

@@ -1,0 +1,97 @@
+"""The public face of a run."""
+
+import os
+import shutil
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from uqpipe._evaluation.store import Store
+from uqpipe._results.folder import Destination, Folder, claim
+from uqpipe._results.run_data import RunData, read_run, write_run
+
+
+class Result:
+    """What a run found. Its tables have the columns of the CSV files of the same names."""
+
+    def __init__(
+        self, data: RunData, stores: Mapping[str, Store] | None = None, folder: Path | None = None
+    ) -> None:
+        # The evaluations are either in `stores`, by their place in a folder, or in `folder` already.
+        self._data, self._stores, self._folder = data, stores or {}, folder
+
+    @property
+    def indices(self) -> pd.DataFrame:
+        return self._data.indices
+
+    @property
+    def uncertainty(self) -> pd.DataFrame:
+        return self._data.uncertainty
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        return self._data.comparison
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        return self._data.failures
+
+    @property
+    def convergence(self) -> pd.DataFrame:
+        return self._data.convergence
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        return self._data.ranking
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self._data.record.warnings
+
+    @property
+    def withheld(self) -> tuple[str, ...]:
+        """The outputs whose indices are left empty because too many evaluations failed."""
+        return self._data.record.withheld
+
+    def save(self, folder: str | os.PathLike[str], *, force: bool = False, report: bool = True) -> Path:
+        """Write the results, evaluations and report. A folder that holds a different run needs `force`."""
+        with claim(Destination(Path(folder), force), "", self._data.record.key) as held:
+            self._save_in(held, report=report)
+            return held.path
+
+    def _save_in(self, folder: Folder, *, report: bool) -> "Result":
+        for place, store in self._stores.items():
+            store.copy_to(folder.path / place)
+        if self._folder and self._folder.is_dir() and not folder.path.samefile(self._folder):
+            for design in self._data.record.counts.values():
+                if design.folder and (self._folder / design.folder).is_dir():
+                    shutil.copytree(
+                        self._folder / design.folder, folder.path / design.folder, dirs_exist_ok=True
+                    )
+        return Result(publish(self._data, folder, report=report), folder=folder.path)
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Open a folder that `run`, `analyze` or `Result.save` wrote."""
+    return Result(read_run(Path(folder)), folder=Path(folder))
+
+
+def publish(data: RunData, folder: Folder, *, report: bool) -> RunData:
+    write_run(data, folder.staging)
+    if report:
+        from uqpipe._report import write_report
+
+        write_report(data, folder.staging)
+    return replace(data, record=folder.publish(data.record))
+
+
+def rebuild_report(path: Path) -> None:
+    """From the stored results alone: nothing is evaluated."""
+    from uqpipe._report import write_report
+
+    data = read_run(path)
+    with claim(Destination(path), "", data.record.key) as folder:
+        write_report(data, folder.staging)
+        folder.publish(data.record)

@@ -1,0 +1,53 @@
+"""From what a user names as a model to its equations or its function."""
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from uqpipe import _limits
+from uqpipe._errors import InputError, did_you_mean
+from uqpipe._functions import FunctionModel, load_function
+from uqpipe._model.catalogue import built_in_files, built_in_tables
+from uqpipe._model.definition import Definition, read_definition
+from uqpipe._model.source import Source
+from uqpipe._tables.finding import encoding_warnings
+from uqpipe._text import read_text
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """`name` is fit for a folder, and `table` is the model's own table."""
+
+    name: str
+    content: Definition | FunctionModel
+    table: Path | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def find_model(spec: str | os.PathLike[str] | Callable[..., Any]) -> Found:
+    """A built-in name, a .toml file, file.py:function or a callable."""
+    if callable(spec) or re.search(r"\.py(?::[^/\\]*)?$", str(spec), re.IGNORECASE):
+        function = load_function(spec if callable(spec) else str(spec))
+        return Found(function.name, function)
+    if not isinstance(spec, str | os.PathLike):
+        raise InputError(f"A model is a built-in name, a file or a function, not a {type(spec).__name__}.")
+    built_in, path = built_in_files(), Path(spec).expanduser()
+    if isinstance(spec, str) and spec in built_in:
+        return _from_file(built_in[spec], f"{spec}.toml", built_in_tables())
+    if not path.is_file() and path.suffix.lower() != ".toml":
+        nearby = [*built_in, *(file.name for file in Path().glob("*.toml"))]
+        raise InputError(
+            f'"{spec}" is not a built-in model, a .toml file or file.py:function.{did_you_mean(str(spec), nearby)} '
+            f"The built-in models are {', '.join(built_in)}."
+        )
+    return _from_file(path, str(spec), path.parent)
+
+
+def _from_file(path: Path, origin: str, tables: Path) -> Found:
+    decoded = read_text(path, limit=_limits.MODEL_FILE_BYTES)
+    definition = read_definition(Source(decoded.text, origin))
+    table = tables / definition.file.ranges if definition.file.ranges else None
+    return Found(path.stem.strip(". ") or "model", definition, table, encoding_warnings(decoded, origin))

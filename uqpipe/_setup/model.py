@@ -1,0 +1,150 @@
+"""The public face of a model."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from uqpipe._errors import InputError, did_you_mean, warn
+from uqpipe._evaluation.equations import equation_team
+from uqpipe._evaluation.fan_out import fill
+from uqpipe._evaluation.store import Store
+from uqpipe._evaluation.team import Team
+from uqpipe._evaluation.workers import Workers
+from uqpipe._model.definition import Definition
+from uqpipe._model.scope import CONSTANTS
+from uqpipe._ranges import Ranges
+from uqpipe._sampling import data_design
+from uqpipe._setup.binding import Setup, prepare
+from uqpipe._setup.finding import Found, find_model
+from uqpipe._solver.tolerance import Tolerance
+
+ModelLike: TypeAlias = "str | os.PathLike[str] | Callable[..., Any] | Model"
+RangesLike: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | Ranges"
+
+_PROBE_ROWS = 8
+
+
+def load_model(model: ModelLike) -> "Model":
+    """Load a built-in model by name, a .toml file, "file.py:function" or a callable."""
+    return model if isinstance(model, Model) else Model(find_model(model))
+
+
+class Model:
+    """A model that can be evaluated, or given to `run`. Make one with `load_model`."""
+
+    def __init__(self, found: Found) -> None:
+        self._found = found
+
+    def __repr__(self) -> str:
+        return f"<uqpipe model {self.name}: {', '.join(self.parameters)}>"
+
+    @property
+    def name(self) -> str:
+        return self._found.name
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of its parameters. `pi` is one only if the model's own table has a row for it."""
+        content = self._found.content
+        if not isinstance(content, Definition):
+            return content.required + content.optional
+        rows = prepare(self).ranges.names if self._found.table and CONSTANTS.keys() & content.uses else ()
+        return tuple(name for name in content.parameters if name not in CONSTANTS or name in rows)
+
+    def evaluate(
+        self,
+        frame: pd.DataFrame | Mapping[str, Any],
+        outputs: Sequence[str] | None = None,
+        *,
+        rtol: float | None = None,
+        jobs: int | None = 1,
+    ) -> pd.DataFrame:
+        """A row of outputs for each row of parameter values.
+
+        A parameter with no column takes its baseline from the model's own table. A series has a column for
+        each time, named like `prevalence[30]`. A failed evaluation is NaN, with a warning that says why.
+        """
+        frame = _as_frame(frame)
+        names = [name for name in frame.columns if self._takes(name)]
+        columns = {name: _numbers(frame, name) for name in names}
+        first = {
+            name: float(np.nan_to_num(column[0])) if len(column) else 1.0 for name, column in columns.items()
+        }
+        setup = prepare(self, values=first)
+        fixed = {name: value for name, value in setup.ranges.baseline.items() if name not in columns}
+        for name in frame.columns.difference(names):
+            # A misspelt column would leave its parameter at the baseline without a word.
+            if hint := did_you_mean(str(name), fixed):
+                raise InputError(f'The column "{name}" is not a parameter of {self.name}.{hint}')
+            if fixed:
+                warn([f'The column "{name}" is not a parameter of {self.name}, and is ignored.'])
+        team = self._team(setup, [outputs] if isinstance(outputs, str) else outputs, columns, rtol)
+        values = np.column_stack([*columns.values(), np.empty((len(frame), 0))])
+        store = Store(data_design(names, values), team.outputs)
+        fill(store, team, fixed, Workers(jobs), None)
+        if failures := store.failures:
+            first_failure = min(failures, key=lambda failure: failure.row)
+            warn(
+                [
+                    f"{len({failure.row for failure in failures})} of {len(frame)} rows have a failed output. In "
+                    f"row {frame.index[first_failure.row]}, {first_failure.output}: {first_failure.reason}."
+                ]
+            )
+        table = np.hstack([store.read(output, 0, len(frame)) for output in team.outputs])
+        labels = [
+            output.name if time is None else f"{output.name}[{time:.12g}]"
+            for output in team.outputs
+            for time in output.times or [None]
+        ]
+        return pd.DataFrame(table, index=frame.index, columns=labels)
+
+    def _takes(self, name: object) -> bool:
+        content = self._found.content
+        if isinstance(content, Definition):
+            return name in content.uses
+        return content.takes_any or name in self.parameters
+
+    def _team(
+        self,
+        setup: Setup,
+        outputs: Sequence[str] | None,
+        columns: Mapping[str, np.ndarray],
+        rtol: float | None,
+    ) -> Team:
+        content, names = self._found.content, setup.output_names(outputs)
+        if not isinstance(content, Definition):
+            probe = {name: column[:_PROBE_ROWS] for name, column in columns.items()}
+            whole = [name for name, column in columns.items() if column.dtype.kind == "i"]
+            evaluator = content.evaluator(probe, outputs=names, whole=whole)
+            warn(evaluator.warnings)
+            return Team((evaluator,), tuple(output.name for output in evaluator.outputs))
+        if rtol is not None and not 1e-13 <= rtol <= 1e-2:
+            raise InputError(f"rtol is {rtol}. Give a value from 1e-13 to 1e-2.")
+        atol = content.file.time.atol if content.file.time else None
+        return equation_team(content, names or (), tolerance=Tolerance(rtol, atol) if rtol else None)
+
+
+def _as_frame(frame: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:
+    if isinstance(frame, Mapping | pd.Series) and not any(np.ndim(value) for value in dict(frame).values()):
+        return pd.DataFrame([dict(frame)], index=[0])
+    frame = pd.DataFrame(frame)
+    if frame.columns.has_duplicates:
+        raise InputError(
+            f'The column "{frame.columns[frame.columns.duplicated()][0]}" is there twice. Keep one.'
+        )
+    return frame
+
+
+def _numbers(frame: pd.DataFrame, name: str) -> np.ndarray:
+    try:
+        is_whole = frame[name].dtype.kind == "i" and not frame[name].hasnans
+        return (
+            frame[name].to_numpy(dtype=int)
+            if is_whole
+            else frame[name].to_numpy(dtype=float, na_value=np.nan)
+        )
+    except (TypeError, ValueError) as error:
+        raise InputError(f'The column "{name}" holds something other than numbers: {error}.') from None
