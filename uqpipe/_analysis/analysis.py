@@ -128,14 +128,17 @@ def _analyse_output(
     cautions, failed_rows, summary = [], {}, None
     withheld = np.zeros(output.points, dtype=bool)
     for kind in inputs:
-        responses = Responses(evaluations[kind], output, inputs[kind], allow_failures)
+        summarised = summary is None and kind in _PLAIN_SAMPLES
+        responses = Responses(
+            evaluations[kind], output, inputs[kind], allow_failures=allow_failures, summarised=summarised
+        )
         for name in kinds:
             if kinds[name] == kind and (estimator := METHODS[name].estimator):
                 found[name] = estimator(responses)
         if kind in kinds.values():
             withheld |= responses.withheld
             cautions += responses.cautions
-        if summary is None and kind in _PLAIN_SAMPLES:
+        if summarised:
             summary = summarise(responses)
             cautions += tail_cautions(responses, heavy_tails(responses))
         failed_rows[kind] = responses.tally.failed_rows

@@ -11,6 +11,7 @@ _NOTHING_LEFT = 1e-22
 _RANK_TOLERANCE = 1e-10
 # Values pass through text, which may keep only six digits.
 _VALUE_TOLERANCE = 1e-5
+_CACHED_SAMPLES = 1024
 
 
 @dataclass(frozen=True)
@@ -94,10 +95,14 @@ def _observed_variance(u: np.ndarray, e: np.ndarray, r: np.ndarray) -> np.ndarra
 
     Residuals of ranks are far from normal, and for strong effects the normal theory is too narrow.
     """
-    u2, e2 = u * u, e * e
-    fourth = np.einsum("ij,ij->i", u2, u2)[:, None] + np.einsum("ij,ij->i", e2, e2)
-    odd = (u2 * u) @ e.T - u @ (e2 * e).T
-    return (1 - 1.5 * r**2) * (u2 @ e2.T) + r**2 / 4 * fourth + r * np.sqrt(1 - r**2) * odd
+    even, odd, fourth = np.zeros((3, *r.shape))
+    for start in range(0, u.shape[1], _CACHED_SAMPLES):
+        x, y = u[:, start : start + _CACHED_SAMPLES], e[:, start : start + _CACHED_SAMPLES]
+        x2, y2 = x * x, y * y
+        even += x2 @ y2.T
+        odd += (x2 * x) @ y.T - x @ (y2 * y).T
+        fourth += np.einsum("ij,ij->i", x2, x2)[:, None] + np.einsum("ij,ij->i", y2, y2)
+    return (1 - 1.5 * r**2) * even + r**2 / 4 * fourth + r * np.sqrt(1 - r**2) * odd
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:

@@ -16,7 +16,10 @@ TOLERATED_FAILURES = 0.05
 _SLAB_VALUES = 2**20
 # The rows of a block that are kept after reading, where a design is too large to keep whole.
 _KEPT_ROWS: dict[str, list[int]] = {"sobol": [0, -1], "efast": []}
-_MOST_KEPT_VALUES = 2**26
+# Of a Sobol design at most this many values are kept: for the output's summary, or only to judge its tails.
+_KEPT_FOR_SUMMARY = 2**26
+_KEPT_FOR_TAILS = 2**23
+_BAND_VALUES = 2**22
 _CONSTANT = "No index is defined for {}: there is no variation beyond round-off or solver tolerance."
 
 
@@ -36,7 +39,13 @@ class Tally:
 
 class Responses:
     def __init__(
-        self, evaluations: Evaluations, output: Output, inputs: Inputs, allow_failures: bool
+        self,
+        evaluations: Evaluations,
+        output: Output,
+        inputs: Inputs,
+        *,
+        allow_failures: bool,
+        summarised: bool,
     ) -> None:
         self.design = evaluations.design
         self.output = output
@@ -45,6 +54,7 @@ class Responses:
         self.rows = self.design.blocks * self.design.block_rows
         self._evaluations = evaluations
         self._allow_failures = allow_failures
+        self._most_kept = _KEPT_FOR_SUMMARY if summarised else _KEPT_FOR_TAILS
         self._tally: Tally | None = None
 
     def slabs(self, size: int | None = None) -> Iterator[np.ndarray]:
@@ -58,7 +68,7 @@ class Responses:
         keep = np.arange(rows)[_KEPT_ROWS.get(self.design.kind, slice(None))]
         kept_blocks = blocks
         if self.design.kind == "sobol":
-            kept_blocks = min(blocks, _power_of_two(_MOST_KEPT_VALUES // (len(keep) * points)))
+            kept_blocks = min(blocks, _power_of_two(self._most_kept // (len(keep) * points)))
         kept = np.empty((points, kept_blocks, len(keep)))
         least, greatest = np.full(points, np.nan), np.full(points, np.nan)
         failed, failed_rows = np.zeros(points, dtype=int), np.zeros(self.rows, dtype=bool)
@@ -90,7 +100,7 @@ class Responses:
     def bands(self) -> Iterator[np.ndarray]:
         """The indices of the times, in groups whose kept values are few enough to copy."""
         points, rows = self.tally.kept.shape
-        width = max(1, _SLAB_VALUES // rows)
+        width = max(1, _BAND_VALUES // rows)
         return (np.arange(start, min(start + width, points)) for start in range(0, points, width))
 
     @property
