@@ -1,0 +1,1 @@
+"""From a run's data to a page, figures and LaTeX. Importing this package loads no matplotlib."""

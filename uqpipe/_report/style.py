@@ -1,0 +1,100 @@
+"""The look of every figure, and its files."""
+
+import hashlib
+import io
+import re
+import threading
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from uqpipe._files import write_atomically
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Seaborn's "colorblind" palette: blue, orange, green, vermilion, purple, brown, pink, grey, yellow, sky.
+PALETTE = (
+    *("#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc"),
+    *("#ca9161", "#fbafe4", "#949494", "#ece133", "#56b4e9"),
+)
+INK = "#262626"
+DPI = 300
+FIGURES = "figures"
+
+# DejaVu Sans comes with matplotlib. The others, where installed, supply the scripts that it lacks.
+_SPARE_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Arial Unicode MS")
+_LONGEST_NAME = 60
+_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+# matplotlib's settings belong to the whole process.
+_drawing = threading.RLock()
+
+
+@contextmanager
+def figure_style() -> Iterator[None]:
+    """Make figures inside this, as `matplotlib.figure.Figure`. They get constrained layout by default."""
+    from matplotlib import style
+
+    with _drawing, style.context(["default", _settings()]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+@cache
+def _settings() -> dict[str, Any]:
+    import seaborn
+    from matplotlib import cycler, font_manager
+
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return {
+        **seaborn.axes_style("ticks"),
+        **seaborn.plotting_context("paper"),
+        **dict.fromkeys(["font.size", "axes.labelsize", "axes.titlesize", "legend.title_fontsize"], 9),
+        **dict.fromkeys(["xtick.labelsize", "ytick.labelsize", "legend.fontsize"], 8),
+        **dict.fromkeys(["figure.titlesize", "figure.labelsize"], 9),
+        **dict.fromkeys(["xtick.major.size", "ytick.major.size"], 3),
+        **dict.fromkeys(["axes.linewidth", "xtick.major.width", "ytick.major.width"], 0.7),
+        **dict.fromkeys(["axes.spines.top", "axes.spines.right", "legend.frameon"], False),
+        "font.family": ["DejaVu Sans", *(name for name in _SPARE_FONTS if name in installed)],
+        "axes.prop_cycle": cycler(color=PALETTE),
+        "axes.formatter.limits": (-4, 5),
+        "figure.constrained_layout.use": True,
+        "grid.color": "#e6e6e6",
+        "grid.linewidth": 0.6,
+        # Journals refuse the Type 3 fonts that are the default.
+        "pdf.fonttype": 42,
+    }
+
+
+def save_figure(figure: "Figure", folder: Path, name: str) -> Path:
+    """Write a PDF and a PNG in `folder`/figures, the same bytes each time. Gives the path of the PNG."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.backends.backend_pdf import FigureCanvasPdf
+    from PIL import Image
+
+    png, pdf = io.BytesIO(), io.BytesIO()
+    # `savefig` would lay the figure out and draw it twice for each file.
+    with figure_style():
+        figure.set_dpi(DPI)
+        canvas = FigureCanvasAgg(figure)
+        canvas.draw()
+        pixels = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())  # type: ignore[arg-type]
+        pixels.convert("RGB").save(png, "png", dpi=(DPI, DPI), compress_level=3)
+        figure.set_layout_engine("none")
+        FigureCanvasPdf(figure).print_pdf(pdf, metadata={"CreationDate": None})
+    stem = file_stem(name, {file.stem for file in (folder / FIGURES).glob("*.png")})
+    write_atomically(folder / FIGURES / f"{stem}.pdf", pdf.getvalue())
+    write_atomically(path := folder / FIGURES / f"{stem}.png", png.getvalue())
+    return path
+
+
+def file_stem(name: str, taken: Collection[str] = ()) -> str:
+    """`name` if every system and LaTeX can take it beside the stems in `taken`; else its safe part and a hash."""
+    safe = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:_LONGEST_NAME].lstrip("-")
+    clashes = any(other != safe and other.lower() == safe.lower() for other in taken)
+    if safe and safe == name and not clashes and not _DEVICES.fullmatch(safe):
+        return safe
+    return f"{safe or '_'}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
