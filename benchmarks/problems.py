@@ -53,7 +53,7 @@ class Problem:
         return float(np.nan_to_num(worst, nan=np.inf))
 
     def assignments(self) -> tuple[list[str], list[str], list[str]]:
-        """Lines such as `x3 = p0 * y1`: those that need parameters alone, the others, and the rates' names."""
+        """Lines such as `x3 = p0 * y1`: those that need parameters alone, the others, and the rates."""
         rates = list(self.system.rates.values())
         names = {state: f"y{i}" for i, state in enumerate(self.system.states)}
         names |= {parameter: f"p{i}" for i, parameter in enumerate(self.parameters)}
@@ -150,4 +150,4 @@ def load_problem(name: str) -> Problem:
     # A state that feeds nothing back, such as awareness in malaria-bednets, is left out for every engine.
     system = replace(system.reduced_to(system.infected or system.states), points=POINTS)
     design = make_design("lhs", ranges.varied, samples=ROWS, seed=0)
-    return Problem(name, system, list(map(symbol, design.names)), design.values(0, ROWS))
+    return kind(name, system, list(map(symbol, design.names)), design.values(0, ROWS))

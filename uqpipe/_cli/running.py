@@ -83,12 +83,9 @@ def sample(
     options = checked_options(methods or "", samples=samples, seed=seed, second_order=second_order)
     folder, record = write_design(ranges, flags.assignments(values), spread, options, Destination(out, force))
     caution(record.warnings, record.notices)
-    say(
-        f"{sum(design.rows for design in record.counts.values()):,} rows to evaluate are in {folder / DESIGN_FILE}."
-    )
-    say(
-        f"Write a table with the column {ID} and a column for each output, such as peak or infected[30]. Then:"
-    )
+    rows = sum(design.rows for design in record.counts.values())
+    say(f"{rows:,} rows to evaluate are in {folder / DESIGN_FILE}.")
+    say(f"Write a table with the column {ID} and one for each output, such as peak or infected[30]. Then:")
     say(f"    uqpipe analyze {shell_word(folder)} --results FILE")
 
 

@@ -37,9 +37,8 @@ def show_understood(setup: Setup, inspection: Inspection, *, kernel: bool) -> No
     for output, values_over_time in inspection.baseline:
         first, last = (number(x, ".10g") or "undefined" for x in values_over_time[[0, -1]])
         if output.times:
-            say(
-                f"  {output.name}: {output.points} points, {first} at t = {output.times[0]:g} to {last} at t = {output.times[-1]:g}"
-            )
+            ends = f"{first} at t = {output.times[0]:g} to {last} at t = {output.times[-1]:g}"
+            say(f"  {output.name}: {output.points} points, {ends}")
         else:
             say(f"  {output.name} = {first}")
     for listing in inspection.kernels if kernel else ():

@@ -45,9 +45,9 @@ def _audited(
     for output in part.outputs:
         if (share := shares[output.name]) > _HARMLESS:
             warnings.append(
-                f"The solver's error in {output.name} reaches {100 * share:.2g}% of its standard deviation at "
-                f"rtol = {part.tolerance.rtol:g}. Lower time.rtol; if that does not help, the output is constant "
-                "or chaotic."
+                f"The solver's error in {output.name} reaches {100 * share:.2g}% of its standard deviation "
+                f"at rtol = {part.tolerance.rtol:g}. Lower time.rtol; if that does not help, the output is "
+                "constant or chaotic."
             )
         swamped = share > _SWAMPED and output.times is None
         outputs.append(replace(output, atol=sizes[output.name]) if swamped else output)
@@ -57,7 +57,7 @@ def _audited(
 def _errors(
     found: Mapping[str, np.ndarray], reference: Mapping[str, np.ndarray], rtol: float
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """Each output's root-mean-square error over its standard deviation at the worst time, and its worst error."""
+    """Each output's RMS error over its standard deviation at the worst time, and its worst error."""
     shares, sizes = {}, {}
     for name, exact in reference.items():
         both = np.isfinite(exact + found[name]).all(axis=1)

@@ -45,8 +45,8 @@ def _constants(definition: Definition, probe: Mapping[str, np.ndarray]) -> Itera
     for name in CONSTANTS:
         if name not in probe and symbol(name) in in_order(rates, angles):
             yield (
-                f"{definition.source.label(definition.uses[name].place)} uses {name}, which is taken as 3.14159. "
-                "If it is a parameter, give it a row in the table."
+                f"{definition.source.label(definition.uses[name].place)} uses {name}, which is taken as "
+                "3.14159. If it is a parameter, give it a row in the table."
             )
 
 
@@ -57,8 +57,9 @@ def _negative_states(definition: Definition, values: Values, rows: int) -> Itera
     for state, rate in system.rates.items():
         if (Formula(substitute([rate], {state: ZERO})).table(values, rows) < 0).any():
             yield (
-                f"{definition.source.label(('equations', state.value))} can be negative while {state.value} is 0, "
-                f"so {state.value} can go negative. Check that each outflow has {state.value} as a factor."
+                f"{definition.source.label(('equations', state.value))} can be negative while "
+                f"{state.value} is 0, so {state.value} can go negative. "
+                f"Check that each outflow has {state.value} as a factor."
             )
 
 
@@ -109,11 +110,11 @@ def _threshold(definition: Definition, baseline: Values) -> Iterator[str]:
             "The equations depend on t, so R0 is that of the system frozen at t = 0. "
             "Under seasonal forcing this is not the invasion threshold."
         )
-    used = symbols_in(derived.entries)
+    used, not_unique = symbols_in(derived.entries), "The disease-free equilibrium is not unique"
     if free := [state.value for state in used if derived.healthy.rates.get(state) is ZERO]:
-        yield f"The disease-free equilibrium is not unique, so R0 takes {', '.join(free)} at the initial values."
+        yield f"{not_unique}, so R0 takes {', '.join(free)} at the initial values."
     elif DiseaseFree(derived, derived.entries).settle(baseline, 1).neutral[0]:
-        yield "The disease-free equilibrium is not unique, so R0 takes the one reached from the initial state."
+        yield f"{not_unique}, so R0 takes the one reached from the initial state."
     for state, value in derived.fixed.items():
         if state in system.rates and state not in system.infected:
             nudged = substitute([system.rates[state]], {state: value * (1 + 1e-6)})

@@ -1,6 +1,6 @@
 """Expressions: the grammar, the shared graph that they become, and its calculus.
 
-Importing this package imports neither NumPy nor SymPy; `numeric` and `symbolic` do.
+Importing this package imports no NumPy; only `numeric` does.
 """
 
 from uqpipe._expressions.grammar import ExpressionError

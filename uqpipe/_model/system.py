@@ -52,7 +52,7 @@ class System:
 
         However small such a group becomes, it may grow back, so its relative accuracy matters.
         """
-        groups = [(state,) for state in self.rates]
+        groups: list[tuple[Node, ...]] = [(state,) for state in self.rates]
         if len(self.infected) > 1:
             groups.append(self.infected)
         return [

@@ -48,7 +48,7 @@ def sample(
     second_order: bool = False,
     force: bool = False,
 ) -> pd.DataFrame:
-    """Write a design to the folder `out` for a model that runs elsewhere, and give its rows with their run_id."""
+    """Write a design to the folder `out` for a model that runs elsewhere, and give its rows."""
     options = checked_options(methods, samples=samples, seed=seed, second_order=second_order)
     folder, record = write_design(ranges, set, spread, options, Destination(Path(out), force))
     warn(record.warnings)
@@ -100,7 +100,7 @@ def analysed(
 
 
 def save_analysed(result: Result, source: Path | None, destination: Destination, *, report: bool) -> Result:
-    """Write the result. In the design's own `source` folder it takes the design's place, and keeps its files."""
+    """Write the result. In the design's own `source` folder, the design's files stay beside it."""
     record, out = result._data.record, destination.out
     is_home = source is not None and out is not None and out.resolve() == source.resolve()
     if is_home and out and finished_key(out) == record.hashes["design"]:
@@ -122,8 +122,8 @@ def _from_handout(
     for name in options.methods:
         if METHODS[name].design not in handout.designs:
             raise InputError(
-                f"The design in {folder} was drawn for {', '.join(handout.options.methods)}, and {name} needs its "
-                f"own pattern of rows. Draw another with `uqpipe sample --methods {name}`."
+                f"The design in {folder} was drawn for {', '.join(handout.options.methods)}, and {name} "
+                f"needs its own pattern of rows. Draw another with `uqpipe sample --methods {name}`."
             )
     table = read_data(results, wanted=[ID, *(wanted or ())])
     lines = match_rows(table, handout, key, may_lack=allow_failures)
@@ -146,26 +146,28 @@ def _from_data(
 ) -> Result:
     for name in options.methods:
         if not METHODS[name].on_data:
+            others = ", ".join(other for other, method in METHODS.items() if method.on_data)
             raise InputError(
-                f"A table of data cannot give {name} indices: they compare runs that differ in one input at a time, "
-                f"or follow a set path, and only a design made for them has such rows. Use "
-                f"{', '.join(n for n, m in METHODS.items() if m.on_data)}, or draw a design with `uqpipe sample`."
+                f"A table of data cannot give {name} indices: they compare runs that differ in one input at "
+                "a time, or follow a set path, and only a design made for them has such rows. "
+                f"Use {others}, or draw a design with `uqpipe sample`."
             )
     table = read_data(source, wanted=[*(wanted or ()), *(inputs or ())])
     if not wanted:
         raise InputError(
-            f"Say which columns of {table.origin} are outputs, with --outputs. It has {', '.join(table.names[:30])}."
+            f"Say which columns of {table.origin} are outputs, with --outputs. "
+            f"It has {', '.join(table.names[:30])}."
         )
     outputs = output_columns(table, [name for name in table.names if name not in (inputs or ())], wanted)
     notices = ["There are no Sobol indices: they need the paired rows of a design from `uqpipe sample`."]
     if inputs is None:
         taken = {column for columns in outputs.values() for column in columns}
-        others = [
+        spare = [
             name
             for name in table.names
             if name not in taken and name != ROW_NAMES and not _COUNTER.fullmatch(name)
         ]
-        inputs, skipped = _numeric(table, others, None)
+        inputs, skipped = _numeric(table, spare, None)
         notices += [
             *skipped,
             f"The inputs are taken to be {', '.join(inputs)}. If any is an output, name them with --inputs.",
@@ -183,14 +185,14 @@ def _from_data(
         warnings.append(f"{problem}. In all, {len(values) - len(lines):,} such rows are left out.")
     store = Store(data_design(names, values[lines]), list(outputs))
     store.add(Chunk.of(0, as_batch(table, outputs, lines)))
-    name = Path(table.origin.partition("[")[0])
-    model = ModelRecord(name=name.stem, title=f"Data from {name.name}", kind="data")
+    file = Path(table.origin.partition("[")[0])
+    model = ModelRecord(name=file.stem, title=f"Data from {file.name}", kind="data")
     hashes = {"inputs": digest(names, _hash([values[lines]]))}
     return _result(model, hashes, {"data": store}, options, None, warnings, notices)
 
 
 def _numeric(table: Data, names: Sequence[str], wanted: Sequence[str] | None) -> tuple[list[str], list[str]]:
-    """The columns of numbers, and a notice on the others. With `wanted`, all count, so that a bad cell is named."""
+    """The columns of numbers, and a notice on the others. With `wanted` all count, so a bad cell is named."""
     skipped = [] if wanted else [name for name in names if not table.is_numeric(name)]
     notices = [f"These columns are not numbers, and are left out: {', '.join(skipped[:20])}."] * bool(skipped)
     return [name for name in names if name not in skipped], notices

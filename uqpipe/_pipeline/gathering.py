@@ -29,7 +29,7 @@ def gather(
     comparison: pd.DataFrame | None = None,
     folders: Mapping[str, str] | None = None,
 ) -> RunData:
-    """`record` gains the counts and the warnings of the analysis. `folders` is where each design is stored."""
+    """`record` gains the counts and warnings of the analysis. `folders` is where each design is stored."""
     counts = {
         kind: DesignRecord(
             samples=store.design.blocks,
@@ -90,7 +90,8 @@ def _reasons(failures: pd.DataFrame) -> Iterator[str]:
         # Times and values in a reason differ from row to row.
         kinds = Counter(failures["reason"].str.replace(r" near t = \S+", "", regex=True))
         listed = "; ".join(f"{reason} ({count:,})" for reason, count in kinds.most_common(3))
-        yield f"Why evaluations failed: {listed}{'; and others' * (len(kinds) > 3)}. failures.csv lists each one."
+        listed += "; and others" * (len(kinds) > 3)
+        yield f"Why evaluations failed: {listed}. failures.csv lists each one."
 
 
 def _plain_sample(stores: Mapping[str, Store]) -> Sequence[pd.DataFrame]:

@@ -127,15 +127,15 @@ def read_handout(folder: Path) -> tuple[Handout, str]:
         name, key, witness = memory["name"], memory["key"], memory["witness"]
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(
-            f"{folder} holds no design: {MEMORY_FILE} is missing or damaged. Name the folder that `uqpipe sample` "
-            "wrote, or use --data for a table that has the inputs too."
+            f"{folder} holds no design: {MEMORY_FILE} is missing or damaged. Name the folder that "
+            "`uqpipe sample` wrote, or use --data for a table that has the inputs too."
         ) from None
     handout = Handout(name, load_ranges(folder / RANGES_FILE), options)
     drawn = handout.witness()
     if len(drawn) != len(witness) or not np.allclose(drawn, witness, rtol=1e-9, atol=0):
         raise InputError(
-            f"The design in {folder} cannot be drawn again: {RANGES_FILE} or {MEMORY_FILE} was edited, or SALib or "
-            "SciPy now sample differently. Restore them, or install the versions that run.json lists."
+            f"The design in {folder} cannot be drawn again: {RANGES_FILE} or {MEMORY_FILE} was edited, or "
+            "SALib or SciPy now sample differently. Restore them, or install the versions in run.json."
         )
     return handout, key
 

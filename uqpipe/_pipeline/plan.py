@@ -130,12 +130,7 @@ class Plan:
             }
             growing = [stores[kind] for kind in wide if 2 * stores[kind].design.blocks <= options.max_samples]
             if not growing:
-                return analysis, [
-                    f"The precision of {options.precision:g} was not reached: at {stores[kind].design.blocks:,} "
-                    f"samples the widest {'Sobol' if kind == 'sobol' else 'PRCC'} interval is ±{width:.2g}, and the "
-                    f"cap is {options.max_samples:,}. Raise --max-samples, or leave out the outputs that hold it back."
-                    for kind, width in wide.items()
-                ]
+                return analysis, [_shortfall(options, stores[kind].design, wide[kind]) for kind in wide]
             for store in growing:
                 store.design = store.design.doubled()
             check_space(stores.values(), folder)
@@ -145,7 +140,8 @@ class Plan:
         options, names = self.options, [output.name for output in team.outputs]
         machine = [platform.machine(), *processor()]
         design = [kind, options.samples, options.seed, options.second_order]
-        return f"{EVALUATIONS}/{kind}-{digest(self.setup.hashes, names, design, _solver(team), versions(), machine)[:16]}"
+        key = digest(self.setup.hashes, names, design, _solver(team), versions(), machine)
+        return f"{EVALUATIONS}/{kind}-{key[:16]}"
 
     def _described(self, team: Team) -> tuple[OutputRecord, ...]:
         entries = self.setup.definition.file.outputs if self.setup.definition else {}
@@ -162,6 +158,14 @@ class Plan:
 def _baseline(team: Team, baseline: Mapping[str, float]) -> dict[str, np.ndarray]:
     batch = team({name: np.array([value]) for name, value in baseline.items()}, precise=True)
     return {name: table[0] for name, table in batch.values.items()}
+
+
+def _shortfall(options: Options, design: Design, width: float) -> str:
+    return (
+        f"The precision of {options.precision:g} was not reached: at {design.blocks:,} samples the widest "
+        f"{'Sobol' if design.kind == 'sobol' else 'PRCC'} interval is ±{width:.2g}, and the cap is "
+        f"{options.max_samples:,}. Raise --max-samples, or leave out the outputs that hold it back."
+    )
 
 
 def _solver(team: Team) -> dict[str, object]:

@@ -29,14 +29,14 @@ def output_columns(
         name, time = (point[1], float(point[2])) if point and column not in (wanted or ()) else (column, None)
         points = found.setdefault(name, {})
         if time in points or (points and None in (time, *points)):
-            raise InputError(
-                f"{data.origin}: the columns {quoted(column)} and {quoted(next(iter(points.values())))} clash. Rename one."
-            )
+            both = f"{quoted(column)} and {quoted(next(iter(points.values())))}"
+            raise InputError(f"{data.origin}: the columns {both} clash. Rename one.")
         points[time] = column
     for name in wanted or ():
         if name not in found:
+            known = ", ".join(list(found)[:30])
             raise InputError(
-                f'{data.origin} has no output "{name}", only {", ".join(list(found)[:30])}.{did_you_mean(name, found)}'
+                f'{data.origin} has no output "{name}", only {known}.{did_you_mean(name, found)}'
             )
     if not found:
         raise InputError(
@@ -96,7 +96,7 @@ def match_rows(data: Data, handout: Handout, key: str, *, may_lack: bool) -> np.
             lines[int(digits) - 1] = row
     missing = [] if may_lack else [f"{prefix}{row + 1}" for row in np.flatnonzero(lines < 0)]
     problems = [
-        f"{data.origin}: {len(ids):,} {what}: {', '.join(ids[:_NAMED])}{', ...' * (len(ids) > _NAMED)}. {cure}"
+        f"{data.origin}: {len(ids):,} {what}: {', '.join(ids[:_NAMED])}{', …' * (len(ids) > _NAMED)}. {cure}"
         for ids, what, cure in (
             (foreign, "foreign id(s)", f"This design's run from {prefix}1 to {prefix}{len(lines)}."),
             (repeated, "repeated id(s)", "Keep one row for each."),

@@ -49,7 +49,7 @@ def run(
     `uqpipe sample-and-run`; `methods` defaults to local, prcc and sobol, and `jobs` to every core.
 
     PRCC costs `samples` evaluations, and Sobol indices `samples·(D + 2)` for D varied parameters. Nothing
-    is written unless `out` names a folder; then evaluations go there as they finish, and a broken run resumes.
+    is written unless `out` names a folder; evaluations then go there as they finish, so a broken run resumes.
     """
     plan = plan_run(
         prepare(model, ranges, values=set, spread_by=spread),

@@ -60,7 +60,7 @@ class DesignRecord(_Frozen):
     rows: int
     failed: int
     retried: int
-    folder: str = Field("", pattern=r"^(evaluations/[a-z]+-[0-9a-f]{16})?$")
+    folder: str = Field(default="", pattern=r"^(evaluations/[a-z]+-[0-9a-f]{16})?$")
 
 
 class Record(_Frozen):
@@ -98,7 +98,8 @@ def read_record(folder: Path) -> Record:
         return Record.model_validate(content)
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(
-            f"{folder} holds no finished run: it has no {RECORD}. If a run was cut short there, repeat its command."
+            f"{folder} holds no finished run: it has no {RECORD}. "
+            "If a run was cut short there, repeat its command."
         ) from None
     except (ValidationError, json.JSONDecodeError, UnicodeDecodeError):
         raise InputError(f"{path} is damaged, or is not uqpipe's. Run again into another folder.") from None

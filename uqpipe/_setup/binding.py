@@ -15,6 +15,7 @@ from uqpipe._evaluation.diagnosis import diagnose
 from uqpipe._evaluation.equations import equation_team
 from uqpipe._evaluation.team import Team
 from uqpipe._functions import FunctionModel
+from uqpipe._model.catalogue import built_in_tables
 from uqpipe._model.definition import Definition
 from uqpipe._ranges import Ranges, fix, load_ranges, match_names, select, spread
 from uqpipe._results.record import ModelRecord, digest
@@ -133,14 +134,11 @@ def prepare(
     values: Mapping[str, float | str] | None = None,
     spread_by: float | str | None = None,
 ) -> Setup:
-    """Join a model to `ranges`, or to its own table. `values` fixes parameters; `spread_by` varies fixed ones."""
+    """Join a model to `ranges`, or to its own table. `values` fixes parameters; `spread_by` frees them."""
     found = model if isinstance(model, Found) else getattr(model, "_found", None) or find_model(model)
     content = found.content
     table = _table(found, ranges)
-    if isinstance(content, Definition):
-        names = content.parameters
-    else:
-        names = content.required + content.optional
+    names = content.parameters if isinstance(content, Definition) else content.required + content.optional
     table = match_names(table, names)
     if isinstance(content, FunctionModel) and content.takes_any:
         names = tuple(dict.fromkeys([*names, *table.names, *(values or ())]))
@@ -186,7 +184,7 @@ def _table(found: Found, ranges: Any) -> Ranges:
             "The path is relative to the model file.",
         )
     table = load_ranges(found.table)
-    if not found.table.is_absolute():
+    if found.table.parent != built_in_tables():
         return table
 
     # A built-in table goes by its name, so that no result holds a path of one machine.
@@ -204,7 +202,8 @@ def _require_rows(content: Definition | FunctionModel, table: Ranges, spare: Seq
     elif missing := [name for name in content.required if name not in table.names]:
         raise InputError(
             "\n".join(
-                f'{content.origin} takes "{name}", which is not {what}.{did_you_mean(name, spare) or " Add it."}'
+                f'{content.origin} takes "{name}", which is not {what}.'
+                + (did_you_mean(name, spare) or " Add it.")
                 for name in missing
             )
         )

@@ -40,8 +40,8 @@ def find_model(spec: str | os.PathLike[str] | Callable[..., Any]) -> Found:
     if not path.is_file() and path.suffix.lower() != ".toml":
         nearby = [*built_in, *(file.name for file in Path().glob("*.toml"))]
         raise InputError(
-            f'"{spec}" is not a built-in model, a .toml file or file.py:function.{did_you_mean(str(spec), nearby)} '
-            f"The built-in models are {', '.join(built_in)}."
+            f'"{spec}" is not a built-in model, a .toml file or file.py:function.'
+            f"{did_you_mean(str(spec), nearby)} The built-in models are {', '.join(built_in)}."
         )
     return _from_file(path, str(spec), path.parent)
 

@@ -86,13 +86,9 @@ class Model:
         store = Store(data_design(names, values), team.outputs)
         fill(store, team, fixed, Workers(jobs), None)
         if failures := store.failures:
-            first_failure = min(failures, key=lambda failure: failure.row)
-            warn(
-                [
-                    f"{len({failure.row for failure in failures})} of {len(frame)} rows have a failed output. In "
-                    f"row {frame.index[first_failure.row]}, {first_failure.output}: {first_failure.reason}."
-                ]
-            )
+            count, one = len({each.row for each in failures}), min(failures, key=lambda each: each.row)
+            example = f"In row {frame.index[one.row]}, {one.output}: {one.reason}."
+            warn([f"{count} of {len(frame)} rows have a failed output. {example}"])
         table = np.hstack([store.read(output, 0, len(frame)) for output in team.outputs])
         labels = [
             output.name if time is None else f"{output.name}[{time:.12g}]"

@@ -33,10 +33,12 @@ def _templates(width: int) -> dict[str, str]:
     vector = f"<{width} x double>"
 
     def call(function: str, *operands: str) -> str:
-        return f"{{r}} = call {vector} @llvm.{function}.v{width}f64({', '.join(f'{vector} {x}' for x in operands)})"
+        arguments = ", ".join(f"{vector} {operand}" for operand in operands)
+        return f"{{r}} = call {vector} @llvm.{function}.v{width}f64({arguments})"
 
     def select(test: str, then: str, otherwise: str) -> str:
-        return f"{{r}}.is = {test}\n{{r}} = select <{width} x i1> {{r}}.is, {vector} {then}, {vector} {otherwise}"
+        choices = f"{vector} {then}, {vector} {otherwise}"
+        return f"{{r}}.is = {test}\n{{r}} = select <{width} x i1> {{r}}.is, {choices}"
 
     return {
         "copy": f"{{r}} = bitcast {vector} {{0}} to {vector}",
@@ -66,15 +68,21 @@ def _declarations(width: int) -> Iterator[str]:
 
 
 def _load(value: str, base: str, offset: int, width: int) -> str:
-    return f"{value}.at = getelementptr double, ptr {base}, i64 {offset}\n{value} = load <{width} x double>, ptr {value}.at, align 16"
+    return (
+        f"{value}.at = getelementptr double, ptr {base}, i64 {offset}\n"
+        f"{value} = load <{width} x double>, ptr {value}.at, align 16"
+    )
 
 
 def _store(value: str, base: str, offset: int, width: int) -> str:
-    return f"{value}.at = getelementptr double, ptr {base}, i64 {offset}\nstore <{width} x double> {value}, ptr {value}.at, align 16"
+    return (
+        f"{value}.at = getelementptr double, ptr {base}, i64 {offset}\n"
+        f"store <{width} x double> {value}, ptr {value}.at, align 16"
+    )
 
 
 def written_out(code: Code, register: int) -> str:
-    """A function `phaseN(slots, unused)` for each phase, for a CPU whose registers hold `register` numbers."""
+    """A function `phaseN(slots, unused)` for each phase, where registers hold `register` numbers."""
     widths = {False: register, True: min(LANES, 2 * register)}
     lines = [line for width in sorted(set(widths.values())) for line in _declarations(width)]
     pieces = {}

@@ -140,7 +140,8 @@ def _march(
     """The times and interpolants of the steps, the last state, and why it stopped short if it did."""
     from scipy.integrate import LSODA
 
-    times, pieces = [start], []
+    times = [start]
+    pieces: list[Any] = []
     if stop - start <= 1e-14 * stop:
         return times, pieces, state, ""
     solver = LSODA(rates, start, state, stop, **options)

@@ -166,18 +166,19 @@ def _operations(roots: Sequence[Node]) -> dict[Node, tuple[str, tuple[Node, ...]
 def _instructions(body: Mapping[Node, Node], named: Mapping[Node, int]) -> Iterator[Instruction]:
     operations = _operations(list(body.values()))
     last_use = {arg: position for position, (_, args) in enumerate(operations.values()) for arg in args}
-    places, free, unused = dict(named), [], len(named)
+    places, unused = dict(named), len(named)
+    free: list[int] = []
     copies = {}
     homes: dict[Node, Node] = {}
     position_of = {node: position for position, node in enumerate(operations)}
     values = set(body.values())
     for name, value in body.items():
         # A value goes straight to its slot unless the slot's old content is still to be read.
-        if value in operations and value not in homes and name not in values:
-            if last_use.get(name, -1) <= position_of[value]:
-                homes[value] = name
-                continue
-        copies[name] = value
+        is_free = value in operations and value not in homes and name not in values
+        if is_free and last_use.get(name, -1) <= position_of[value]:
+            homes[value] = name
+        else:
+            copies[name] = value
     for name, value in list(copies.items()):
         if value in body:
             yield Instruction("copy", unused, (named[value],))

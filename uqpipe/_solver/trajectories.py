@@ -108,8 +108,8 @@ class Trajectories:
                 reasons[row] = retry.reason
             series[:, row] = retry.series
             columns = [*at, *integrals, *(column for peak in peaks for column in peak)]
-            for column, value in zip(columns, retry.scalars, strict=True):
-                column[row] = value
+            for column, scalar in zip(columns, retry.scalars, strict=True):
+                column[row] = scalar
         found = dict(zip([*self._at, *self._integrals], [*at, *integrals], strict=True))
         for expression, (value, time, first, last) in zip(self._peaked, peaks, strict=True):
             # On a plateau, rounding alone would decide where the greatest value falls.
