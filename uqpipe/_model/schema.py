@@ -68,6 +68,7 @@ class Published(Keys):
     quantity: str
     value: Annotated[str, BeforeValidator(_as_printed)]
     set: dict[str, Expression] = {}
+    versus: dict[str, Expression] = {}
     reading: Reading | None = None
     note: str = ""
 
@@ -76,6 +77,7 @@ class ModelFile(Keys):
     title: str = ""
     description: str = ""
     reference: str = ""
+    caveat: str = ""
     ranges: str | None = None
     define: dict[str, Expression] = {}
     equations: dict[str, Expression] = {}

@@ -1,0 +1,200 @@
+"""A search for all non-negative equilibria, on each face of the orthant that can hold one."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from uqpipe._equilibria.balance import Balance
+from uqpipe._equilibria.newton import converge, is_singular
+from uqpipe._equilibria.stability import spectrum_at
+from uqpipe._evaluation.equations import values_of
+from uqpipe._expressions.graph import symbols_in
+from uqpipe._model.definition import Definition
+from uqpipe._model.system import TIME
+from uqpipe._solver.steady import SteadyStates
+
+_STARTS = 96
+_MOST_FACES = 256
+# The search is thinned when its starts, times the square of the states, would pass this.
+_MOST_NUMBERS = 2_000_000
+_SAME = 1e-6
+# Newton's method comes only this close to a multiple root.
+_SAME_IF_SINGULAR = 1e-4
+
+
+@dataclass(frozen=True)
+class Root:
+    """`point` holds the states and then the moved value."""
+
+    point: np.ndarray
+    singular: bool
+    in_continuum: bool
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """`reached` says that the solution from the initial state settles here, where that was asked."""
+
+    states: dict[str, float]
+    kind: str
+    stability: str
+    eigenvalues: np.ndarray
+    in_continuum: bool
+    reached: bool
+
+
+@dataclass(frozen=True)
+class Equilibria:
+    equilibria: tuple[Equilibrium, ...]
+    warnings: tuple[str, ...]
+    notices: tuple[str, ...]
+
+
+def find_equilibria(
+    definition: Definition, values: Mapping[str, float], *, follow: bool = False
+) -> Equilibria:
+    """`follow` also solves from the initial state, to see which equilibrium that leads to."""
+    balance = Balance(definition, values)
+    warnings, notices = [], list(_conventions(balance))
+    if TIME in symbols_in(definition.system.rates.values()):
+        warnings.append(
+            "The equations depend on t, so these are the equilibria of the system frozen at t = 0."
+        )
+    if not balance.states:
+        return Equilibria((), tuple(warnings), tuple(notices))
+    settled = _settled(definition, values, balance) if follow else None
+    roots, is_thinned = roots_at(balance, 0.0, [] if settled is None else [settled])
+    if is_thinned:
+        warnings.append(
+            "So many sets of states can vanish that not all were searched. Equilibria may be missing."
+        )
+    if any(root.in_continuum for root in roots):
+        notices.append("Some equilibria form a continuum, for which one of its points stands.")
+    found = []
+    for root in roots:
+        spectrum = spectrum_at(balance, root.point, singular=root.singular)
+        found.append(
+            Equilibrium(
+                dict(zip(balance.names, root.point[:-1].tolist(), strict=True)),
+                kind_of(balance, root.point),
+                spectrum.stability,
+                spectrum.eigenvalues,
+                root.in_continuum,
+                settled is not None and _coincide(balance, root.point, settled, loosely=True),
+            )
+        )
+    return Equilibria(tuple(found), tuple(warnings), tuple(notices))
+
+
+def kind_of(balance: Balance, point: np.ndarray) -> str:
+    if balance.infected.any():
+        return "endemic" if point[:-1][balance.infected].any() else "disease-free"
+    return "interior" if point[:-1].all() else "boundary"
+
+
+def roots_at(balance: Balance, value: float, hints: Sequence[np.ndarray] = ()) -> tuple[list[Root], bool]:
+    """The distinct equilibria with the least infected first, and whether faces had to be left out."""
+    faces, is_thinned = _faces(balance, value)
+    points, found = converge(balance, np.vstack([*hints, _starts(balance, faces, value)]))
+    points = points[found]
+    if not len(points):
+        return [], is_thinned
+    singular = is_singular(balance, points)
+    by_face: dict[bytes, list[tuple[np.ndarray, bool]]] = {}
+    distinct: list[np.ndarray] = []
+    # Lower faces come first, so that a root which is only creeping up on one of theirs gives way to it.
+    for row in np.argsort(np.count_nonzero(points[:, :-1], axis=1), kind="stable"):
+        point, face = points[row], (points[row, :-1] > 0).tobytes()
+        if singular[row] and sum(flag for _, flag in by_face.get(face, ())) > 2:
+            continue
+        if not any(_coincide(balance, point, other, loosely=singular[row]) for other in distinct):
+            distinct.append(point)
+            by_face.setdefault(face, []).append((point, bool(singular[row])))
+    roots = []
+    for members in by_face.values():
+        loose = [point for point, flag in members if flag]
+        if len(loose) > 2:
+            roots.append(Root(loose[0], singular=True, in_continuum=True))
+        roots += [
+            Root(point, flag, in_continuum=False) for point, flag in members if not flag or len(loose) <= 2
+        ]
+    roots.sort(key=lambda root: (root.point[:-1][balance.infected].sum(), root.point.sum()))
+    return roots, is_thinned
+
+
+def _coincide(balance: Balance, point: np.ndarray, other: np.ndarray, *, loosely: bool) -> bool:
+    slack = _SAME_IF_SINGULAR * np.abs(other) + 1e-8 * balance.scale if loosely else _SAME * np.abs(other)
+    return bool((np.abs(point - other) <= slack).all())
+
+
+def _faces(balance: Balance, value: float) -> tuple[list[np.ndarray], bool]:
+    """The sets of present states for which no absent one has an inflow alone, or an outflow alone."""
+    size, random = len(balance.states), np.random.default_rng(0)
+    typical = balance.scale * 10 ** random.uniform(-6, 1, (6, size))
+
+    def closed(present: np.ndarray) -> np.ndarray:
+        while len(present):
+            points = (present[:, None] * typical).reshape(-1, size)
+            flows = balance.flows_at(np.column_stack([points, np.full(len(points), value)])) > 0
+            forced = (flows[..., 0] != flows[..., 1]).reshape(len(present), -1, size).all(axis=1) & ~present
+            if not forced.any():
+                break
+            present = present | forced
+        return present
+
+    most = min(_MOST_FACES, max(4, _MOST_NUMBERS // (8 * size**2)))
+    queue = list(closed(np.array([np.zeros(size, dtype=bool), ~balance.infected, np.ones(size, dtype=bool)])))
+    faces: dict[bytes, np.ndarray] = {}
+    for face in queue:
+        if face.tobytes() not in faces:
+            if len(faces) == most:
+                return list(faces.values()), True
+            faces[face.tobytes()] = face
+            queue.extend(closed(face | np.eye(size, dtype=bool)[~face]))
+    return list(faces.values()), False
+
+
+def _starts(balance: Balance, faces: Sequence[np.ndarray], value: float) -> np.ndarray:
+    """On each face the initial state, then points over many orders of size and levels of infection."""
+    size, random = len(balance.states), np.random.default_rng(1)
+    count = max(8, min(_STARTS, _MOST_NUMBERS // (len(faces) * size**2)))
+    initial = np.nan_to_num(balance.initial(value))
+    typical = np.where(initial > 0, initial, balance.scale / 100)
+    breadth = np.linspace(0, 1, count)[:, None]
+    exponents = breadth * (random.uniform(-4, 3, (count, size)) + random.uniform(-3, 3, (count, 1)))
+    exponents -= balance.infected * breadth * random.uniform(0, 7, (count, 1))
+    # Without infection the equations are most often linear, and a few starts do.
+    points = np.vstack(
+        [
+            (face * typical * 10**exponents)[
+                :: 4 if kind_of(balance, np.append(face, 0)) == "disease-free" else 1
+            ]
+            for face in faces
+        ]
+    )
+    return np.column_stack([points, np.full(len(points), value)])
+
+
+def _settled(definition: Definition, values: Mapping[str, float], balance: Balance) -> np.ndarray | None:
+    if TIME in symbols_in(definition.system.rates.values()):
+        return None
+    inputs = values_of({name: np.array([value]) for name, value in values.items()})
+    settled = SteadyStates(definition.system, balance.states).solve(*inputs, rtol=1e-9)
+    point = np.array([*(settled.states[state][0] for state in balance.states), 0.0])
+    return np.maximum(point, 0) if (point >= -1e-12 * balance.scale).all() else None
+
+
+def _conventions(balance: Balance) -> Iterator[str]:
+    if balance.counters:
+        yield f"No rate depends on {', '.join(balance.counters)}: a state that only counts is left out."
+    for row in balance.conserved:
+        terms = [
+            f"{'-' if weight < 0 else '+'} {f'{abs(weight):.6g}*'.removeprefix('1*')}{name}"
+            for weight, name in zip(row, balance.names, strict=True)
+            if weight
+        ]
+        yield (
+            f"{' '.join(terms).removeprefix('+ ')} never changes, so it is held at its initial value of "
+            f"{row @ balance.initial(0):.8g}, and its zero eigenvalue is left out."
+        )
