@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import sys
@@ -31,6 +32,24 @@ def write(tmp_path, monkeypatch):
         return path
 
     return write
+
+
+@pytest.fixture
+def ode(write):
+    """Writes a model file from its equations, initial values and outputs, and loads it."""
+    import uqpipe
+
+    def ode(equations, initial, outputs, *, end=10, more="", **time):
+        sections = {"equations": equations, "initial": initial, "outputs": outputs}
+        sections["time"] = {"end": end, **time}
+        lines = [
+            line
+            for name, entries in sections.items()
+            for line in (f"[{name}]", *(f"{key} = {json.dumps(value)}" for key, value in entries.items()))
+        ]
+        return uqpipe.load_model(write("model.toml", "\n".join([*lines, more])))
+
+    return ode
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import threading
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -53,6 +53,10 @@ class Fallback:
     def _rates(self) -> Formula:
         return Formula(list(self.problem.rates.values()))
 
+    @cached_property
+    def _horizon(self) -> Formula:
+        return Formula([self.problem.horizon])
+
     def solve(self, values: Values) -> Retry:
         with _lock, warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
@@ -73,10 +77,13 @@ class Fallback:
         if not np.isfinite(state).all():
             return [], spoiled * np.nan, "an initial value is not a finite number"
 
-        def rates(time: float, states: np.ndarray) -> np.ndarray:
+        def at(formula: Formula, time: float, states: np.ndarray) -> np.ndarray:
             scope.update(zip(problem.rates, states, strict=True))
             scope[TIME] = np.float64(time)
-            found = np.array(self._rates(scope), dtype=float)
+            return np.array(formula(scope), dtype=float)
+
+        def rates(time: float, states: np.ndarray) -> np.ndarray:
+            found = at(self._rates, time, states)
             spoiled[~np.isfinite(found[own:])] = True
             found[own:][spoiled] = 0
             return found
@@ -92,7 +99,9 @@ class Fallback:
         stretches = []
         for start, stop in pairwise(sorted({0.0, float(end), *(float(t) for t in stops if 0 < t < end)})):
             scope[BETWEEN] = np.float64((start + stop) / 2)
-            times, pieces, state, reason = _march(rates, start, state, stop, options)
+            times, pieces, state, reason = _march(
+                rates, partial(at, self._horizon), start, state, stop, options
+            )
             if pieces:
                 from scipy.integrate import OdeSolution
 
@@ -135,7 +144,7 @@ class Fallback:
 
 
 def _march(
-    rates: Any, start: float, state: np.ndarray, stop: float, options: dict[str, Any]
+    rates: Any, horizon: Any, start: float, state: np.ndarray, stop: float, options: dict[str, Any]
 ) -> tuple[list[float], list[Any], np.ndarray, str]:
     """The times and interpolants of the steps, the last state, and why it stopped short if it did."""
     from scipy.integrate import LSODA
@@ -146,8 +155,14 @@ def _march(
         return times, pieces, state, ""
     solver = LSODA(rates, start, state, stop, **options)
     size = max(np.abs(state).max(initial=0), 1)
-    while solver.status == "running":
+    while times[-1] < stop:
+        if solver.status == "finished":
+            solver = LSODA(rates, times[-1], state, stop, **options)
+        farthest = times[-1] + horizon(times[-1], state)[0]
         solver.step()
+        if solver.t > farthest:
+            solver = LSODA(rates, times[-1], state, farthest, **options)
+            solver.step()
         stalled = len(times) > _STALL and solver.t < 1.001 * times[-_STALL]
         if not np.isfinite(solver.y).all() or solver.status == "failed" or solver.t <= times[-1] or stalled:
             if np.abs(state).max() > 1e9 * size:

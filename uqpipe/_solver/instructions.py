@@ -43,9 +43,7 @@ class Code:
             lines += ["", f"{routine.name}:"]
             for op, target, operands in body:
                 names = [self.names[operand] for operand in operands]
-                shown = _SHOWN.get(op) or (
-                    f"{{}} {op} {{}}" if not op.isalpha() else f"{op}({', '.join(names)})"
-                )
+                shown = _SHOWN.get(op) or (f"{op}({', '.join(names)})" if op.isalnum() else f"{{}} {op} {{}}")
                 lines.append(f"    {self.names[target]} = {shown.format(*names)}")
         return "\n".join(lines)
 

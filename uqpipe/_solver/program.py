@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
-from uqpipe._expressions.graph import ZERO, Node, symbol
+from uqpipe._expressions.graph import ZERO, Node, Operand, apply, symbol, where
 
 
 def slot(name: str) -> Node:
@@ -14,6 +14,15 @@ def slot(name: str) -> Node:
 
 def slots(name: str, count: int) -> list[Node]:
     return [slot(f"{name}{i}") for i in range(count)]
+
+
+def larger(a: Operand, b: Operand) -> Node:
+    """One instruction, where max() takes four to pass a NaN on. This gives `b` if either is NaN."""
+    return where(apply("<", b, a), a, b)
+
+
+def smaller(a: Operand, b: Operand) -> Node:
+    return where(apply("<", a, b), a, b)
 
 
 # The slots that the lane scheduler reads, in the order in which it expects them.

@@ -10,21 +10,10 @@ from uqpipe._expressions.calculus import jacobian
 from uqpipe._expressions.graph import ZERO, Node, constant, maximum, total, where
 from uqpipe._expressions.numeric import Formula, Values, take
 from uqpipe._model.system import TIME, System
+from uqpipe._solver.horizon import horizon
 from uqpipe._solver.kernel import Kernel
-from uqpipe._solver.program import STATUS, Program, Status, slot, slots
-from uqpipe._solver.step import (
-    ACCEPTED,
-    ATOL,
-    FLOOR,
-    MAX_STEP,
-    NEXT,
-    NOW,
-    RTOL,
-    STEP_LIMIT,
-    Problem,
-    Step,
-    larger,
-)
+from uqpipe._solver.program import STATUS, Program, Status, larger, slot, slots
+from uqpipe._solver.step import ACCEPTED, ATOL, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT, Problem, Step
 from uqpipe._solver.switches import BETWEEN, find_switches
 from uqpipe._solver.tolerance import Tolerance
 
@@ -63,9 +52,10 @@ class SteadyStates:
         groups = system.vanishing_groups()
         self._erratic = switched.erratic
         program = Program()
-        problem = Problem(
-            rates, system.initial, switched.times, constant(10 * _FOREVER * system.end), system.end, groups
-        )
+        # A state may approach a threshold for ever, which would keep the steps short.
+        longest = horizon(switched.expressions, rates, system.end, thresholds=False)
+        end = constant(10 * _FOREVER * system.end)
+        problem = Problem(rates, system.initial, switched.times, longest, end, system.end, groups)
         step = Step(program, problem, dense=False)
         last_switch = maximum(system.end, *(where(time < math.inf, time, 0) for time in switched.times))
         self._tops = self._watch(program, step, {state for group in groups for state in group}, last_switch)

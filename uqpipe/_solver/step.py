@@ -10,7 +10,6 @@ from uqpipe._expressions.graph import (
     ONE,
     ZERO,
     Node,
-    Operand,
     apply,
     constant,
     maximum,
@@ -22,7 +21,7 @@ from uqpipe._expressions.sparse_lu import factorise, plan_elimination, solve
 from uqpipe._model.system import TIME
 from uqpipe._solver import rodas
 from uqpipe._solver.linear_system import step_matrix
-from uqpipe._solver.program import STATUS, Program, Routine, Status, slot, slots
+from uqpipe._solver.program import STATUS, Program, Routine, Status, larger, slot, slots, smaller
 from uqpipe._solver.switches import BETWEEN
 
 # Given with the parameters, so that one kernel serves every tolerance. FLOOR is the least absolute
@@ -37,24 +36,19 @@ _SHARE_OF_GROUP = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`rates` read BETWEEN where time switches them. The last `integrals` states feed nothing back."""
+    """`rates` read BETWEEN where time switches them. The last `integrals` states feed nothing back.
+
+    A step ends at each of the `stops`, and is no longer than the `horizon` at its start.
+    """
 
     rates: Mapping[Node, Node]
     initial: Mapping[Node, Node]
     stops: Sequence[Node]
+    horizon: Node
     end: Node
     span: float  # the scale of time
     groups: Sequence[tuple[Node, ...]]
     integrals: int = 0
-
-
-def larger(a: Operand, b: Operand) -> Node:
-    """One instruction, where max() takes four to pass a NaN on. This gives `b` if either is NaN."""
-    return where(apply("<", b, a), a, b)
-
-
-def smaller(a: Operand, b: Operand) -> Node:
-    return where(apply("<", a, b), a, b)
 
 
 class Step:
@@ -110,14 +104,18 @@ class Step:
         stop = self._problem.end
         for time in self._problem.stops:
             stop = smaller(where(time > NOW, time, math.inf), stop)
+        between, wanted = 0.5 * (NOW + stop), _WANTED
+        if self._problem.horizon.op != "constant":
+            horizon = substitute(self.at([self._problem.horizon], self.old, NOW), {BETWEEN: between})[0]
+            wanted = smaller(horizon, wanted)
         # Stretching a step a little is better than leaving a sliver before the stop.
-        lands = stop - NOW <= 1.02 * _WANTED
-        size = where(lands, stop - NOW, _WANTED)
+        lands = stop - NOW <= 1.02 * wanted
+        size = where(lands, stop - NOW, wanted)
         assignments = {
             STEP: size,
             _PER_STEP: 1 / size,
             NEXT: where(lands, stop, NOW + size),
-            BETWEEN: 0.5 * (NOW + stop),
+            BETWEEN: between,
         }
         self._program.attempt.append(Routine("choose_size", assignments))
 

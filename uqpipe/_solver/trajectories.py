@@ -9,20 +9,10 @@ from uqpipe._expressions.graph import ZERO, constant, maximum
 from uqpipe._expressions.numeric import Formula, Values, take
 from uqpipe._model.system import Measure, System
 from uqpipe._solver.fallback import Fallback
+from uqpipe._solver.horizon import horizon
 from uqpipe._solver.kernel import Kernel
-from uqpipe._solver.program import STATUS, Program, Status, slot
-from uqpipe._solver.step import (
-    ATOL,
-    ATTEMPTS,
-    FLOOR,
-    MAX_STEP,
-    NEXT,
-    RTOL,
-    STEP_LIMIT,
-    Problem,
-    Step,
-    smaller,
-)
+from uqpipe._solver.program import STATUS, Program, Status, slot, smaller
+from uqpipe._solver.step import ATOL, ATTEMPTS, FLOOR, MAX_STEP, NEXT, RTOL, STEP_LIMIT, Problem, Step
 from uqpipe._solver.switches import find_switches
 from uqpipe._solver.tolerance import Tolerance
 from uqpipe._solver.watchers import watch_peaks, watch_series, watch_times
@@ -58,10 +48,12 @@ class Trajectories:
         end = constant(system.end)
         if len(self._at) == len(measures):
             end = smaller(maximum(1e-6 * system.end, *times), end)
+        rates = dict(zip(rates, switched.expressions, strict=False))
         problem = Problem(
-            dict(zip(rates, switched.expressions, strict=False)),
+            rates,
             {state: system.initial.get(state, ZERO) for state in rates},
             [time for time in dict.fromkeys([*switched.times, *times]) if time is not end],
+            horizon(switched.expressions, rates, system.end, thresholds=True),
             end,
             system.end,
             system.vanishing_groups(),

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 from uqpipe._expressions.calculus import along
 from uqpipe._expressions.graph import ONE, ZERO, Node, apply, constant, substitute, total, where
-from uqpipe._solver.program import DUE, POINT, SEARCHING, Program, Routine, slot, slots
-from uqpipe._solver.step import ACCEPTED, NEXT, NOW, RTOL, STEP, Step, larger, smaller
+from uqpipe._solver.program import DUE, POINT, SEARCHING, Program, Routine, larger, slot, slots, smaller
+from uqpipe._solver.step import ACCEPTED, NEXT, NOW, RTOL, STEP, Step
 
 _THETA = slot("theta")
 # The slope is looked at in this many parts of each step, since a long step can hold a peak and a trough.

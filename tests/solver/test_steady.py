@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+import uqpipe
+
+SIR = {"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"}
+
+
+def test_an_endemic_or_disease_free_state_is_reached(ode):
+    model = ode(SIR, {"S": 0.99, "I": 0.01}, {"s": "steady(S)", "i": "steady(I)"}, end=365)
+    beta, mu = np.linspace(0.02, 1.5, 50), 1 / (65 * 365)
+    found = model.evaluate({"beta": beta, "gamma": 0.1, "mu": mu})
+    r0 = np.maximum(beta / (0.1 + mu), 1)
+    np.testing.assert_allclose(found, np.column_stack([1 / r0, mu * (r0 - 1) / beta]), rtol=1e-7)
+
+
+def test_the_initial_state_decides_between_equilibria(ode):
+    model = ode({"x": "x*(1 - x)*(x - 0.3)"}, {"x": "x0"}, {"rest": "steady(x)"})
+    np.testing.assert_allclose(model.evaluate({"x0": [0.29, 0.31, 5]})["rest"], [0, 1, 1], atol=1e-9)
+
+
+def test_the_final_size_of_a_closed_epidemic(ode):
+    found = ode(SIR, {"S": 0.99, "I": 0.01}, {"s": "steady(S)"}).evaluate(
+        {"beta": 0.3, "gamma": 0.1, "mu": 0}
+    )
+    assert found["s"][0] == pytest.approx(0.99 * np.exp(-3 * (1 - found["s"][0])), rel=1e-5)
+
+
+def test_a_late_switch_is_waited_for(ode):
+    model = ode({"x": "where(t > start, 5, 1) - x"}, {"x": 1}, {"rest": "steady(x)"})
+    assert model.evaluate({"start": 1e5})["rest"][0] == pytest.approx(5)
+
+
+@pytest.mark.parametrize(
+    ("equations", "reason"),
+    [
+        ({"x": "y", "y": "k*(1 - x^2)*y - x"}, "oscillating"),
+        ({"x": "k*x - 2*x*y", "y": "3*x*y - y"}, "oscillating"),
+        ({"x": "y", "y": "-k*x"}, "oscillating"),
+        ({"x": "k*sin(t) - x", "y": "0"}, "oscillating"),
+        ({"x": "k*x", "y": "0"}, "grows without bound"),
+        ({"x": "k", "y": "0"}, "grows without bound"),
+        ({"x": "k/(1 + t)", "y": "0"}, "drifting"),
+        ({"x": "k*x^2", "y": "0"}, "blows up"),
+    ],
+)
+def test_no_equilibrium_is_undefined_with_the_reason(ode, equations, reason):
+    model = ode(equations, {"x": 1, "y": 1}, {"rest": "steady(x)"})
+    with pytest.warns(uqpipe.UqpipeWarning, match=f"no steady state: .*{reason}"):
+        assert np.isnan(model.evaluate({"k": 1.0})["rest"][0])
+
+
+def test_a_hopf_bifurcation_is_found_where_it_lies(ode):
+    brusselator = {"x": "1 + x^2*y - (b + 1)*x", "y": "b*x - x^2*y"}
+    model = ode(brusselator, {"x": 1.1, "y": 2}, {"rest": "steady(y)"})
+    np.testing.assert_allclose(
+        model.evaluate({"b": [1, 1.9, 2.01, 3]})["rest"], [1, 1.9, np.nan, np.nan], 1e-7
+    )
