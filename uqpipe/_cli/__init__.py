@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from uqpipe._cli import models, running
+from uqpipe._cli import batch, models, running, studies
 from uqpipe._errors import InputError, RunError
 from uqpipe._version import __version__
 
@@ -22,12 +22,17 @@ app = typer.Typer(
 )
 for command in (
     running.sample_and_run,
+    studies.reproduce,
     models.check,
     models.models,
     models.new,
     running.report,
+    studies.scenarios,
+    studies.sweep,
+    studies.equilibria,
     running.sample,
     running.analyze,
+    batch.batch,
 ):
     app.command()(command)
 
@@ -50,9 +55,12 @@ def _root(
     """
 
 
+class _Stopped(BaseException):
+    """Typer would swallow a KeyboardInterrupt, and a model's SystemExit counts as a failed evaluation."""
+
+
 def _stop(number: int, _: object) -> None:
-    print(f"Stopped. {_RESUME}", file=sys.stderr)
-    raise SystemExit(128 + number)
+    raise _Stopped(number)
 
 
 def main() -> None:
@@ -64,6 +72,9 @@ def main() -> None:
         signal.signal(number, _stop)
     try:
         app(prog_name="uqpipe")
+    except _Stopped as stopped:
+        print(f"Stopped. {_RESUME}", file=sys.stderr)
+        sys.exit(128 + stopped.args[0])
     except (InputError, RunError) as error:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
