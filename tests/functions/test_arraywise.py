@@ -3,6 +3,7 @@ import sys
 import numpy as np
 import pytest
 
+import uqpipe
 from uqpipe._functions import load_function
 
 RNG = np.random.default_rng(1)
@@ -60,9 +61,18 @@ TREACHEROUS = {
     "running total": lambda a, b: np.cumsum(a) + b,
     "sorted": lambda a, b: np.sort(np.atleast_1d(a + b)),
     "rare branch for all": rare_branch_for_all,
-    "rare mean": lambda a, b: np.where(abs(a - 0.1) < 0.01, np.mean(b), b),
     "until all converge": until_all_converge,
 }
+
+
+def test_rows_that_leak_into_each_other_in_a_narrow_window_are_noticed():
+    result = uqpipe.run(
+        lambda a, b: np.where(abs(a - 0.1) < 0.01, np.mean(b), b),
+        {"a": (0, 1), "b": (0, 1)},
+        methods="prcc",
+        jobs=1,
+    )
+    np.testing.assert_array_equal(result._data.sample_outputs["y"], result._data.sample_inputs["b"])
 
 
 def plain_loop(function, name):

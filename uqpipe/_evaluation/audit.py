@@ -1,11 +1,15 @@
-"""Checks the solver's tolerance on a few samples, since step errors can add up to far more than it."""
+"""Tries the solver on a few samples before a run.
+
+Step errors can add up to far more than the tolerance. And where a model itself blows up, retrying each
+sample with SciPy would take ten thousand times as long as the run, only to fail again.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from uqpipe._evaluation.contracts import Evaluator
+from uqpipe._evaluation.contracts import Batch, Evaluator
 from uqpipe._evaluation.equations import EquationEvaluator
 from uqpipe._evaluation.team import Team
 
@@ -14,6 +18,9 @@ _HARMLESS = 1e-3
 # An output whose error is this share of its standard deviation holds nothing but error.
 _SWAMPED = 0.2
 _TIGHTEST = 1e-12
+# Retries stop if SciPy fails on this many of the trial samples, and finishes none.
+_FUTILE = 3
+_TRIAL_ROWS = 8
 
 
 def audited(team: Team, probe: Mapping[str, np.ndarray], *, may_tighten: bool) -> tuple[Team, list[str]]:
@@ -28,8 +35,18 @@ def _audited(
 ) -> Evaluator:
     if not isinstance(part, EquationEvaluator) or not part.trajectories:
         return part
-    rtol = part.tolerance.rtol
-    first = part(probe)
+    rtol, hasty = part.tolerance.rtol, replace(part, retry=False)
+    first = hasty(probe)
+    if len(failed := _failed_rows(first)) >= _FUTILE:
+        trial = part({name: column[failed[:_TRIAL_ROWS]] for name, column in probe.items()})
+        if _FUTILE <= trial.retried <= len(_failed_rows(trial)):
+            part = hasty
+            warnings.append(
+                f"SciPy could not solve the {trial.retried} failed trial samples either, "
+                "so further failures are not retried."
+            )
+    if failed and part.retry:
+        first = part(probe)
     solved = np.any([np.isfinite(table).all(axis=1) for table in first.values.values()], axis=0)
     probe = {name: column[solved] for name, column in probe.items()}
     if solved.sum() < 8 or rtol <= 100 * _TIGHTEST:
@@ -52,6 +69,10 @@ def _audited(
         swamped = share > _SWAMPED and output.times is None
         outputs.append(replace(output, atol=sizes[output.name]) if swamped else output)
     return replace(part, outputs=tuple(outputs))
+
+
+def _failed_rows(batch: Batch) -> list[int]:
+    return sorted({row for why in batch.reasons.values() for row in why})
 
 
 def _errors(

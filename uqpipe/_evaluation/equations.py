@@ -56,9 +56,12 @@ def equation_team(
 
 @dataclass(frozen=True)
 class EquationEvaluator:
+    """With `retry`, a sample that the kernel cannot finish goes to SciPy."""
+
     definition: Definition
     outputs: tuple[Output, ...]
     tolerance: Tolerance
+    retry: bool = True
     threaded: bool = True
 
     @property
@@ -75,7 +78,7 @@ class EquationEvaluator:
 
     def __call__(self, inputs: Mapping[str, np.ndarray], *, precise: bool = False) -> Batch:
         tolerance = self.tolerance.tighter(_PRECISE) if precise else self.tolerance
-        return self._machinery.evaluate(*values_of(inputs), tolerance)
+        return self._machinery.evaluate(*values_of(inputs), tolerance, retry=self.retry)
 
 
 def _engine(measure: Measure) -> str:
@@ -127,11 +130,13 @@ class _Machinery:
             name, definition.system.times if definition.is_series(name) else None, parameters, rtol, atol
         )
 
-    def evaluate(self, values: dict[Node, np.ndarray], rows: int, tolerance: Tolerance) -> Batch:
+    def evaluate(
+        self, values: dict[Node, np.ndarray], rows: int, tolerance: Tolerance, *, retry: bool
+    ) -> Batch:
         why: dict[Node, dict[int, str]] = {}
         if any(R0 in needs for needs in self._needs.values()):
             values[R0], why[R0] = self._r0(values, rows)
-        found, retried = self._measure(values, rows, tolerance, why)
+        found, retried = self._measure(values, rows, tolerance, retry, why)
         columns = self._formula({node: column[:, None] for node, column in values.items()} | found)
         results, reasons = {}, {}
         for name, column in zip(self._names, columns, strict=True):
@@ -150,11 +155,11 @@ class _Machinery:
         return Batch(results, reasons, retried)
 
     def _measure(
-        self, values: Values, rows: int, tolerance: Tolerance, why: dict[Node, dict[int, str]]
+        self, values: Values, rows: int, tolerance: Tolerance, retry: bool, why: dict[Node, dict[int, str]]
     ) -> tuple[dict[Node, np.ndarray], int]:
         found, retried = {}, 0
         if self.trajectories:
-            solution = self.trajectories.solve(values, rows, tolerance)
+            solution = self.trajectories.solve(values, rows, tolerance, retry=retry)
             retried = solution.retried
             for node, measure in self._measures["trajectory"].items():
                 found[node], why[node] = solution.values[measure], solution.reasons

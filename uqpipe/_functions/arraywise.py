@@ -1,7 +1,7 @@
 """Calling a function on whole arrays, where that gives the row-by-row answer.
 
-A trial on a few rows cannot see every branch, so each batch is checked again: against calls on its two
-halves, which shows rows that leak into each other, and against single calls on its most extreme rows.
+A trial on a few rows cannot see every branch, so the most extreme rows of each batch are called again:
+together, which shows rows that leak into each other, and singly.
 A row's value never depends on its batch. If it has to be computed alone, it is still computed as an
 array, of one element, because NumPy and Python can round the last digit differently.
 """
@@ -61,6 +61,15 @@ class Arraywise:
         groups = [slice(None, None, -1), slice(0, 1), slice(size - 1, size), slice(1, None, 2)]
         return self if all(self._repeats(function, inputs, values, group) for group in groups) else None
 
+    def keeps_rows_apart(self, function: Function, inputs: Inputs) -> bool:
+        """Whether many rows give the same values together as in two halves, whichever branches they take."""
+        whole = self(function, inputs).values
+        return all(
+            np.array_equal(table, whole[name][half], equal_nan=True)
+            for half in (slice(0, None, 2), slice(1, None, 2))
+            for name, table in self(function, take(inputs, half)).values.items()
+        )
+
     def __call__(self, function: Function, inputs: Inputs) -> Batch:
         rows = row_count(inputs)
         batch = Batch({output.name: np.empty((rows, output.points)) for output in self.rowwise.outputs})
@@ -95,9 +104,6 @@ class Arraywise:
         return values
 
     def _holds(self, function: Function, inputs: Inputs, values: Values) -> bool:
-        halves = (slice(0, None, 2), slice(1, None, 2))
-        if not all(self._repeats(function, inputs, values, half) for half in halves):
-            return False
         sound = np.flatnonzero(_finite(values))
         if not len(sound):
             return True
@@ -106,9 +112,11 @@ class Arraywise:
         columns += [*(table[:, -1] for table in values.values()), *inputs.values()]
         ends = (sound[end(column[sound])] for column in columns for end in (np.argmax, np.argmin))
         rows = list(dict.fromkeys(ends))[: max(_FEW_ROWS, row_count(inputs) // _ROWS_PER_CHECK)]
-        return self._agrees(take(values, rows), self.rowwise(function, take(inputs, rows)).values)
+        return self._repeats(function, inputs, values, rows) and self._agrees(
+            take(values, rows), self.rowwise(function, take(inputs, rows)).values
+        )
 
-    def _repeats(self, function: Function, inputs: Inputs, values: Values, rows: slice) -> bool:
+    def _repeats(self, function: Function, inputs: Inputs, values: Values, rows: slice | list[int]) -> bool:
         again = self._together(function, take(inputs, rows))
         return again is not None and all(
             np.array_equal(again[name], values[name][rows], equal_nan=True) for name in values

@@ -57,8 +57,8 @@ class FunctionModel:
     ) -> FunctionEvaluator:
         """The function made ready to give `outputs`, or all that it returns.
 
-        `probe` has a few rows of every parameter to pass, the baseline first. The function is called up
-        to twice on each, and a few times on whole arrays. Parameters in `whole` are passed as ints.
+        `probe` has some rows of every parameter to pass, the baseline first. The function is called up to
+        twice on the first few, and a few times on whole arrays. Parameters in `whole` are passed as ints.
         """
         return probed(self._program, self.origin, probe, outputs, whole)
 

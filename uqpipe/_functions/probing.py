@@ -19,6 +19,7 @@ from uqpipe._functions.returned import UnusableError, read
 from uqpipe._functions.rowwise import Inputs, Rowwise, results, row_count, take
 
 _RETURN = "Return a number, a series, or a dict of them."
+_SINGLE_CALLS = 8
 # Timings decide only how much is checked and where the work runs, never a value.
 _SECONDS_FOR_REPEATS = 1.0
 _SECONDS_FOR_A_QUICK_TRIAL = 0.005
@@ -29,7 +30,8 @@ def probed(
 ) -> FunctionEvaluator:
     if not probe:
         raise InputError(f"{origin} is given no parameters. Make them its arguments: def f(beta, gamma).")
-    probe = {name: np.asarray(column, dtype=float) for name, column in probe.items()}
+    wide = {name: np.asarray(column, dtype=float) for name, column in probe.items()}
+    probe = take(wide, slice(_SINGLE_CALLS))
     integers, function = tuple(name for name in probe if name in whole), program.function
     with program.modules.importable(), np.errstate(all="ignore"):
         returned = [_kept(result) for result in results(function, probe, integers)]
@@ -41,6 +43,8 @@ def probed(
         start = time.perf_counter()
         arraywise = None if random else Arraywise.tried(function, rowwise, probe, known, scales)
         quick = arraywise is not None and time.perf_counter() - start < _SECONDS_FOR_A_QUICK_TRIAL
+        if arraywise and row_count(wide) > _SINGLE_CALLS and not arraywise.keeps_rows_apart(function, wide):
+            arraywise, quick = None, False
     if random:
         warnings.append(
             f"{origin} gives different values of {', '.join(random)} for the same inputs: it is random, or "

@@ -14,6 +14,7 @@ from uqpipe._evaluation.fan_out import Progress, fill
 from uqpipe._evaluation.store import Store
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
+from uqpipe._functions.evaluator import FunctionEvaluator
 from uqpipe._pipeline.gathering import gather
 from uqpipe._pipeline.options import Options
 from uqpipe._pipeline.space import check_space
@@ -140,7 +141,7 @@ class Plan:
         options, names = self.options, [output.name for output in team.outputs]
         machine = [platform.machine(), *processor()]
         design = [kind, options.samples, options.seed, options.second_order]
-        key = digest(self.setup.hashes, names, design, _solver(team), versions(), machine)
+        key = digest(self.setup.hashes, names, design, _solver(team), _witnessed(team), versions(), machine)
         return f"{EVALUATIONS}/{kind}-{key[:16]}"
 
     def _described(self, team: Team) -> tuple[OutputRecord, ...]:
@@ -173,7 +174,14 @@ def _solver(team: Team) -> dict[str, object]:
     if not parts:
         return {}
     tolerance = max((part.tolerance for part in parts), key=lambda each: each.rtol)
-    return {"method": "Rodas5P", "fallback": "LSODA", "rtol": tolerance.rtol, "atol": tolerance.atol}
+    fallback = "LSODA" if any(part.retry for part in parts) else None
+    return {"method": "Rodas5P", "fallback": fallback, "rtol": tolerance.rtol, "atol": tolerance.atol}
+
+
+def _witnessed(team: Team) -> list[object]:
+    """A function's values for one row. Unlike its code, they change with a data file that it reads."""
+    witnesses = [part.witness for part in team.parts if isinstance(part, FunctionEvaluator)]
+    return [table.tolist() for witness in witnesses if witness for table in witness.values.values()]
 
 
 def _resumed(stores: Collection[Store]) -> list[str]:

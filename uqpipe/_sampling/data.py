@@ -27,7 +27,7 @@ class DataDesign(Unpaired):
 def data_design(names: Sequence[str], values: np.ndarray) -> Design:
     """The design whose rows are `values`, shape (rows, len(names))."""
     table = np.array(values, dtype=float)
-    if table.ndim != 2 or table.shape[1] != len(names) or not table.size:
+    if table.ndim != 2 or table.shape[1] != len(names) or not len(table):
         raise InputError(
             f"The inputs have the shape {table.shape} and {len(names)} names. "
             "Give at least one row, and one column for each name."

@@ -24,7 +24,6 @@ from uqpipe._setup.finding import Found, find_model
 from uqpipe._tables import parse_number
 
 _PROBE_ROWS = 128
-_FUNCTION_PROBE_ROWS = 8
 # Not a likely choice of a user, so the probe repeats no row of a design.
 _PROBE_SEED = 982_451_653
 
@@ -116,8 +115,7 @@ class Setup:
         """Evaluators for the outputs, tried on the probe, and the warnings that the trial gave."""
         content, names = self.found.content, self.output_names(outputs)
         if isinstance(content, FunctionModel):
-            probe = {name: column[:_FUNCTION_PROBE_ROWS] for name, column in self.probe.items()}
-            evaluator = content.evaluator(probe, outputs=names, whole=self.whole)
+            evaluator = content.evaluator(self.probe, outputs=names, whole=self.whole)
             return Team((evaluator,), tuple(o.name for o in evaluator.outputs)), list(evaluator.warnings)
         team, warnings = equation_team(content, names or (), self.probe), diagnose(content, self.probe)
         if self.ranges.varied:

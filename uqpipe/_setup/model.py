@@ -24,7 +24,7 @@ from uqpipe._solver.tolerance import Tolerance
 ModelLike: TypeAlias = "str | os.PathLike[str] | Callable[..., Any] | Model"
 RangesLike: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | Ranges"
 
-_PROBE_ROWS = 8
+_PROBE_ROWS = 128
 
 
 def load_model(model: ModelLike) -> "Model":
@@ -69,10 +69,10 @@ class Model:
         """
         frame = _as_frame(frame)
         names = [name for name in frame.columns if self._takes(name)]
+        if frame.index.empty:
+            raise InputError("There are no rows to evaluate. Give at least one.")
         columns = {name: _numbers(frame, name) for name in names}
-        first = {
-            name: float(np.nan_to_num(column[0])) if len(column) else 1.0 for name, column in columns.items()
-        }
+        first = {name: float(np.nan_to_num(column[0])) for name, column in columns.items()}
         setup = prepare(self, values=first)
         fixed = {name: value for name, value in setup.ranges.baseline.items() if name not in columns}
         for name in frame.columns.difference(names):

@@ -16,6 +16,10 @@ from uqpipe._model.system import TIME
 from uqpipe._solver.step import ATOL, FLOOR, MAX_STEP, RTOL, Problem
 from uqpipe._solver.switches import BETWEEN
 
+BAD_START = "an initial value is not a finite number"
+BLOW_UP = "the solution blows up"
+OUT_OF_STEPS = "the solver runs out of steps"
+
 _STEP_LIMIT = 100_000
 # A solution has stalled if this many steps together do not move its time by a thousandth.
 _STALL = 1_000
@@ -75,7 +79,7 @@ class Fallback:
         own = len(state) - problem.integrals
         spoiled = np.zeros(problem.integrals, dtype=bool)
         if not np.isfinite(state).all():
-            return [], spoiled * np.nan, "an initial value is not a finite number"
+            return [], spoiled * np.nan, BAD_START
 
         def at(formula: Formula, time: float, states: np.ndarray) -> np.ndarray:
             scope.update(zip(problem.rates, states, strict=True))
@@ -143,6 +147,11 @@ class Fallback:
         return [*max(tops, key=lambda top: top[0], default=(np.nan, np.nan)), ends[0], ends[-1]]
 
 
+def has_blown_up(first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """For states along the last axis, at the start and where the solver gave up."""
+    return np.abs(last).max(axis=-1, initial=0) > 1e6 * np.abs(first).max(axis=-1, initial=1)
+
+
 def _march(
     rates: Any, horizon: Any, start: float, state: np.ndarray, stop: float, options: dict[str, Any]
 ) -> tuple[list[float], list[Any], np.ndarray, str]:
@@ -154,7 +163,7 @@ def _march(
     if stop - start <= 1e-14 * stop:
         return times, pieces, state, ""
     solver = LSODA(rates, start, state, stop, **options)
-    size = max(np.abs(state).max(initial=0), 1)
+    first = state.copy()
     while times[-1] < stop:
         if solver.status == "finished":
             solver = LSODA(rates, times[-1], state, stop, **options)
@@ -165,15 +174,15 @@ def _march(
             solver.step()
         stalled = len(times) > _STALL and solver.t < 1.001 * times[-_STALL]
         if not np.isfinite(solver.y).all() or solver.status == "failed" or solver.t <= times[-1] or stalled:
-            if np.abs(state).max() > 1e9 * size:
-                trouble = "the solution blows up"
+            if has_blown_up(first, state):
+                trouble = BLOW_UP
             elif not np.isfinite([*solver.y, *rates(times[-1], state)]).all():
                 trouble = "a rate is not a finite number"
             else:
                 trouble = "the solver's step shrinks to nothing"
             return times, pieces, state, f"{trouble} near t = {times[-1]:.4g}"
         if len(times) > _STEP_LIMIT:
-            return times, pieces, state, f"the solver runs out of steps near t = {solver.t:.4g}"
+            return times, pieces, state, f"{OUT_OF_STEPS} near t = {solver.t:.4g}"
         times.append(solver.t)
         pieces.append(solver.dense_output())
         state = solver.y

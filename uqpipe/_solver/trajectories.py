@@ -8,11 +8,11 @@ import numpy as np
 from uqpipe._expressions.graph import ZERO, constant, maximum
 from uqpipe._expressions.numeric import Formula, Values, take
 from uqpipe._model.system import Measure, System
-from uqpipe._solver.fallback import Fallback
+from uqpipe._solver.fallback import BAD_START, BLOW_UP, OUT_OF_STEPS, Fallback, has_blown_up
 from uqpipe._solver.horizon import horizon
 from uqpipe._solver.kernel import Kernel
 from uqpipe._solver.program import STATUS, Program, Status, slot, smaller
-from uqpipe._solver.step import ATOL, ATTEMPTS, FLOOR, MAX_STEP, NEXT, RTOL, STEP_LIMIT, Problem, Step
+from uqpipe._solver.step import ATOL, ATTEMPTS, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT, Problem, Step
 from uqpipe._solver.switches import find_switches
 from uqpipe._solver.tolerance import Tolerance
 from uqpipe._solver.watchers import watch_peaks, watch_series, watch_times
@@ -67,14 +67,14 @@ class Trajectories:
         program = Program()
         step = Step(program, problem, dense=bool(series or peaked))
         self._at_slots = watch_times(program, step, at)
-        self._integral_slots = step.old[len(system.rates) :]
+        self._state_slots, self._integral_slots = step.old[: len(system.rates)], step.old[len(system.rates) :]
         self._peaks = watch_peaks(program, step, peaked)
         watch_series(program, step, series, system.end, system.points)
         step.advance(end <= NEXT, step.new, {})
         self.kernel = Kernel(program, system.points)
         self._fallback = Fallback(problem, at, series, system.times, peaked)
 
-    def solve(self, values: Values, rows: int, tolerance: Tolerance) -> Solution:
+    def solve(self, values: Values, rows: int, tolerance: Tolerance, *, retry: bool = True) -> Solution:
         initial = self._initial.table(values, rows)
         atol, floor = tolerance.absolute(initial)
         settings = {
@@ -92,16 +92,19 @@ class Trajectories:
         failed = slots[STATUS] != Status.FINISHED
         for column in integrals:
             failed |= ~np.isfinite(column)
-        reasons, retried = {}, 0
-        for row in np.flatnonzero(failed).tolist():
-            retry = self._fallback.solve(take(values, row))
-            retried += 1
-            if retry.reason:
-                reasons[row] = retry.reason
-            series[:, row] = retry.series
-            columns = [*at, *integrals, *(column for peak in peaks for column in peak)]
-            for column, scalar in zip(columns, retry.scalars, strict=True):
+        overall = [*integrals, *(column for peak in peaks for column in peak)]
+        reasons, retried = {}, np.flatnonzero(failed & retry).tolist()
+        for row in retried:
+            second = self._fallback.solve(take(values, row))
+            if second.reason:
+                reasons[row] = second.reason
+            series[:, row] = second.series
+            for column, scalar in zip([*at, *overall], second.scalars, strict=True):
                 column[row] = scalar
+        if not retry:
+            reasons = self._reasons(slots, initial)
+            for column in overall:
+                column[list(reasons)] = np.nan
         found = dict(zip([*self._at, *self._integrals], [*at, *integrals], strict=True))
         for expression, (value, time, first, last) in zip(self._peaked, peaks, strict=True):
             # On a plateau, rounding alone would decide where the greatest value falls.
@@ -111,5 +114,21 @@ class Trajectories:
             found[Measure("peak_time", expression)] = np.where(np.isfinite(value), time, np.nan)
         shaped = {measure: column[:, None] for measure, column in found.items()}
         return Solution(
-            shaped | dict(zip(self._series, series, strict=True)), reasons, retried, slots[ATTEMPTS]
+            shaped | dict(zip(self._series, series, strict=True)), reasons, len(retried), slots[ATTEMPTS]
         )
+
+    def _reasons(self, slots: Values, initial: np.ndarray) -> dict[int, str]:
+        """Why the kernel stopped short, for each row where it did."""
+        rows = np.flatnonzero(slots[STATUS] != Status.FINISHED)
+        last = (
+            np.array([slots[name][rows] for name in self._state_slots]).reshape(initial.shape[1], len(rows)).T
+        )
+        troubles = {
+            BAD_START: ~np.isfinite(initial[rows]).all(axis=1),
+            BLOW_UP: has_blown_up(initial[rows], last),
+            OUT_OF_STEPS: slots[STATUS][rows] == Status.TOO_MANY_STEPS,
+        }
+        found = np.select(list(troubles.values()), list(troubles), "a rate is not a finite number, or jumps,")
+        return {
+            int(row): f"{why} near t = {slots[NOW][row]:.4g}" for row, why in zip(rows, found, strict=True)
+        }
