@@ -93,6 +93,13 @@ def test_columns_with_times_make_a_series(design):
     assert rows["value"].iloc[1] == 1
 
 
+def test_the_rows_kept_for_figures_are_a_fair_sample_of_a_long_sorted_table():
+    x = np.linspace(0, 1, 50_000)
+    kept = uqpipe.analyze(data=pd.DataFrame({"x": x, "y": 2 * x}), outputs="y")._data
+    assert kept.sample_inputs["x"].mean() == pytest.approx(0.5, abs=0.01)
+    assert kept.sample_outputs["y"].equals(2 * kept.sample_inputs["x"])
+
+
 def test_any_data_gives_prcc_and_says_why_not_sobol(design, cli):
     design[:64].drop(columns="I0").to_csv("data.csv", index=False)
     done = cli("analyze", "--data", "data.csv", "--outputs", "y", "--no-report")

@@ -98,7 +98,10 @@ def _plain_sample(stores: Mapping[str, Store]) -> Sequence[pd.DataFrame]:
     store = next((stores[kind] for kind in ("lhs", "data", "sobol") if kind in stores), None)
     if store is None:
         return pd.DataFrame(), pd.DataFrame()
-    blocks, step = min(store.design.blocks, _KEPT_SAMPLES), store.design.block_rows
-    inputs = {name: np.array(column[::step]) for name, column in store.inputs(0, blocks * step).items()}
-    outputs = {o.name: store.read(o, 0, blocks)[::step, 0] for o in store.outputs if o.times is None}
-    return pd.DataFrame(inputs), pd.DataFrame(outputs, index=range(blocks))
+    count, step = min(store.design.blocks, _KEPT_SAMPLES), store.design.block_rows
+    blocks, rows = count, np.arange(count) * step
+    if store.design.kind == "data":  # a table may be sorted, and then its first rows are no sample of it
+        blocks, rows = store.rows, np.sort(np.random.default_rng(0).permutation(store.rows)[:count])
+    inputs = {name: column[rows] for name, column in store.inputs(0, blocks * step).items()}
+    outputs = {o.name: store.read(o, 0, blocks)[rows, 0] for o in store.outputs if o.times is None}
+    return pd.DataFrame(inputs), pd.DataFrame(outputs, index=range(count))
