@@ -15,29 +15,41 @@ if TYPE_CHECKING:
     from uqpipe._pipeline.running import run
     from uqpipe._ranges import load_ranges
     from uqpipe._setup import load_model
+    from uqpipe._studies.functions import equilibria, reproduce, scenarios, sweep
+    from uqpipe._studies.study import Study
 
 __all__ = [
     "InputError",
     "Result",
     "RunError",
+    "Study",
     "UqpipeWarning",
     "__version__",
     "analyze",
+    "equilibria",
     "load_model",
     "load_ranges",
     "load_result",
+    "reproduce",
     "run",
     "sample",
+    "scenarios",
+    "sweep",
 ]
 
 _HOMES = {
     "Result": "_pipeline.result",
+    "Study": "_studies.study",
     "analyze": "_pipeline.external",
+    "equilibria": "_studies.functions",
     "load_model": "_setup",
     "load_ranges": "_ranges",
     "load_result": "_pipeline.result",
+    "reproduce": "_studies.functions",
     "run": "_pipeline.running",
     "sample": "_pipeline.external",
+    "scenarios": "_studies.functions",
+    "sweep": "_studies.functions",
 }
 
 

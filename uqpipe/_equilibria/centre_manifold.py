@@ -111,7 +111,7 @@ class _Expansion:
 
     def threshold(self) -> Threshold:
         value = self._value
-        # R0 of a closed population leaves out those infected at the start, so the eigenvalue has the last word.
+        # R0 of a closed population leaves out those infected at the start, so the eigenvalue decides.
         for _ in range(12):
             slope = (self._growth(value + self._nudge) - self._growth(value - self._nudge)) / (
                 2 * self._nudge

@@ -50,5 +50,5 @@ def _damped_steps(matrices: np.ndarray, residuals: np.ndarray, damping: np.ndarr
     stacked = np.zeros((rows, equations + size, size + 1))
     stacked[:, :equations, :size], stacked[:, :equations, size] = matrices, -residuals
     stacked[:, equations:, :size] = damping[:, None, None] * np.eye(size)
-    triangle = np.linalg.qr(stacked, mode="r")
+    triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
     return np.linalg.solve(triangle[:, :size, :size], triangle[:, :size, size:])[..., 0]

@@ -25,7 +25,7 @@ _OWN = ("elasticity", *OF_EQUILIBRIA)
 
 @dataclass(frozen=True)
 class Term:
-    """The value of an output, or a call that only claims can make. `output` is a name in `Claims.definition`."""
+    """The value of an output, or a call that only claims can make. `output` is in `Claims.definition`."""
 
     kind: str
     output: str = ""

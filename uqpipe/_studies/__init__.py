@@ -1,0 +1,17 @@
+"""The questions that follow a sensitivity analysis: published claims, equilibria, scenarios and sweeps."""
+
+from uqpipe._studies.equilibria import plan_equilibria
+from uqpipe._studies.reproduce import plan_reproduce
+from uqpipe._studies.scenarios import plan_scenarios
+from uqpipe._studies.study import Study, StudyPlan, study_into
+from uqpipe._studies.sweep import plan_sweep
+
+__all__ = [
+    "Study",
+    "StudyPlan",
+    "plan_equilibria",
+    "plan_reproduce",
+    "plan_scenarios",
+    "plan_sweep",
+    "study_into",
+]
