@@ -20,6 +20,8 @@ _CHUNK_SECONDS = 1.0
 _CHUNK_NUMBERS = 1_000_000
 # Chunks go out in waves of so many a worker, so finished ones cannot pile up in memory.
 _WAVE = 12
+# The chunks that first time a model. One that needs processes is slow enough for a single row.
+_FIRST_ROWS = 8
 
 
 def fill(
@@ -40,19 +42,21 @@ def fill(
         inputs = store.inputs(rows.start, rows.stop)
         return delayed(_evaluate)(team, rows.start, inputs, fixed, sources, store.folder is not None)
 
-    with workers.pool(threaded=team.threaded) as (parallel, count):
-        largest = max(1, min(_CHUNK_NUMBERS // store.width, -(-left // count)))
-        size, wave = min(largest, 128 if team.threaded else 1), count
+    with workers.pool(threaded=team.threaded) as pool:
+        size, timed = _FIRST_ROWS if team.threaded else 1, False
         while left:
-            slowest = 0.0
-            for chunk, content, seconds in parallel(map(task, islice(_cut(store.gaps(), size), wave))):
+            count, slowest = pool.size(), 1e-9
+            size = max(1, min(size, _CHUNK_NUMBERS // store.width, -(-left // count)))
+            wave = islice(_cut(store.gaps(), size), _WAVE * count if timed else count)
+            for chunk, content, seconds in pool.run(map(task, wave)):
                 store.add(chunk, content)
                 left -= chunk.stop - chunk.start
                 slowest = max(slowest, seconds / (chunk.stop - chunk.start))
                 if progress:
                     progress(design.kind, store.rows - left, store.rows)
-            fitting = max(1, min(largest, int(_CHUNK_SECONDS / max(slowest, 1e-9)), -(-left // count)))
-            size, wave = (16 * size, count) if fitting > 16 * size else (fitting, _WAVE * count)
+            # A few rows say little of the time that many take, so a far larger size is tried in a short wave.
+            fitting = min(int(_CHUNK_SECONDS / slowest), _CHUNK_NUMBERS // store.width)
+            size, timed = min(fitting, 32 * size**2), fitting <= 16 * size
 
 
 def _cut(gaps: Sequence[range], size: int) -> Iterator[range]:
