@@ -92,10 +92,15 @@ def write_chunk(folder: Path, chunk: Chunk, content: bytes) -> Path:
 def open_chunk(path: Path) -> Chunk | None:
     """The chunk in a file that has a chunk's name; None if it is damaged."""
     start, stop, checksum = FILE_NAME.findall(path.name)[0]
-    content = path.read_bytes()
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
     if f"{zlib.crc32(content):08x}" != checksum:
         return None
     file = pq.ParquetFile(pa.BufferReader(content))
+    if file.metadata.num_rows != int(stop) - int(start):
+        return None
     reasons = file.read([name for name in file.schema_arrow.names if name.startswith("why.")])
     failures = [
         Failure(int(start) + row, name.removeprefix("why."), reason)

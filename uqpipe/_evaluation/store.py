@@ -73,7 +73,9 @@ class Store:
     def read(self, output: Output, start: int, stop: int) -> np.ndarray:
         start, stop = start * self.design.block_rows, min(stop * self.design.block_rows, self.rows)
         values = np.full((stop - start, output.points), np.nan)
-        for chunk in self._chunks:
+        first = bisect.bisect_right(self._chunks, start, key=lambda each: each.stop)
+        last = bisect.bisect_left(self._chunks, stop, key=lambda each: each.start)
+        for chunk in self._chunks[first:last]:
             low, high = max(start, chunk.start), min(stop, chunk.stop)
             if low < high:
                 values[low - start : high - start] = chunk.read(output)[
@@ -82,6 +84,11 @@ class Store:
         return values
 
     def copy_to(self, folder: Path) -> None:
-        """Write out a store that was kept in memory."""
-        for chunk in self._chunks:
+        """Write out a store that was kept in memory, in place of the same rows cut another way."""
+        written = {
             write_chunk(folder, chunk, encode(chunk, self.inputs(chunk.start, chunk.stop), self.outputs))
+            for chunk in self._chunks
+        }
+        for path in set(folder.glob("*.parquet")) - written:
+            if FILE_NAME.fullmatch(path.name):
+                path.unlink()

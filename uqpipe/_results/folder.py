@@ -1,7 +1,8 @@
 """A results folder, held by one process, in which new results replace old ones only once they are whole.
 
-`.uqpipe/pending.json` names the run that is under way and the files that uqpipe owns meanwhile. New files
-are written under `.uqpipe/staging/`, and moved into place with run.json last.
+New files are written under `.uqpipe/staging/`, and moved into place with run.json last. `.uqpipe/ledger.json`
+names the run that is under way, if any, and has the checksums of the files that uqpipe wrote. So those are
+known for its own even when a crash, or the user, has taken run.json away.
 """
 
 import contextlib
@@ -9,20 +10,22 @@ import itertools
 import json
 import re
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock, Timeout
+from pydantic import BaseModel
 
 from uqpipe._errors import InputError, RunError
-from uqpipe._files import is_partial, write_atomically
+from uqpipe._files import checksum, flush_to_disk, is_partial, write_atomically
 from uqpipe._results.record import RECORD, Record, read_record
 
 EVALUATIONS = "evaluations"
-_OWN = ".uqpipe"
+OWN = ".uqpipe"
+_LEDGER = f"{OWN}/ledger.json"
 _DESIGN_FOLDER = re.compile(r"[a-z]+-[0-9a-f]{16}")
-_CHUNK_FILE = re.compile(r"\d{12}-\d{12}-[0-9a-f]{8}\.parquet")
+_CHUNK_FILE = re.compile(r"(\d{12})-\d{12}-[0-9a-f]{8}\.parquet")
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,13 @@ class Destination:
 
     out: Path | None = None
     force: bool = False
+
+
+class _Ledger(BaseModel):
+    """While files are being moved into place, a name may have the old content or the new."""
+
+    pending: str | None = None
+    checksums: dict[str, list[str]] = {}
 
 
 def finished_key(folder: Path) -> str | None:
@@ -42,18 +52,51 @@ def finished_key(folder: Path) -> str | None:
     return record.key if all((folder / name).is_file() for name in record.files) else None
 
 
+def holds_another(path: Path, key: str) -> bool:
+    """Whether a folder holds a run other than `key`, finished or not."""
+    if not (path / RECORD).exists():
+        return _read_ledger(path).pending not in (None, key)
+    try:
+        return read_record(path).key != key
+    except InputError:
+        return True
+
+
 @contextlib.contextmanager
 def claim(destination: Destination, name: str, key: str) -> Iterator["Folder"]:
     """Hold the folder for the run `key`. `name` is its default name."""
-    path = _choose(destination, name, key)
+    paths = (Path("results") / (f"{name}-{n}" if n > 1 else name) for n in itertools.count(1))
+    path = destination.out or next(
+        each for each in paths if destination.force or not holds_another(each, key)
+    )
+
+    def check_holder() -> None:
+        if not destination.force and holds_another(path, key):
+            state = "" if (path / RECORD).exists() else " that is not finished"
+            raise InputError(f"{path} holds a different run{state}. Choose another --out, or add --force.")
+
+    if not (path / OWN).is_dir():  # a refusal leaves no trace in a folder
+        check_holder()
+    with locked(path):
+        check_holder()
+        folder = Folder(path, key)
+        try:
+            yield folder
+        finally:
+            folder.close()
+
+
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Make the folder if need be, and keep every other uqpipe process out of it."""
     try:
-        (path / _OWN).mkdir(parents=True, exist_ok=True)
+        (path / OWN).mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
         raise InputError(
             f"{path} cannot be used as a folder: {error.strerror}. Choose another --out."
         ) from None
     # The system drops this lock when its holder dies.
-    lock = FileLock(path / _OWN / "lock", timeout=0)
+    lock = FileLock(path / OWN / "lock", timeout=0)
     try:
         lock.acquire()
     except Timeout:
@@ -61,43 +104,16 @@ def claim(destination: Destination, name: str, key: str) -> Iterator["Folder"]:
             f"{path} is in use by another uqpipe process. Wait for it, or choose another --out."
         ) from None
     try:
-        _choose(Destination(path, destination.force), name, key)  # another run may have finished meanwhile
-        folder = Folder(path, key)
-        try:
-            yield folder
-        finally:
-            folder.close()
+        yield
     finally:
         lock.release()
 
 
-def _choose(destination: Destination, name: str, key: str) -> Path:
-    if destination.out is None:
-        paths = (Path("results") / (f"{name}-{n}" if n > 1 else name) for n in itertools.count(1))
-        return next(path for path in paths if destination.force or _holder(path) in (None, key))
-    if not destination.force and _holder(destination.out) not in (None, key):
-        state = "" if (destination.out / RECORD).exists() else " that is not finished"
-        raise InputError(
-            f"{destination.out} holds a different run{state}. Choose another --out, or add --force."
-        )
-    return destination.out
-
-
-def _holder(path: Path) -> str | None:
-    """The key of the run that a folder holds, finished or not."""
-    if not (path / RECORD).exists():
-        return _pending(path).get("key")
-    try:
-        return read_record(path).key
-    except InputError:
-        return "unknown"
-
-
-def _pending(path: Path) -> dict:
-    try:
-        return dict(json.loads((path / _OWN / "pending.json").read_bytes()))
-    except (OSError, ValueError, TypeError):
-        return {}
+def discard_evaluations(path: Path) -> None:
+    """Delete a folder's stored evaluations, so that the next run there computes them all."""
+    if _chunk_files(path, needed={}):
+        with locked(path):
+            _remove(path, _chunk_files(path, needed={}))
 
 
 class Folder:
@@ -105,17 +121,22 @@ class Folder:
 
     def __init__(self, path: Path, key: str) -> None:
         self.path, self._key = path, key
-        self.staging = path / _OWN / "staging"
-        self._old = read_record(path) if (path / RECORD).exists() else None
-        self._owned = {*_pending(path).get("files", ()), *(self._old.files if self._old else ())}
-        self._published = False
+        self.staging = path / OWN / "staging"
+        ledger = _read_ledger(path)
+        self._checksums, self._published = ledger.checksums, False
+        self._old = _old_record(path, ledger)
+        self._owned = {
+            *(self._old.files if self._old else ()),
+            *(name for name, known in ledger.checksums.items() if checksum(path / name) in known),
+        } - {RECORD}
         shutil.rmtree(self.staging, ignore_errors=True)
-        self.staging.mkdir()
-        self._note_pending()
+        _remove(path, filter(is_partial, list((path / OWN).iterdir())))
+        self.staging.mkdir(exist_ok=True)
+        self._note(pending=key)
 
     def check_free(self, names: Iterable[str]) -> None:
         """Refuse if writing these files would replace one that uqpipe did not write."""
-        if taken := sorted(name for name in names if name not in self._owned and (self.path / name).exists()):
+        if taken := sorted({blocker for name in names if (blocker := self._in_the_way(name))}):
             raise InputError(
                 f"{self.path} has {', '.join(taken[:5])}, which uqpipe did not write and will not replace. "
                 "Move that away, or choose another --out."
@@ -127,49 +148,87 @@ class Folder:
             file.relative_to(self.staging).as_posix() for file in self.staging.rglob("*") if file.is_file()
         ]
         self.check_free(staged)
-        same = self._old is not None and self._old.key == record.key
-        kept = {name for name in self._owned if same and (self.path / name).is_file()}
+        same = self._old if self._old and self._old.key == record.key else None
+        kept = [name for name in (same.files if same else ()) if (self.path / name).is_file()]
         record = record.model_copy(update={"files": tuple(sorted({*staged, *kept}))})
+        # All that needs room on the disk comes before the first change to the old results.
         write_atomically(self.staging / RECORD, record.model_dump_json(indent=2) + "\n")
-        self._owned |= set(staged)
-        self._note_pending()
+        for name in (*staged, RECORD):
+            flush_to_disk(self.staging / name)
+            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+        old, new = _checksums(self.path, self._owned), _checksums(self.staging, [*staged, RECORD])
+        self._checksums = {name: old.get(name, []) + new.get(name, []) for name in old | new}
+        self._note(pending=self._key)
         if not same:
             (self.path / RECORD).unlink(missing_ok=True)
         for name in staged:
-            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
             (self.staging / name).replace(self.path / name)
-        self._remove([self.path / name for name in self._owned - set(record.files)])
-        self._remove(self._chunk_files(excepting={design.folder for design in record.counts.values()}))
+        needed = {design.folder: design.rows for design in record.counts.values()}
+        outdated = [self.path / name for name in self._owned - set(record.files)]
+        _remove(self.path, [*outdated, *_chunk_files(self.path, needed=needed)])
         (self.staging / RECORD).replace(self.path / RECORD)
-        self._published = True
+        self._checksums, self._published = {name: old[name] for name in kept} | new, True
         return record
 
     def close(self) -> None:
         shutil.rmtree(self.staging, ignore_errors=True)
-        has_moved_files = not (self.path / RECORD).exists() and self._owned
-        if self._published or not (has_moved_files or self._chunk_files(excepting=set())):
-            (self.path / _OWN / "pending.json").unlink(missing_ok=True)
+        half_moved = RECORD in self._checksums and not (self.path / RECORD).exists()
+        if self._published or not (half_moved or _chunk_files(self.path, needed={})):
+            with contextlib.suppress(OSError):  # a full disk must not hide the error that is on its way up
+                self._note(pending=None)
 
-    def _note_pending(self) -> None:
-        write_atomically(
-            self.path / _OWN / "pending.json", json.dumps({"key": self._key, "files": sorted(self._owned)})
-        )
+    def _in_the_way(self, name: str) -> str | None:
+        path = self.path / name
+        if path.is_dir() or (name not in self._owned and (path.exists() or path.is_symlink())):
+            return name
+        return next((up.as_posix() for up in Path(name).parents if (self.path / up).is_file()), None)
 
-    def _chunk_files(self, *, excepting: set[str]) -> list[Path]:
-        return [
-            file
-            for file in (self.path / EVALUATIONS).glob("*/*")
-            if _DESIGN_FOLDER.fullmatch(file.parent.name)
-            and f"{EVALUATIONS}/{file.parent.name}" not in excepting
-            and (_CHUNK_FILE.fullmatch(file.name) or is_partial(file))
-        ]
+    def _note(self, *, pending: str | None) -> None:
+        ledger = _Ledger(pending=pending, checksums=self._checksums)
+        write_atomically(self.path / _LEDGER, ledger.model_dump_json())
 
-    def _remove(self, files: Iterable[Path]) -> None:
-        top = self.path.resolve()
-        for file in files:
-            # The list comes from a file that anyone may have edited.
-            if file.is_file() and file.parent.resolve().is_relative_to(top):
-                file.unlink()
-                with contextlib.suppress(OSError):
-                    if file.parent.resolve() != top:
-                        file.parent.rmdir()
+
+def _read_ledger(path: Path) -> _Ledger:
+    try:
+        return _Ledger.model_validate_json((path / _LEDGER).read_bytes())
+    except (OSError, ValueError):
+        return _Ledger()
+
+
+def _old_record(path: Path, ledger: _Ledger) -> Record | None:
+    """None if there is none, or if uqpipe's own is cut short. Any other unreadable one is refused."""
+    if not (path / RECORD).exists():
+        return None
+    try:
+        json.loads((path / RECORD).read_bytes())
+    except ValueError:
+        if RECORD in ledger.checksums:
+            return None
+    return read_record(path)
+
+
+def _checksums(folder: Path, names: Iterable[str]) -> dict[str, list[str]]:
+    return {name: [found] for name in names if (found := checksum(folder / name))}
+
+
+def _chunk_files(path: Path, *, needed: Mapping[str, int]) -> list[Path]:
+    """The files of evaluations, but for the `needed` first rows of some designs' folders."""
+    files = []
+    for file in (path / EVALUATIONS).glob("*/*"):
+        chunk, rows = _CHUNK_FILE.fullmatch(file.name), needed.get(f"{EVALUATIONS}/{file.parent.name}", 0)
+        if _DESIGN_FOLDER.fullmatch(file.parent.name) and (
+            int(chunk[1]) >= rows if chunk else is_partial(file)
+        ):
+            files.append(file)
+    return files
+
+
+def _remove(folder: Path, files: Iterable[Path]) -> None:
+    top = folder.resolve()
+    for file in files:
+        # The list comes from a file that anyone may have edited.
+        if file.is_file() and file.parent.resolve().is_relative_to(top):
+            file.unlink()
+            with contextlib.suppress(OSError):
+                if file.parent.resolve() != top:
+                    file.parent.rmdir()
