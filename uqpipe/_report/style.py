@@ -92,7 +92,7 @@ def save_figure(figure: "Figure", folder: Path, name: str) -> Path:
 
 
 def file_stem(name: str, taken: Collection[str] = ()) -> str:
-    """`name` if every system and LaTeX can take it beside the stems in `taken`; else its safe part and a hash."""
+    """`name`, if every system and LaTeX can take it beside those in `taken`; else part of it and a hash."""
     safe = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:_LONGEST_NAME].lstrip("-")
     clashes = any(other != safe and other.lower() == safe.lower() for other in taken)
     if safe and safe == name and not clashes and not _DEVICES.fullmatch(safe):

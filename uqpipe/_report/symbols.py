@@ -1,10 +1,16 @@
 """Names as a paper would print them: β with a subscript h for beta_h, and words as words."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+from markupsafe import Markup
+
+from uqpipe._report.tex import math_letters, tex
 from uqpipe._tables.markup import GREEK
 
+_LONGEST_LABEL = 28
 _LETTERS = {name: letter for letter, name in GREEK.items()} | {"eps": "ε"}
 _GREEK = "|".join([*_LETTERS, *GREEK])
 # A capital and h, m or v is a compartment of humans, mosquitoes or vectors. Other pairs may be words.
@@ -53,3 +59,48 @@ def plain(text: str) -> str:
     text = "".join(c if c.isprintable() or c == "\n" else " " for c in text).replace("$", r"\$")
     # A legend leaves out a label that starts with an underscore.
     return "\u200b" * text.startswith("_") + text
+
+
+class Notation:
+    """Names in figures, pages and LaTeX. Two that would look alike, as beta1 and beta_1, are spelled out."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        counts = Counter(symbol_of(name) for name in set(names))
+        self._ambiguous = {symbol for symbol, count in counts.items() if count > 1}
+
+    def symbol(self, name: str) -> Symbol | None:
+        symbol = symbol_of(name)
+        return None if symbol in self._ambiguous else symbol
+
+    def label(self, name: str, unit: str = "", *, room: int = 2 * _LONGEST_LABEL) -> str:
+        """The unit goes on a second line if the two need more than `room` characters."""
+        text = label(name) if self.symbol(name) else plain(_shortened(name))
+        joint = "\n" if len(unit) + (3 if self.symbol(name) else len(name)) > room else " "
+        return f"{text}{joint}({plain(_shortened(unit))})" if unit else text
+
+    def html(self, name: str) -> Markup:
+        symbol = self.symbol(name)
+        if not symbol:
+            return Markup('<span class="name">{}</span>').format(name)
+        subscript = Markup("<sub><i>{}</i></sub>" if symbol.slanted else "<sub>{}</sub>")
+        return Markup('<var title="{}"><i>{}</i>{}</var>').format(
+            name, symbol.base, subscript.format(symbol.subscript) if symbol.subscript else ""
+        )
+
+    def math(self, name: str) -> str:
+        """For LaTeX's math mode."""
+        symbol = self.symbol(name)
+        if not symbol:
+            return rf"\textrm{{{tex(name)}}}"
+        subscript = math_letters(symbol.subscript)
+        subscript = subscript if symbol.slanted else rf"\mathrm{{{subscript}}}"
+        return math_letters(symbol.base) + f"_{{{subscript}}}" * bool(symbol.subscript)
+
+    def latex(self, name: str) -> str:
+        return f"${self.math(name)}$" if self.symbol(name) else tex(name)
+
+
+def _shortened(text: str) -> str:
+    """With its middle left out if it is long: names that are alike mostly differ at an end."""
+    text, half = " ".join(text.split()), _LONGEST_LABEL // 2
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}"

@@ -1,0 +1,81 @@
+"""A model file's equations, typeset."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+
+from uqpipe._model.definition import read_definition
+from uqpipe._model.source import Source
+from uqpipe._report.prose import Prose, named, prose
+from uqpipe._report.symbols import Notation
+from uqpipe._report.typeset import Piece, Typesetter
+from uqpipe._report.view import RunView
+
+_MOST_EQUATIONS = 150
+_LINE_WIDTH = 70
+
+
+@dataclass(frozen=True)
+class Equation:
+    left: Piece
+    terms: list[Piece]
+
+    @property
+    def latex(self) -> str:
+        """For an `align` environment, broken into lines."""
+        lines, width = [f"{self.left.latex} &="], 0
+        for term in self.terms:
+            if width and width + term.width > _LINE_WIDTH:
+                lines.append(r"&\quad")
+                width = 0
+            lines[-1] += f" {term.latex}"
+            width += term.width
+        return " \\\\\n".join(lines)
+
+
+@dataclass(frozen=True)
+class Group:
+    """`brief` equations are short enough to share a line."""
+
+    title: str
+    equations: list[Equation]
+    remark: Prose = ()
+    brief: bool = False
+
+
+def equation_groups(run: RunView) -> list[Group]:
+    """None for a model that is not a file of equations."""
+    return [group for group in _groups(run, run.source) if group.equations] if run.source else []
+
+
+def _groups(run: RunView, source: Source) -> Iterator[Group]:
+    definition = read_definition(source)
+    file = definition.file
+    names = [*run.parameters, *run.outputs, *definition.parameters, *file.define, *file.equations]
+    typesetter = Typesetter(Notation(names))
+
+    def group(title: str, entries: Mapping[str, str], left: str = "name", remark: Prose = ()) -> Group:
+        shown = islice(entries.items(), _MOST_EQUATIONS)
+        equations = [
+            Equation(getattr(typesetter, left)(name), typesetter.terms(right)) for name, right in shown
+        ]
+        if len(entries) > _MOST_EQUATIONS:
+            remark = prose(
+                f"These are the first {_MOST_EQUATIONS} of {len(entries):,}; inputs/model.toml has all."
+            )
+        return Group(title, equations, remark, brief=left == "at_start")
+
+    yield group("Equations", file.equations, "rate")
+    yield group("Definitions", file.define)
+    yield group("Initial state", {name: file.initial[name] for name in file.equations}, "at_start")
+    if file.r0:
+        from uqpipe._model.formula import r0_formula
+
+        remark = prose("The infected states are ", named(file.r0.infected, 40), ".")
+        if formula := r0_formula(definition):
+            if formula.states:
+                remark = prose(
+                    remark, " The formula takes ", named(formula.states), " at the disease-free equilibrium."
+                )
+            yield group("Basic reproduction number", {"R0": formula.text}, remark=remark)
+    yield group("Outputs", {name: entry.expression for name, entry in file.outputs.items()})

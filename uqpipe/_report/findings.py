@@ -1,0 +1,230 @@
+"""What a run found, in sentences that claim no more than the numbers and their intervals support."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from uqpipe._analysis.estimate import OUT_OF_REACH
+from uqpipe._report.claims import verdicts
+from uqpipe._report.kinds import KINDS, LOCAL, PRCC, RANKED_BY, Kind
+from uqpipe._report.leaders import LEADERS, directions, influential, is_whole, unsettled, with_ties
+from uqpipe._report.numbers import digits_between, index_text, probability, significant
+from uqpipe._report.prose import Name, Prose, listed, named, prose, sentences
+from uqpipe._report.view import OutputView, RunView
+
+_DOUBTS = ("not converged", "the variance rests on a few samples", "absolute tolerance")
+
+
+def output_findings(output: OutputView) -> list[Prose]:
+    """Paragraphs on its size, on what drives it, on local indices, and on where the rankings disagree."""
+    paragraphs = [
+        sentences(_series(output) if output.record.series else _scalar(output)),
+        sentences([*_drivers(output), *_gaps(output, local=False)]),
+        sentences([*_local(output), *_gaps(output, local=True), *_inert(output)]),
+        sentences(_disagreements(output)),
+    ]
+    return [paragraph for paragraph in paragraphs if paragraph]
+
+
+def published_finding(run: RunView) -> Prose:
+    comparison = run.data.comparison
+    if comparison.empty:
+        return ()
+    count = f"{len(comparison)} published value{'s' * (len(comparison) > 1)}"
+    reading = (
+        " A result “with changes” needs a reading that is inferred: the paper does not state it."
+        if comparison["with_reading"].notna().any()
+        else ""
+    )
+    checked = prose(f"Of {count} checked against the model: ", listed(verdicts(comparison)), ".", reading)
+    return sentences([checked, run.caveat])
+
+
+def _scalar(output: OutputView) -> Iterator[Prose | str]:
+    name, unit = Name(output.name), f" {output.record.unit}".rstrip()
+    for row in output.summary.itertuples():
+        digits = digits_between(row.q025, row.q975, 4 if output.name == "R0" else 3)
+        baseline, median, low, high = (
+            significant(x, digits) for x in (row.baseline, row.median, row.q025, row.q975)
+        )
+        if baseline:
+            yield prose(name, f" is {baseline}{unit} at the baseline.")
+        elif output.run.model.kind in ("equations", "function"):
+            yield prose(name, " is undefined at the baseline.")
+        if not row.n:
+            yield f"All {row.failed:,} samples failed." if row.failed else ""
+            continue
+        subject = prose("Over ", output.run.scope, ", ", name)
+        if output.constant:
+            yield prose(subject, f" stays at {median}{unit}.")
+        else:
+            yield prose(subject, f" has a median of {median}{unit} and a 95% interval of {low} to {high}.")
+            if baseline not in ("", low, high) and not row.q025 <= row.baseline <= row.q975:
+                yield "The baseline lies outside that interval."
+        if pd.notna(row.p_above_1):
+            count = round(row.p_above_1 * row.n)
+            share = {0: "none", row.n: "every one"}.get(count, f"{count:,}")
+            estimate = prose(", so P(", name, f" > 1) ≈ {probability(row.p_above_1)}")
+            yield prose(f"It is above 1 in {share} of {row.n:,} samples", estimate * (0 < count < row.n), ".")
+        if row.failed:
+            yield f"This leaves out {row.failed:,} of {row.n + row.failed:,} samples, which failed."
+
+
+def _series(output: OutputView) -> Iterator[Prose | str]:
+    name, unit, summary = Name(output.name), f" {output.record.unit}".rstrip(), output.summary
+    sampled = summary["median"].notna().any()
+    column = "median" if sampled else "baseline"
+    defined = summary[summary[column].notna()]
+    if defined.empty:
+        yield prose(name, " has no sampled or baseline values.")
+        return
+
+    def value(row: pd.Series) -> str:
+        digits = digits_between(row["q025"], row["q975"], 3)
+        middle, low, high = (significant(row[key], digits) for key in (column, "q025", "q975"))
+        time = f"{significant(row['time'], 6, trim=True)} {output.run.model.time_unit}".rstrip()
+        return f"{middle}{unit}{f' (95% interval {low} to {high})' * (low != high)} at t = {time}"
+
+    top, last = defined.loc[defined[column].idxmax()], defined.iloc[-1]
+    start = f"Over {output.run.scope}, the median of " if sampled else "At the baseline, "
+    if top["time"] == last["time"] or significant(top[column], 8) == significant(defined[column].min(), 8):
+        yield prose(start, name, f" ends at {value(last)}.")
+    else:
+        yield prose(
+            start, name, f" is highest, of the times recorded, at {value(top)}. It ends at {value(last)}."
+        )
+    if failed := summary["failed"].max():
+        yield f"This leaves out up to {failed:,} of {(summary['n'] + summary['failed']).max():,} samples, which failed."
+
+
+def _drivers(output: OutputView) -> Iterator[Prose | str]:
+    kind, name = output.ranked_by, Name(output.name)
+    if kind is None or kind == LOCAL:
+        return
+    order = influential(output, kind)
+    if not order:
+        yield prose(f"No {kind.noun} of ", name, " stands clear of 0 and of sampling noise.")
+    elif not is_whole(output, kind):
+        yield _mean_sizes(output, kind, order)
+    else:
+        rows, leaders = output.rows(kind), with_ties(output.sizes(kind), order)
+        whole = " of the whole series" * output.record.series
+        intervals = ", with its 95% interval" * bool(rows["low"].notna().any())
+        yield prose(
+            f"By the {kind.noun}{whole}{intervals}, ",
+            name,
+            " depends most on ",
+            listed([_with_index(rows, leader, kind) for leader in leaders], 5),
+            ".",
+        )
+        if runs := unsettled(rows, order):
+            overlapping = [part for run in runs for part in (", and of ", named(run))][1:]
+            yield prose("The intervals leave open the order of ", *overlapping, ".")
+        notes = (note for leader in leaders for note in rows.at[leader, "note"].split("; "))
+        if doubts := dict.fromkeys(note for note in notes if any(doubt in note for doubt in _DOUBTS)):
+            yield f"Treat these indices with care ({'; '.join(doubts)})."
+        rising, falling = directions(output, [n for n in leaders if n not in output.run.groups])
+        trends = [
+            prose(verb, named(names))
+            for verb, names in (("rise with ", rising), ("fall with ", falling))
+            if names
+        ]
+        if trends:
+            yield prose("By PRCC it tends to ", *[part for t in trends for part in (", and to ", t)][1:], ".")
+
+
+def _with_index(rows: pd.DataFrame, name: str, kind: Kind) -> Prose:
+    value, low, high = (index_text(rows.at[name, column], kind) for column in ("value", "low", "high"))
+    return prose(Name(name), f" ({value}{f'; {low} to {high}' * bool(low)})")
+
+
+def _mean_sizes(output: OutputView, kind: Kind, order: list[str]) -> Prose:
+    sizes = output.sizes(kind)
+    leaders = [prose(Name(name), f" ({index_text(sizes[name], kind)})") for name in with_ties(sizes, order)]
+    return prose(
+        f"Averaged in size over the times where it is defined, the {kind.noun} of ",
+        Name(output.name),
+        " is largest for ",
+        listed(leaders, 5),
+        ".",
+    )
+
+
+def _local(output: OutputView) -> Iterator[Prose]:
+    if not len(output.sizes(LOCAL)):
+        return
+    order = influential(output, LOCAL)
+    if not order:
+        yield prose("Every local index of ", Name(output.name), " that is defined is 0.")
+    elif not is_whole(output, LOCAL):
+        yield _mean_sizes(output, LOCAL, order)
+    else:
+        values = output.rows(LOCAL)["value"]
+        leaders = with_ties(output.sizes(LOCAL), order)
+        yield prose(
+            "At the baseline, the local index is largest in size for ",
+            listed([prose(Name(n), f" ({significant(values[n], LEADERS)})") for n in leaders], 6),
+            ". To first order, 1% more ",
+            Name(order[0]),
+            " changes ",
+            Name(output.name),
+            f" by {'+' * bool(values[order[0]] > 0)}{significant(values[order[0]], 3)}%.",
+        )
+
+
+def _gaps(output: OutputView, *, local: bool) -> Iterator[Prose]:
+    """The indices that are withheld or undefined, with the reasons. Of a series, those that lack all times."""
+    gaps: dict[tuple[str, tuple[str, ...]], list[str]] = {}
+    for kind in (kind for kind in RANKED_BY if (kind == LOCAL) == local):
+        rows = output.rows(kind, timed=output.record.series)
+        missing = rows[~rows.index.isin(rows.index[rows["value"].notna()])]
+        last = missing[~missing.index.duplicated(keep="last")]
+        for reason, part in last.groupby("note", sort=False):
+            names = () if len(part) == rows.index.nunique() else tuple(part.index)
+            gaps.setdefault((reason, names), []).append(
+                "local" if local else kind.heading.removesuffix(" total")
+            )
+    for (reason, names), methods in gaps.items():
+        state = "withheld" if reason.startswith("withheld") else "undefined"
+        subject = prose("The ", listed(methods), " indices of ", Name(output.name), f" are {state}")
+        yield prose(
+            subject, prose(" for ", named(names)) if names else (), f": {reason.removeprefix('withheld: ')}."
+        )
+    if not local and output.name in output.run.record.withheld and output.ranked_by not in (None, LOCAL):
+        yield prose(
+            "Some indices of ", Name(output.name), " are withheld, because too many evaluations failed."
+        )
+
+
+def _inert(output: OutputView) -> Iterator[Prose]:
+    rows = pd.concat(output.rows(kind, timed=output.record.series) for kind in (LOCAL, PRCC))
+    inert = rows.index[rows["note"].map(lambda note: OUT_OF_REACH in note).astype(bool)].unique()
+    if len(inert):
+        yield prose(
+            "By the structure of the model, ", named(inert), " cannot affect ", Name(output.name), "."
+        )
+
+
+def _disagreements(output: OutputView) -> Iterator[Prose | str]:
+    ranking = output.run.data.ranking
+    ranking = ranking[ranking["output"] == output.name]
+    if LOCAL.method not in ranking:
+        return
+    rivals = [kind.method for kind in RANKED_BY if kind != LOCAL and kind.method in ranking]
+    both = ranking[ranking[LOCAL.method].notna() & ranking[rivals].notna().any(axis=1)]
+    flagged = both[both["disagree"].astype(bool)]
+    if len(flagged):
+        # The note ends with the method that the local ranks were held against.
+        rival = flagged["note"].iloc[0].rpartition("(")[2].rstrip(")")
+        moves = [
+            prose(Name(row["parameter"]), f" from {row[LOCAL.method]:.0f} to {row[rival]:.0f}")
+            for _, row in flagged.iterrows()
+        ]
+        yield "Local and global rankings disagree."
+        yield prose(
+            f"From the local index to the {KINDS[rival].noun}, the rank among the varied parameters moves for ",
+            listed(moves),
+            ".",
+        )
+    elif len(both) > 1:
+        yield "No parameter that leads in the local or the global ranking stands far lower in the other."

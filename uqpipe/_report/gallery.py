@@ -1,0 +1,68 @@
+"""Which figures a report has, as files and as pictures for its page."""
+
+import base64
+import io
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from PIL import Image
+
+from uqpipe._report.plots.bars import draw_indices
+from uqpipe._report.plots.convergence import draw_convergence
+from uqpipe._report.plots.heat import draw_interactions, draw_over_time
+from uqpipe._report.plots.plate import NothingToDraw, Plate
+from uqpipe._report.plots.scatter import draw_scatter
+from uqpipe._report.plots.spread import draw_uncertainty
+from uqpipe._report.prose import Prose
+from uqpipe._report.style import DPI, figure_style, save_figure
+from uqpipe._report.view import OutputView
+
+# The page shows an inch of a figure as this many CSS pixels, so that its type is as large as the text's.
+_PAGE_DPI = 124
+_PAGE_COLOURS = 128
+
+Drawing = Callable[[OutputView], Plate]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """`stem` names its files. `data` is a small PNG in base64, of this size on the page."""
+
+    stem: str
+    caption: Prose
+    data: str
+    width: int
+    height: int
+
+
+def pictures(output: OutputView, folder: Path) -> list[Picture]:
+    """Write each figure that the output has anything for."""
+    return [picture for kind, draw in _drawings(output) if (picture := _picture(output, kind, draw, folder))]
+
+
+def _drawings(output: OutputView) -> Iterator[tuple[str, Drawing]]:
+    yield "bands" if output.record.series else "distribution", draw_uncertainty
+    for kind, draw, timed in (("indices", draw_indices, False), ("over-time", draw_over_time, True)):
+        for place, block in enumerate(output.blocks(output.families(timed=timed), timed=timed)):
+            methods = [family.name for family in block.families]
+            yield kind + f"-{methods[0]}" * bool(place), partial(draw, methods=methods)
+    yield "pairs", draw_interactions
+    yield "scatter", draw_scatter
+    yield "convergence", draw_convergence
+
+
+def _picture(output: OutputView, kind: str, draw: Drawing, folder: Path) -> Picture | None:
+    try:
+        with figure_style():
+            plate = draw(output)
+    except NothingToDraw:
+        return None
+    # The output's name comes first, so that its files lie together.
+    path = save_figure(plate.figure, folder, f"{output.name}-{kind}")
+    stream = io.BytesIO()
+    with Image.open(path) as image:
+        image.quantize(_PAGE_COLOURS, Image.Quantize.FASTOCTREE).save(stream, "png")
+        width, height = (round(pixels * _PAGE_DPI / DPI) for pixels in image.size)
+    return Picture(path.stem, plate.caption, base64.b64encode(stream.getvalue()).decode(), width, height)

@@ -1,0 +1,64 @@
+"""Which parameters lead for an output, and what the numbers allow to be said of them."""
+
+import math
+from itertools import pairwise
+
+import pandas as pd
+
+from uqpipe._analysis.estimate import NOISE, OUT_OF_REACH
+from uqpipe._report.kinds import LOCAL, PRCC, Kind
+from uqpipe._report.view import OutputView
+
+LEADERS = 3
+# A local index below this is lost in the error of the differences.
+_LEAST_LOCAL = 1e-6
+
+
+def stands_out(rows: pd.DataFrame) -> pd.Series:
+    """For each index, whether it is told apart from 0 and from the dummy."""
+    idle = rows["note"].map(lambda note: NOISE in note or OUT_OF_REACH in note).astype(bool)
+    least = (rows["method"] == LOCAL.method) * _LEAST_LOCAL
+    # A share of the variance that is below 0 is an error of sampling, however narrow its interval.
+    size = rows["value"].where(~rows["method"].isin([LOCAL.method, PRCC.method]), rows["value"].abs())
+    return (size > least) & ~((rows["low"] <= 0) & (rows["high"] >= 0)) & ~idle
+
+
+def influential(output: OutputView, kind: Kind | None = None) -> list[str]:
+    """The parameters whose index stands out, at some time if need be, largest first."""
+    kind = kind or output.ranked_by
+    if kind is None:
+        return []
+    rows = output.rows(kind, timed=not is_whole(output, kind))
+    clear = set(rows.index[stands_out(rows)])
+    return [name for name in output.sizes(kind).index if name in clear]
+
+
+def is_whole(output: OutputView, kind: Kind) -> bool:
+    """Whether one index for each parameter covers the whole output."""
+    return bool(output.rows(kind)["value"].notna().any())
+
+
+def unsettled(rows: pd.DataFrame, order: list[str]) -> list[list[str]]:
+    """Runs of neighbours whose intervals overlap in size, from the leaders and the one after them."""
+    runs: list[list[str]] = []
+    for above, below in pairwise(order[: LEADERS + 1]):
+        least = min(abs(rows.at[above, "low"]), abs(rows.at[above, "high"]))
+        if least <= max(abs(rows.at[below, "low"]), abs(rows.at[below, "high"])):
+            if not runs or runs[-1][-1] != above:
+                runs.append([above])
+            runs[-1].append(below)
+    return runs
+
+
+def with_ties(sizes: pd.Series, order: list[str]) -> list[str]:
+    """The leaders, and any others that equal the last of them."""
+    leaders = order[:LEADERS]
+    return leaders + [n for n in order[LEADERS:] if math.isclose(sizes[n], sizes[leaders[-1]], rel_tol=1e-6)]
+
+
+def directions(output: OutputView, names: list[str]) -> tuple[list[str], list[str]]:
+    """Those of `names` with which the output rises, and those with which it falls, by a PRCC that holds."""
+    rows = output.rows(PRCC)
+    rows = rows[stands_out(rows) & ~rows["note"].map(lambda note: "not monotone" in note).astype(bool)]
+    signs = rows["value"].to_dict()
+    return [n for n in names if signs.get(n, 0) > 0], [n for n in names if signs.get(n, 0) < 0]

@@ -1,0 +1,152 @@
+"""A Methods paragraph that describes what this run did, and cites only that."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from uqpipe._report import references as by
+from uqpipe._report.numbers import significant
+from uqpipe._report.prose import Name, listed
+from uqpipe._report.references import Article
+from uqpipe._report.view import RunView
+from uqpipe._sampling.morris import LEVELS
+
+# A list of articles is a citation.
+Part = str | Name | list[Article]
+
+
+def methods_paragraph(run: RunView) -> list[Part]:
+    return [*_model(run), *_sample(run), *_local(run), *_global(run), *_failures(run), *_software(run)]
+
+
+def cited(paragraph: list[Part]) -> list[Article]:
+    articles = {article for part in paragraph if isinstance(part, list) for article in part}
+    return sorted(articles, key=lambda article: article.key)
+
+
+def _model(run: RunView) -> Iterator[Part]:
+    record = run.record
+    if run.model.kind == "equations" and "R0" in run.outputs and not run.outputs["R0"].record.expression:
+        yield from ("The basic reproduction number ", Name("R0"), " was computed as the spectral radius of ")
+        yield from ("the next-generation matrix at the disease-free equilibrium", [by.DRIESSCHE], ". ")
+    if record.solver:
+        yield from ("The equations were solved with the Rosenbrock method Rodas5P", [by.STEINEBACH])
+        yield f" at a relative tolerance of {significant(record.solver['rtol'], trim=True).removeprefix('1×')}"
+        if retried := sum(design.retried for design in record.counts.values()):
+            yield from (f"; {retried:,} of the solutions were attempted again with LSODA", [by.PETZOLD])
+        yield ". "
+
+
+def _sample(run: RunView) -> Iterator[Part]:
+    counts = run.record.counts
+    varied = [p for p in run.parameters.values() if not p.fixed]
+    if counts and varied:
+        laws = Counter(p.distribution.partition("(")[0] for p in varied)
+        fixed = len(run.parameters) - len(varied)
+        yield f"We varied {_counted(len(varied), 'parameter')}{' independently' * (len(varied) > 1)} ("
+        yield from listed([f"{count} {law}" for law, count in laws.items()] if len(laws) > 1 else list(laws))
+        yield ")" + f" and held {fixed} fixed" * bool(fixed) + ". "
+    if "data" in counts:
+        inputs = _counted(run.data.sample_inputs.shape[1], "input")
+        yield f"We analysed an existing table of {counts['data'].rows:,} rows and {inputs}. "
+    elif "lhs" in counts:
+        yield from (f"We drew a Latin hypercube sample of {counts['lhs'].rows:,} points", [by.MCKAY], ". ")
+    if run.data.uncertainty["n"].any():
+        where = "that sample" if {"data", "lhs"} & counts.keys() else "the base points of the Sobol design"
+        yield f"Uncertainty is summarised by the median and the 2.5th and 97.5th percentiles over {where}. "
+
+
+def _local(run: RunView) -> Iterator[Part]:
+    if "local" in run.record.settings["methods"]:
+        yield "Local sensitivity is given by the normalized forward sensitivity index (x/y)(∂y/∂x) of each "
+        yield from (
+            "output y to each parameter x",
+            [by.CHITNIS],
+            ", from finite differences at the baseline. ",
+        )
+
+
+def _global(run: RunView) -> Iterator[Part]:
+    settings, counts = run.record.settings, run.record.counts
+    methods = settings["methods"]
+    if "prcc" in methods:
+        yield from (
+            "Partial rank correlation coefficients (PRCC)",
+            [by.MARINO],
+            " were computed on that sample, ",
+        )
+        yield "with 95% intervals from Fisher’s transformation and p-values adjusted across parameters by "
+        yield from ("Holm’s method", [by.HOLM], ". ")
+    if "sobol" in methods:
+        design = counts["sobol"]
+        yield from (
+            "First-order and total Sobol indices",
+            [by.SOBOL],
+            " were estimated with the estimators of ",
+        )
+        yield from (
+            "Saltelli and Jansen",
+            [by.SALTELLI_TOTAL, by.JANSEN],
+            ", from a scrambled Sobol sequence of ",
+        )
+        yield f"{design.samples:,} base points ({design.rows:,} evaluations), with 95% intervals from a bootstrap "
+        yield "over runs of consecutive points. "
+        if settings.get("second_order"):
+            yield from ("The same design gave second-order indices", [by.SALTELLI_PAIRS], ". ")
+        if any(output.series for output in run.record.outputs):
+            yield "The indices of a whole time series weight those at each time by the variance there"
+            yield from ([by.LAMBONI], ". ")
+    if "efast" in methods:
+        yield from ("The extended Fourier amplitude sensitivity test (eFAST)", [by.SALTELLI_FAST], " used ")
+        yield f"{counts['efast'].rows:,} evaluations, with 95% intervals from repeated search curves. "
+    if "morris" in methods:
+        yield from ("Elementary effects", [by.MORRIS, by.CAMPOLONGO], " were computed along ")
+        yield f"{counts['morris'].samples:,} trajectories on a grid of {LEVELS} levels. "
+    if "pawn" in methods:
+        yield from (
+            "PAWN indices",
+            [by.PIANOSI],
+            " are median Kolmogorov–Smirnov distances over ten slices of ",
+        )
+        yield "each parameter. "
+    if "delta" in methods:
+        yield from (
+            "Moment-independent delta indices",
+            [by.BORGONOVO, by.PLISCHKE],
+            " were estimated on normal ",
+        )
+        yield "scores of the output. "
+    if floors := [
+        title for name, title in (("efast", "eFAST"), ("pawn", "PAWN"), ("delta", "delta")) if name in methods
+    ]:
+        yield from ("A dummy parameter gave the noise floor of ", *listed(floors), ". ")
+    if run.groups and {"sobol", "morris"} & set(methods):
+        titles = [name.capitalize() for name in ("sobol", "morris") if name in methods]
+        yield from ("For ", *listed(titles), " indices, the parameters of each group were moved together. ")
+    if settings.get("precision") and {"prcc", "sobol"} & set(methods):
+        yield f"The PRCC and Sobol samples were doubled as needed towards a half-width of {settings['precision']:g} "
+        yield f"for every interval, up to a cap of {settings['max_samples']:,}. "
+
+
+def _failures(run: RunView) -> Iterator[Part]:
+    designs = run.record.counts.values()
+    if failed := sum(design.failed for design in designs):
+        yield f"Of {sum(design.rows for design in designs):,} evaluations, {failed:,} failed for at least one "
+        yield "output and were left out for the outputs and times concerned. "
+    if run.record.withheld:
+        yield "Indices were withheld for "
+        yield from (*listed([Name(name) for name in run.record.withheld]), ", where too many failed. ")
+
+
+def _software(run: RunView) -> Iterator[Part]:
+    record = run.record
+    yield f"The analysis used uqpipe {record.versions['uqpipe']}"
+    # The Sobol design and estimators do not call SALib.
+    if {"lhs", "morris", "efast"} & record.counts.keys() or {"pawn", "delta"} & set(
+        record.settings["methods"]
+    ):
+        yield from (f" and SALib {record.versions['SALib']}", [by.HERMAN, by.IWANAGA])
+    yield f", with the random seed {record.settings['seed']}." if record.counts else "."
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,72 @@
+"""A figure with its caption, and the checks on what it is asked to show."""
+
+import io
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+from matplotlib.figure import Figure
+
+from uqpipe._errors import InputError, did_you_mean
+from uqpipe._report.kinds import FAMILIES, Family
+from uqpipe._report.prose import Prose
+from uqpipe._report.view import OutputView
+
+# In inches: the text width of a two-column journal page.
+WIDTH = 7.0
+GREY = "#6b6b6b"
+_NOTEBOOK_DPI = 110
+
+
+@dataclass(frozen=True)
+class Plate:
+    figure: Figure
+    caption: Prose
+
+
+class NothingToDraw(InputError):
+    """The run lacks what this figure shows. A report leaves the figure out."""
+
+
+class Sheet(Figure):
+    """A figure that a notebook shows even though pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        self.savefig(stream, format="png", dpi=_NOTEBOOK_DPI)
+        return stream.getvalue()
+
+
+def chosen(asked: str | Iterable[str], known: Collection[str], what: str) -> list[str]:
+    """The names in a list, or in text with commas. Each must be known."""
+    if isinstance(asked, str):
+        asked = [asked] if asked in known else [name.strip() for name in asked.split(",")]
+    names = list(dict.fromkeys(asked))
+    for name in names or [""]:
+        if name not in known:
+            raise InputError(
+                f'There is no {what} "{name}" here.{did_you_mean(str(name), known)} '
+                f"Use {', '.join(list(known)[:30])}."
+            )
+    return names
+
+
+def defined_families(output: OutputView, methods: str | Iterable[str] | None, *, timed: bool) -> list[Family]:
+    """Those of `methods`, or of all that were run, that have any index to draw."""
+    run = output.run.record.settings["methods"]
+    names = run if methods is None else chosen(methods, run, "method")
+    found = {f: output.rows(f.main, timed=timed) for f in FAMILIES if f.name in names}
+    if families := [family for family, rows in found.items() if rows["value"].notna().any()]:
+        return families
+    if reasons := [rows["note"].iloc[-1] for rows in found.values() if len(rows)]:
+        raise NothingToDraw(f"The indices of {output.name} are undefined: {reasons[0]}.")
+    if output.record.series:
+        raise NothingToDraw(
+            f"{output.name} is a series, with these indices at each time. Use plot_over_time."
+        )
+    raise NothingToDraw(f"{output.name} is one number, not a series. Use plot_indices.")
+
+
+def checked_top(top: int) -> int:
+    if isinstance(top, bool) or not hasattr(top, "__index__") or top < 1:
+        raise InputError(f"top is {top!r}. Give the number of parameters to show, 1 or more.")
+    return int(top)

@@ -1,0 +1,72 @@
+"""The parts of a report, put together."""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from uqpipe._files import write_atomically
+from uqpipe._report import run_tables
+from uqpipe._report.equations import equation_groups
+from uqpipe._report.findings import output_findings, published_finding
+from uqpipe._report.gallery import Picture, pictures
+from uqpipe._report.index_tables import index_tables, ranking_table
+from uqpipe._report.latex import write_latex
+from uqpipe._report.methods import cited, methods_paragraph
+from uqpipe._report.page import render
+from uqpipe._report.prose import Prose, as_html
+from uqpipe._report.provenance import provenance
+from uqpipe._report.tables import Table
+from uqpipe._report.view import OutputView, RunView
+from uqpipe._results.run_data import RunData
+
+# Beyond these, a report would take minutes to draw and be too large to open.
+_MOST_DRAWN = 10
+_MOST_SECTIONS = 50
+
+
+@dataclass(frozen=True)
+class Section:
+    output: OutputView
+    findings: list[Prose]
+    pictures: list[Picture]
+    tables: list[Table]
+
+
+def write_files(data: RunData, folder: Path) -> None:
+    run = RunView(data)
+    sections = [
+        Section(
+            output,
+            output_findings(output),
+            pictures(output, folder) if place < _MOST_DRAWN else [],
+            [*index_tables(output), *filter(None, [ranking_table(output)])],
+        )
+        for place, output in enumerate(islice(run.outputs.values(), _MOST_SECTIONS))
+    ]
+    published = list(run_tables.published_index_tables(run))
+    overall = {
+        "parameters": run_tables.parameter_table(run),
+        "uncertainty": run_tables.uncertainty_table(run),
+        "comparison": run_tables.comparison_table(run),
+        "failures": run_tables.failure_table(run),
+    }
+    tables = [*filter(None, overall.values()), *published, *(t for part in sections for t in part.tables)]
+    groups, methods = equation_groups(run), methods_paragraph(run)
+    page = render(
+        "report.html",
+        title=run.model.title,
+        run=run,
+        html=partial(as_html, notation=run.notation),
+        sections=sections,
+        most_drawn=_MOST_DRAWN,
+        published=published,
+        verdicts=published_finding(run),
+        groups=groups,
+        methods=methods,
+        references=cited(methods),
+        provenance=provenance(run.record),
+        stems=write_latex(run, tables, groups, methods, folder),
+        **overall,
+    )
+    write_atomically(folder / "report.html", page)

@@ -1,0 +1,89 @@
+"""The tables of a report, apart from how HTML or LaTeX sets them."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import count, product
+from string import ascii_lowercase
+
+import pandas as pd
+
+from uqpipe._analysis.estimate import DUMMY
+from uqpipe._report.prose import Name, Prose, prose
+
+UNDEFINED = "—"
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`number` sorts it. `interval` follows the text in smaller type, and `notes` become footnotes."""
+
+    text: Prose = ()
+    number: float = math.nan
+    interval: str = ""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def sort_key(self) -> str:
+        return "" if math.isnan(self.number) else f"{self.number:.10g}"
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of long text has a `share` of the page's width, within which LaTeX wraps it."""
+
+    heading: Prose
+    numeric: bool = False
+    share: float = 0.0
+
+
+@dataclass(frozen=True)
+class Table:
+    """`name` is that of its LaTeX file. `title` stands for it while it is folded away."""
+
+    name: str
+    caption: Prose
+    columns: list[Column]
+    rows: list[list[Cell]]
+    title: str = ""
+    sortable: bool = True
+
+    @cached_property
+    def marks(self) -> dict[str, str]:
+        """The letter of each footnote."""
+        notes = dict.fromkeys(note for row in self.rows for cell in row for note in cell.notes)
+        return dict(zip(notes, _letters(), strict=False))
+
+    def marked(self, cell: Cell) -> str:
+        return ",".join(self.marks[note] for note in cell.notes)
+
+    def without_empty_columns(self) -> "Table":
+        kept = [k for k in range(len(self.columns)) if any(any(row[k].text) for row in self.rows)]
+        rows = [[row[k] for k in kept] for row in self.rows]
+        return replace(self, columns=[self.columns[k] for k in kept], rows=rows)
+
+
+def words(*headings: str, share: float = 0.0) -> list[Column]:
+    return [Column(prose(heading), share=share) for heading in headings]
+
+
+def numbers(*headings: "str | Prose") -> list[Column]:
+    return [Column(prose(heading), numeric=True) for heading in headings]
+
+
+def text_cells(texts: Iterable[str]) -> list[Cell]:
+    return [Cell(prose(text)) for text in texts]
+
+
+def name_cell(name: str) -> Cell:
+    return Cell(prose(name if name == DUMMY else Name(name)))
+
+
+def number_cell(value: float, text: str) -> Cell:
+    return Cell(prose(text), float(value)) if pd.notna(value) else Cell()
+
+
+def _letters() -> Iterator[str]:
+    for length in count(1):
+        yield from map("".join, product(ascii_lowercase, repeat=length))
