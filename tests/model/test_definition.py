@@ -57,6 +57,7 @@ def test_a_misspelt_name_is_shown_where_it_stands(write, cli):
         ('S = "-incidence"', 'S\' = "-incidence"', r":8: (.|\n)*Name the state alone"),
         ('S = "-incidence"', 'I = "1"', r":9: (.|\n)*given twice"),
         ("S = 0.99", "S = 0,99", r":12: (.|\n)*with a point"),
+        ("S = 0.99", "S\u00a0= 0.99", r":12: (.|\n)*special space"),
         ("S = 0.99", "", ":8: equations.S has no initial value"),
         ("S = 0.99", 'S = "1 - I"', ':12: initial.S depends on "I"'),
         ("S = 0.99", "S = 0.99\nR = 0", ":13: initial.R is not a state"),

@@ -18,6 +18,7 @@ _SHOWN = 100
 _REPARSED_CHARACTERS = 10_000_000
 _TOML_CURES = (
     (r"[“”„‘’]", 'Replace the curly quotes with straight ones: ".'),
+    ("[\u00a0\u2000-\u200b\u202f]", "It has a special space, as pasted text often does. Retype the spaces."),
     (r"=\s*[-+]?\d+,\d", "Write decimals with a point: 0.5."),
     (r";\s*$", "Remove the semicolon."),
     (r"^[^=\[]*$", 'Start a comment with #, and write a title as title = "...".'),

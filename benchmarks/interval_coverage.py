@@ -1,6 +1,6 @@
 """How often the 95% intervals cover the truth, over many seeds.
 
-    python benchmarks/coverage.py [--seeds 200]
+    python benchmarks/interval_coverage.py [--seeds 200]
 
 Prints a Markdown table. Exits with 1 if a case that is held to it covers less than 90% of the time: over all
 its parameters at either size, or for any one parameter at the default size.

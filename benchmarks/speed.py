@@ -1,0 +1,158 @@
+"""uqpipe beside its peers, at equal measured error and on equal cores. Prints Markdown tables.
+
+    pip install ".[peers]"
+    python benchmarks/speed.py [--only solver,cores,command,sobol,compile,scale] [--plot FILE]
+
+It needs Linux and two idle cores. A peer that is not installed is left out.
+"""
+
+import argparse
+import importlib.util
+import os
+import platform
+import re
+import tempfile
+from pathlib import Path
+
+import stages
+import work_precision
+from engines import ENGINES
+from timing import HERE, apart, python
+
+from uqpipe._model.catalogue import built_in_files, built_in_tables
+
+MODELS = ("malaria-bednets", "malaria-endemic", "sir", "seir-64")
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
+_PACKAGES = {"libroadrunner": "roadrunner", "odeint": "scipy", "solve_ivp": "scipy"}
+
+
+def row(*cells):
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def header(*cells):
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def figure(value):
+    return f"{float(f'{value:.3g}'):,g}"
+
+
+def solver(scratch, options):
+    names = [name for name in ENGINES if importlib.util.find_spec(_PACKAGES.get(name, name))]
+    curves = {model: {} for model in MODELS}
+    header("µs a solve at error 1e-4 (times ours)", *names)
+    for model, found in curves.items():
+        for name in names:
+            found[name] = apart(work_precision.curve, model, name, cores=1, environment=_cold(scratch))
+        theirs = [work_precision.seconds_at(found[name]["points"]) for name in names[1:]]
+        ours = {model: found["uqpipe"]}
+        if model == MODELS[0]:
+            ours["the same, AVX2 only"] = apart(
+                work_precision.curve, model, "uqpipe", cores=1, environment=AVX2
+            )
+        for title, curve in ours.items():
+            own = work_precision.seconds_at(curve["points"])
+            row(title, figure(1e6 * own), *(f"{figure(1e6 * x)} ({figure(x / own)}×)" for x in theirs))
+    header("Seconds to compile", *names)
+    for model, found in curves.items():
+        row(model, *(f"{found[name]['compile']:.1f}" for name in names))
+    if options.plot:
+        work_precision.draw(curves, options.plot)
+
+
+def cores(scratch, options):
+    one, two = apart(stages.solver_stage, cores=2)
+    header("Solver stage", "One core", "Two cores", "Ratio")
+    row("malaria-bednets, Sobol design", f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×")
+
+
+def command(scratch, options):
+    ours = min(_run(scratch, "malaria-bednets", 16384).seconds for _ in range(4))
+    theirs = 64 * float(python(HERE / "plain_script.py", 256, cores=2).output.split()[-1])
+    header("Whole command, two cores", "uqpipe", "Plain script, 64 times that of 256 samples", "Ratio")
+    row("16,384 samples", f"{ours:.2f} s", f"{theirs:,.0f} s", f"{theirs / ours:.0f}×")
+
+
+def sobol(scratch, options):
+    ours, theirs = apart(stages.sobol_of_many_outputs, cores=1)
+    header("Sobol indices with intervals", "uqpipe", "Loop over SALib", "Ratio")
+    row("100 outputs", f"{ours:.3f} s", f"{theirs:.1f} s", f"{theirs / ours:.0f}×")
+
+
+def compile_times(scratch, options):
+    header("New model, one core", "First solve, interpreted", "Compiling", "Then, a solve")
+    for title, groups in (("9 states", 0), ("64 states", 16), ("300 states", 75)):
+        first, compiling, solve = apart(
+            stages.first_use, groups, scratch, cores=1, environment=_cold(scratch)
+        )
+        row(title, f"{first:.2f} s", f"{compiling:.2f} s", f"{figure(1e6 * solve)} µs")
+
+
+def scale(scratch, options):
+    text = built_in_files()["malaria-bednets"].read_text("utf-8")
+    (model := Path(scratch, "long.toml")).write_text(
+        re.sub(r"(?m)^points = .*", "points = 100", text), "utf-8"
+    )
+    Path(scratch, "malaria-bednets.csv").write_bytes((built_in_tables() / "malaria-bednets.csv").read_bytes())
+    header("Samples, with a 100-point series", "Seconds", "Peak memory", "Times the first")
+    _run(scratch, model, 256)
+    first = None
+    for samples in (16384, 262144):
+        done = _run(scratch, model, samples)
+        first = first or done.seconds
+        row(
+            f"{samples:,}",
+            f"{done.seconds:.1f}",
+            f"{done.peak_bytes / 1e9:.2f} GB",
+            f"{done.seconds / first:.1f}×",
+        )
+    header("Samples, PRCC only", "Seconds", "Times the first")
+    small, large = (
+        _run(scratch, model, samples, "--methods", "prcc").seconds for samples in (30_000, 300_000)
+    )
+    row("30,000", f"{small:.1f}", "1.0×")
+    row("300,000", f"{large:.1f}", f"{large / small:.1f}×")
+
+
+def _run(scratch, model, samples, *flags):
+    with tempfile.TemporaryDirectory(dir=scratch) as out:
+        flags = ("--samples", samples, "--no-report", "--out", out, *flags)
+        return python("-m", "uqpipe", "sample-and-run", model, *flags, cores=2)
+
+
+def _cold(scratch):
+    return {
+        "UQPIPE_CACHE_DIR": tempfile.mkdtemp(dir=scratch),
+        "XDG_CACHE_HOME": tempfile.mkdtemp(dir=scratch),
+    }
+
+
+PARTS = {
+    "solver": solver,
+    "cores": cores,
+    "command": command,
+    "sobol": sobol,
+    "compile": compile_times,
+    "scale": scale,
+}
+
+
+def main():
+    from uqpipe._solver.jit import processor, register_size
+
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--only", default=",".join(PARTS))
+    parser.add_argument("--plot", help="where to draw the work–precision plot")
+    options = parser.parse_args()
+    print(f"{processor()[0]}, {64 * register_size()}-bit vectors, Python {platform.python_version()}")
+    with tempfile.TemporaryDirectory() as scratch:
+        os.environ["UQPIPE_CACHE_DIR"] = scratch
+        for name in options.only.split(","):
+            PARTS[name](scratch, options)
+
+
+if __name__ == "__main__":
+    main()
