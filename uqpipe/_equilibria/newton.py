@@ -10,7 +10,7 @@ _LONGEST_STEP = 3.0
 _LAST_STEP = 1e-7
 # A state this many times greater or smaller than the initial ones is on its way to infinity or to 0.
 FAR = 1e22
-_SINGULAR = 1e-9
+_SINGULAR = 1e-12
 
 
 def converge(balance: Balance, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -40,8 +40,17 @@ def converge(balance: Balance, starts: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def is_singular(balance: Balance, points: np.ndarray) -> np.ndarray:
     """Whether the equations fail to pin each point down, as in a continuum or on a fold."""
-    strengths = np.linalg.svd(np.nan_to_num(balance.residuals(points)[1][..., :-1]), compute_uv=False)
-    return (strengths > _SINGULAR).sum(axis=1) < np.count_nonzero(points[:, :-1], axis=1)
+    rows, present = np.arange(len(points)), np.count_nonzero(points[:, :-1], axis=1)
+
+    def weakest(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        _, strengths, directions = np.linalg.svd(np.nan_to_num(balance.residuals(points)[1][..., :-1]))
+        return strengths[rows, present - 1], directions[rows, present - 1]
+
+    strength, direction = weakest(points)
+    # Beside a double root the slope is small and changes fast; in a stiff model it is small and steady.
+    nudged = points.copy()
+    nudged[:, :-1] *= np.exp(10 * _LAST_STEP * direction)
+    return (present > 0) & ((strength < _SINGULAR) | (np.abs(weakest(nudged)[0] - strength) > strength / 2))
 
 
 def _damped_steps(matrices: np.ndarray, residuals: np.ndarray, damping: np.ndarray) -> np.ndarray:

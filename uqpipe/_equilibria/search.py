@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uqpipe._equilibria.balance import Balance
+from uqpipe._equilibria.faces import viable_faces
 from uqpipe._equilibria.newton import converge, is_singular
 from uqpipe._equilibria.stability import spectrum_at
 from uqpipe._evaluation.equations import values_of
@@ -17,10 +18,9 @@ from uqpipe._solver.steady import SteadyStates
 _STARTS = 96
 _MOST_FACES = 256
 # The search is thinned when its starts, times the square of the states, would pass this.
-_MOST_NUMBERS = 2_000_000
-_SAME = 1e-6
-# Newton's method comes only this close to a multiple root.
-_SAME_IF_SINGULAR = 1e-4
+_MOST_NUMBERS = 500_000
+# Round-off scatters a multiple root, or that of a very stiff model, by less than this share.
+_SAME = 1e-4
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def find_equilibria(
                 spectrum.stability,
                 spectrum.eigenvalues,
                 root.in_continuum,
-                settled is not None and _coincide(balance, root.point, settled, loosely=True),
+                settled is not None and bool(_coincide(balance, root.point, settled, loosely=True)),
             )
         )
     return Equilibria(tuple(found), tuple(warnings), tuple(notices))
@@ -95,22 +95,20 @@ def kind_of(balance: Balance, point: np.ndarray) -> str:
 
 def roots_at(balance: Balance, value: float, hints: Sequence[np.ndarray] = ()) -> tuple[list[Root], bool]:
     """The distinct equilibria with the least infected first, and whether faces had to be left out."""
-    faces, is_thinned = _faces(balance, value)
+    most = max(16, min(_MOST_FACES, _MOST_NUMBERS // (2 * len(balance.states) ** 2)))
+    faces, is_thinned = viable_faces(balance, value, most)
     points, found = converge(balance, np.vstack([*hints, _starts(balance, faces, value)]))
     points = points[found]
     if not len(points):
         return [], is_thinned
     singular = is_singular(balance, points)
     by_face: dict[bytes, list[tuple[np.ndarray, bool]]] = {}
-    distinct: list[np.ndarray] = []
     # Lower faces come first, so that a root which is only creeping up on one of theirs gives way to it.
-    for row in np.argsort(np.count_nonzero(points[:, :-1], axis=1), kind="stable"):
-        point, face = points[row], (points[row, :-1] > 0).tobytes()
-        if singular[row] and sum(flag for _, flag in by_face.get(face, ())) > 2:
-            continue
-        if not any(_coincide(balance, point, other, loosely=singular[row]) for other in distinct):
-            distinct.append(point)
-            by_face.setdefault(face, []).append((point, bool(singular[row])))
+    left = np.argsort(np.count_nonzero(points[:, :-1], axis=1), kind="stable")
+    while len(left):
+        point = points[left[0]]
+        by_face.setdefault((point[:-1] > 0).tobytes(), []).append((point, bool(singular[left[0]])))
+        left = left[~_coincide(balance, points[left], point, loosely=singular[left, None])]
     roots = []
     for members in by_face.values():
         loose = [point for point, flag in members if flag]
@@ -123,42 +121,17 @@ def roots_at(balance: Balance, value: float, hints: Sequence[np.ndarray] = ()) -
     return roots, is_thinned
 
 
-def _coincide(balance: Balance, point: np.ndarray, other: np.ndarray, *, loosely: bool) -> bool:
-    slack = _SAME_IF_SINGULAR * np.abs(other) + 1e-8 * balance.scale if loosely else _SAME * np.abs(other)
-    return bool((np.abs(point - other) <= slack).all())
-
-
-def _faces(balance: Balance, value: float) -> tuple[list[np.ndarray], bool]:
-    """The sets of present states for which no absent one has an inflow alone, or an outflow alone."""
-    size, random = len(balance.states), np.random.default_rng(0)
-    typical = balance.scale * 10 ** random.uniform(-6, 1, (6, size))
-
-    def closed(present: np.ndarray) -> np.ndarray:
-        while len(present):
-            points = (present[:, None] * typical).reshape(-1, size)
-            flows = balance.flows_at(np.column_stack([points, np.full(len(points), value)])) > 0
-            forced = (flows[..., 0] != flows[..., 1]).reshape(len(present), -1, size).all(axis=1) & ~present
-            if not forced.any():
-                break
-            present = present | forced
-        return present
-
-    most = min(_MOST_FACES, max(4, _MOST_NUMBERS // (8 * size**2)))
-    queue = list(closed(np.array([np.zeros(size, dtype=bool), ~balance.infected, np.ones(size, dtype=bool)])))
-    faces: dict[bytes, np.ndarray] = {}
-    for face in queue:
-        if face.tobytes() not in faces:
-            if len(faces) == most:
-                return list(faces.values()), True
-            faces[face.tobytes()] = face
-            queue.extend(closed(face | np.eye(size, dtype=bool)[~face]))
-    return list(faces.values()), False
+def _coincide(
+    balance: Balance, points: np.ndarray, other: np.ndarray, *, loosely: np.ndarray | bool
+) -> np.ndarray:
+    slack = _SAME * np.abs(other) + loosely * 1e-8 * balance.scale
+    return (np.abs(points - other) <= slack).all(axis=-1)
 
 
 def _starts(balance: Balance, faces: Sequence[np.ndarray], value: float) -> np.ndarray:
     """On each face the initial state, then points over many orders of size and levels of infection."""
     size, random = len(balance.states), np.random.default_rng(1)
-    count = max(8, min(_STARTS, _MOST_NUMBERS // (len(faces) * size**2)))
+    count = max(16, min(_STARTS, _MOST_NUMBERS // (len(faces) * size**2)))
     initial = np.nan_to_num(balance.initial(value))
     typical = np.where(initial > 0, initial, balance.scale / 100)
     breadth = np.linspace(0, 1, count)[:, None]

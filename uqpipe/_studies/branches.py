@@ -45,7 +45,8 @@ def continue_along(definition: Definition, values: Mapping[str, float], axis: Ax
         # The diagram needs some room on both sides of R0 = 1.
         for value in filter(math.isfinite, [*inside, *beyond]):
             room = min(abs(value) / 2, (high - low) / 10 if inside else math.inf)
-            low, high = min(low, value - room), max(high, value + room)
+            low = value - room if value - low < room / 5 else low
+            high = value + room if high - value < room / 5 else high
     for widening in range(_WIDENINGS + 1):
         found = _crossings(r0, low, high)
         hints = [baseline, *(value * factor for value in found for factor in (0.999, 1.001))]

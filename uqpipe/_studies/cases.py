@@ -177,7 +177,10 @@ def mean_over(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
 def statistics(output: Output, values: np.ndarray, hidden: np.ndarray) -> dict[str, np.ndarray]:
     """The columns that both tables have, for each case and time. `hidden` ones keep only their counts."""
     succeeded = ~np.isnan(values)
-    found = {"mean": mean_over(values, succeeded), **quantiles(values)}
+    mean, count = mean_over(values, succeeded), succeeded.sum(axis=0)
+    with np.errstate(all="ignore"):
+        sd = np.sqrt(mean_over((values - mean) ** 2, succeeded) * count / (count - 1))
+    found = {"mean": mean, "sd": sd, **quantiles(values)}
     found["p_below_1"] = mean_over(values < 1, succeeded & (output.name == "R0"))
-    counts = {"n": succeeded.sum(axis=0), "failed": (~succeeded).sum(axis=0)}
+    counts = {"n": count, "failed": len(values) - count}
     return {name: np.where(hidden, np.nan, column) for name, column in found.items()} | counts

@@ -100,7 +100,8 @@ class ScenariosPlan(StudyPlan):
         with np.errstate(all="ignore"):
             relative = np.where(values[:, place] != 0, change / np.abs(values[:, place]), np.nan)
         unpaired = too_many_failed(change) & is_strict
-        paired = {f"change_{name}": quantiles(change)[name] for name in ("median", "q025", "q975")}
+        spread = quantiles(change)
+        paired = {f"change_{name}": spread[name] for name in ("median", "q025", "q975")}
         paired["relative_change"] = quantiles(relative)["median"]
         signed = -values if output.name in self.maximise else values
         # A sample in which any scenario failed has no best one.
