@@ -1,5 +1,7 @@
 """The command that runs a workflow."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -24,13 +26,14 @@ def batch(
 ) -> None:
     """Run the jobs of a workflow file, skipping those that are up to date."""
     from uqpipe._batch.agenda import draw_up
-    from uqpipe._batch.running import run_batch
+    from uqpipe._batch.running import Display, run_batch
     from uqpipe._batch.workflow import read_workflow
-    from uqpipe._cli.terminal import progress, say, show_table
+    from uqpipe._cli.terminal import caution, progress, say, show_table
     from uqpipe._evaluation.workers import Workers
 
     workers = Workers(jobs, scheduler)
     agenda = draw_up(read_workflow(workflow), out, force=force)
+    caution(agenda.workflow.warnings)
     if dry_run:
         rows = [
             [item.job.name, item.job.command, f"{item.evaluations:,}", item.reason or "up to date"]
@@ -39,5 +42,12 @@ def batch(
         show_table("", ["job", "command", "evaluations", "state"], rows, left=(0, 1, 3))
         due = [item.evaluations for item in agenda.items if item.reason]
         say(f"\nTo run: {len(due)} of {len(rows)}, with {sum(due):,} evaluations, into {agenda.out}.")
-    elif not run_batch(agenda, workers, say, progress):
+    elif not run_batch(agenda, workers, Display(say, _complain, progress)):
         raise typer.Exit(1)
+
+
+def _complain(text: str) -> None:
+    from uqpipe._cli.terminal import say
+
+    with redirect_stdout(sys.stderr):
+        say(text)

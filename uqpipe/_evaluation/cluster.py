@@ -119,8 +119,8 @@ class Backend(DaskDistributedBackend):
             elif time.monotonic() - staffed > patience:
                 self._fail(
                     RunError(
-                        f"The scheduler at {self._address} had no workers for {patience:g} s. Start some with "
-                        f"`dask worker`, or set {_WAIT_VARIABLE} to wait longer. {_KEPT}"
+                        f"The scheduler at {self._address} had no workers for {patience:g} s. Start some "
+                        f"with `dask worker`, or set {_WAIT_VARIABLE} to wait longer. {_KEPT}"
                     )
                 )
 

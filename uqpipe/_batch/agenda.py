@@ -1,0 +1,92 @@
+"""Which jobs of a workflow are due, and why. Each of those is checked in full before any runs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from uqpipe._batch.commands import Planned, plan
+from uqpipe._batch.inputs import Finder, Inputs
+from uqpipe._batch.memory import Memory, jobs_folder, recall, table_checksums
+from uqpipe._batch.summary import INDEX, SUMMARY
+from uqpipe._batch.workflow import Job, Workflow, refuse
+from uqpipe._errors import InputError, did_you_mean
+from uqpipe._results.folder import finished_key, holds_another
+from uqpipe._results.record import read_record
+
+LOG = "batch.log"
+
+
+@dataclass(frozen=True)
+class Item:
+    """A job that is up to date has no `reason` to run, and is not `planned`."""
+
+    job: Job
+    stamp: dict[str, str]
+    memory: Memory | None
+    evaluations: int
+    reason: str = ""
+    planned: Planned | None = None
+
+
+@dataclass(frozen=True)
+class Agenda:
+    workflow: Workflow
+    out: Path
+    force: bool
+    items: tuple[Item, ...]
+
+
+def draw_up(workflow: Workflow, out: Path | None, *, force: bool) -> Agenda:
+    """Nothing is written. One InputError lists the problems of all the jobs."""
+    out, finder = out or workflow.out, Finder(workflow.path)
+    items, problems = [], dict[str, str]()
+    for job in workflow.jobs:
+        try:
+            items.append(_item(job, finder.inputs(job), out, force))
+        except InputError as error:
+            # The jobs of a matrix often share a problem.
+            problems.setdefault(str(error), f"{workflow.source.label(('jobs', job.entry))}: {error}")
+    refuse([*problems.values(), *_in_the_way(out)])
+    return Agenda(workflow, out, force, tuple(items))
+
+
+def _item(job: Job, inputs: Inputs, out: Path, force: bool) -> Item:
+    folder, memory = out / job.name, recall(out, job.name)
+    reason = "forced" if force else _reason(inputs, memory, folder)
+    if memory and not reason:
+        return Item(job, inputs.stamp, memory, memory.evaluations)
+    planned = plan(job.settings, inputs.models, inputs.ranges)
+    for each in job.expectations:
+        if each.table not in planned.tables:
+            raise InputError(
+                f'{job.command} writes no table "{each.table}" for {each.label}, only '
+                f"{', '.join(planned.tables)}.{did_you_mean(each.table, planned.tables)}"
+            )
+    is_ours = memory and (not memory.is_finished or finished_key(folder) in (None, memory.key))
+    if not (force or is_ours) and holds_another(folder, planned.key):
+        raise InputError(
+            f"{folder} holds a different run, which no batch here wrote. "
+            "Choose another --out, or add --force."
+        )
+    return Item(job, inputs.stamp, memory, planned.evaluations, reason, planned)
+
+
+def _reason(inputs: Inputs, memory: Memory | None, folder: Path) -> str:
+    if memory is None:
+        return "new"
+    if changed := [what for what, value in inputs.stamp.items() if memory.stamp.get(what) != value]:
+        return f"{' and '.join(changed)} changed"
+    if not memory.is_finished:
+        return "its last run did not finish"
+    if finished_key(folder) != memory.key or table_checksums(folder, read_record(folder)) != memory.tables:
+        return "its results are missing or altered"
+    return ""
+
+
+def _in_the_way(out: Path) -> list[str]:
+    taken = [name for name in (INDEX, SUMMARY, LOG) if (out / name).exists()]
+    if not taken or jobs_folder(out).is_dir():
+        return []
+    return [
+        f"{out} has {', '.join(taken)}, which no batch here wrote and none will replace. "
+        "Move that away, or choose another --out."
+    ]

@@ -1,0 +1,163 @@
+"""What moved between two runs of a job, beyond what another seed could explain."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from uqpipe._batch.summary import Changes, Move
+from uqpipe._errors import InputError
+from uqpipe._results.csv_files import read_csv
+from uqpipe._results.record import read_record
+
+# The chance that sampling alone moves any of a job's values. Bonferroni's rule shares it out among them.
+_FALSE_ALARM = 0.01
+# Standard errors are themselves estimates: that of a Sobol index rests on 32 runs of blocks.
+_DEGREES = 31
+_INTERVAL_IN_ERRORS = 2.0
+# A value without sampling error may still differ by this share, for the solver's sake.
+_ROUNDING = 1e-4
+_MOST_MOVES = 200
+_TEXTS = ("model", "source", "quantity", "published", "scenario", "output", "method", "parameter")
+_VERDICTS = ("verdict", "kind", "stability", "direction")
+
+# A column's standard error in each row, on the side that faces the other run; NaN where it is not known.
+Error = Callable[[pd.DataFrame, str, pd.Series], pd.Series]
+
+
+def _exact(table: pd.DataFrame, column: str, _: pd.Series) -> pd.Series:
+    return pd.Series(0.0, index=table.index)
+
+
+def _of_index(table: pd.DataFrame, column: str, other: pd.Series) -> pd.Series:
+    end = table["high"].where(other > table[column], table["low"])
+    return ((end - table[column]).abs() / _INTERVAL_IN_ERRORS).mask(table["method"] == "elasticity", 0.0)
+
+
+def _of_mean(table: pd.DataFrame, column: str, _: pd.Series) -> pd.Series:
+    return table.get("sd", np.nan) / np.sqrt(table["n"])
+
+
+def _of_share(table: pd.DataFrame, column: str, other: pd.Series) -> pd.Series:
+    # Pooled, so that a share of 0 is not taken as certain.
+    share = (table[column] + other) / 2
+    return np.sqrt(share * (1 - share) / table["n"])
+
+
+@dataclass(frozen=True)
+class _Table:
+    """`keys` name a value or a curve. A curve's rows differ in `time`, or in a sweep's first columns."""
+
+    keys: tuple[str, ...]
+    errors: Mapping[str, Error]
+
+
+_SAMPLED: dict[str, Error] = {"baseline": _exact, "mean": _of_mean}
+_SAMPLED |= dict.fromkeys(("p_above_1", "p_below_1", "p_best"), _of_share)
+_TABLES = {
+    "indices": _Table(("output", "method", "parameter"), {"value": _of_index}),
+    "uncertainty": _Table(("output",), _SAMPLED),
+    "scenarios": _Table(("scenario", "output"), _SAMPLED),
+    "sweep": _Table(("output",), _SAMPLED),
+    "comparison": _Table(
+        ("model", "source", "quantity", "published"),
+        dict.fromkeys(("as_stated", "with_reading", "verdict"), _exact),
+    ),
+    "equilibria": _Table(("kind",), dict.fromkeys(("R0", "growth", "stability"), _exact)),
+    "bifurcations": _Table(("kind", "parameter"), dict.fromkeys(("value", "R0", "direction"), _exact)),
+}
+COMPARED_FILES = tuple(f"{name}.csv" for name in _TABLES)
+
+
+def what_moved(before: Path, after: Path) -> Changes | None:
+    """Each folder has a run.json and tables. None if those of `before` cannot be read."""
+    try:
+        record, files = read_record(before), read_record(after).files
+        pairs = {
+            name: [_read(folder, name) for folder in (before, after)]
+            for name in _TABLES
+            if f"{name}.csv" in record.files and f"{name}.csv" in files
+        }
+        parts = [part for name, (old, new) in pairs.items() for part in _differences(name, old, new)]
+    except (InputError, KeyError, TypeError):  # someone has edited them
+        return None
+    if not parts:
+        return None
+    values = pd.concat(parts, ignore_index=True)
+    values["allowed"] = critical(int((values["error"] > 0).sum())) * values["error"] + values["floor"]
+    values["excess"] = (values["change"] / values["allowed"]).mask(values["is_other"], np.inf)
+    moved = values[values["excess"] > 1].sort_values("excess", ascending=False, kind="stable")
+    curves = moved.groupby(["table", "curve", "column"], sort=False)
+    clearest = moved.assign(points=curves["excess"].transform("size")).loc[curves.head(1).index]
+    return Changes(
+        since=record.created,
+        compared=int(values["excess"].notna().sum()),
+        unmatched=sum(len(old.index.symmetric_difference(new.index)) for old, new in pairs.values()),
+        moved=len(clearest),
+        moves=tuple(map(_move, clearest.head(_MOST_MOVES).to_dict("records"))),
+    )
+
+
+def critical(tests: int) -> float:
+    """How many standard errors a difference must pass, when so many are looked at."""
+    return float(-stdtrit(_DEGREES, _FALSE_ALARM / (2 * max(tests, 1))))
+
+
+def _read(folder: Path, name: str) -> pd.DataFrame:
+    """The table, indexed by the name of each row's curve, its place there, and its number among equals."""
+    table = read_csv(folder / f"{name}.csv", (*_TEXTS, *_VERDICTS, "note"))
+    along = list(table.columns[: table.columns.get_loc("output")]) if name == "sweep" else ["time"]
+    curve = pd.Series([", ".join(filter(None, row)) for row in table[list(_TABLES[name].keys)].to_numpy()])
+    place = pd.Series("", index=table.index, dtype=object)
+    for column in (column for column in along if column in table):
+        values = table[column].astype(float)
+        place += (
+            values.map({x: f", {column} = {x:.10g}" for x in values.dropna().unique()})
+            .astype(object)
+            .fillna("")
+        )
+    return table.set_axis(pd.MultiIndex.from_arrays([curve, place, curve.groupby([curve, place]).cumcount()]))
+
+
+def _differences(name: str, old: pd.DataFrame, new: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    shared = new.index.intersection(old.index, sort=False)
+    old, new = (table.loc[shared].reset_index(drop=True) for table in (old, new))
+    errors = dict(_TABLES[name].errors)
+    if name == "equilibria":  # the states come last
+        errors |= dict.fromkeys(new.columns[new.columns.get_loc("note") + 1 :], _exact)
+    for column, error in errors.items():
+        if column not in old or column not in new or new.empty:
+            continue
+        before, after = old[column], new[column]
+        part = pd.DataFrame({"table": name, "column": column, "before": before, "after": after}, dtype=object)
+        part["curve"], part["place"] = shared.get_level_values(0), shared.get_level_values(1)
+        if column in _VERDICTS:
+            yield part.assign(change=0.0, error=0.0, floor=1.0, is_other=before != after)
+            continue
+        # Indices are pure numbers, whose accuracy near 0 is absolute. Those of Morris have the output's unit.
+        least = np.where(new["method"].str.startswith("morris"), 1e-8, 1.0) if name == "indices" else 1e-8
+        yield part.assign(
+            change=(after - before).abs(),
+            error=np.hypot(error(old, column, after), error(new, column, before)),
+            floor=_ROUNDING * np.maximum(np.maximum(before.abs(), after.abs()), least),
+            is_other=before.isna() != after.isna(),
+        )
+
+
+def _move(row: dict) -> Move:
+    def plain(value: float | str) -> float | str | None:
+        return value if isinstance(value, str) else None if math.isnan(value) else float(value)
+
+    return Move(
+        table=row["table"],
+        row=row["curve"] + row["place"],
+        column=row["column"],
+        before=plain(row["before"]),
+        after=plain(row["after"]),
+        allowed=None if row["is_other"] else row["allowed"],
+        points=row["points"],
+    )
