@@ -1,127 +1,121 @@
 """One screen on what a run found."""
 
-import re
+import math
 from pathlib import Path
 
-import pandas as pd
-
 from uqpipe._cli.terminal import caution, number, say, show_table
+from uqpipe._report.claims import INFERRED, published_indices, verdicts
+from uqpipe._report.findings import gaps
+from uqpipe._report.kinds import LOCAL, PRCC, SOBOL_FIRST, SOBOL_TOTAL, Kind
+from uqpipe._report.leaders import LEADERS, influential, is_whole
+from uqpipe._report.numbers import digits_between, probability
+from uqpipe._report.prose import as_text
+from uqpipe._report.view import OutputView, RunView
 from uqpipe._results.run_data import RunData
 
 _MOST_OUTPUTS = 6
+# The rows that the table of indices and that of published ones share.
 _MOST_PARAMETERS = 8
-_HEADINGS = {
-    "elasticity": "local",
-    "prcc": "PRCC",
-    "sobol_first": "Sobol first",
-    "sobol_total": "Sobol total",
-    "efast_total": "eFAST total",
-    "morris_mu_star": "Morris μ*",
-    "pawn": "PAWN",
-    "delta": "delta",
-}
-# The first of these that was run orders the parameters.
-_RANKED_BY = ("sobol_total", "efast_total", "prcc", "morris_mu_star", "delta", "pawn", "elasticity")
+_MOST_CLAIMS = 4
 
 
 def show_summary(data: RunData, folder: Path | None) -> None:
-    record = data.record
-    caution(record.warnings, record.notices)
-    rows, failed = (
-        sum(getattr(design, name) for design in record.counts.values()) for name in ("rows", "failed")
-    )
-    title = record.model.title if record.model else ""
-    say(f"{title}: {rows:,} evaluations, {failed:,} failed" if rows else title, style="bold")
-    whole = data.indices[data.indices["time"].isna()]
-    _uncertainty(data, whole)
-    if len(whole):
-        output = whole["output"].iloc[0]
-        _indices(output, _by_method(whole, output))
-    _published(data.comparison, whole)
+    run = RunView(data)
+    caution(run.record.warnings, run.record.notices)
+    say(": ".join(filter(None, [run.model.title, run.effort])), style="bold")
+    _uncertainty(run)
+    claims = len(published_indices(data.comparison)[:_MOST_CLAIMS])
+    _indices(next(iter(run.outputs.values())), _MOST_PARAMETERS - claims)
+    _published(run)
     if folder:
-        say()
-        say(
-            f"Results: {folder}"
-            + (f"    Report: {folder / 'report.html'}" if "report.html" in record.files else "")
+        say(f"\nResults: {folder}")
+        if "report.html" in run.record.files:
+            say(f"Report:  {folder / 'report.html'}")
+
+
+def _uncertainty(run: RunView) -> None:
+    scalars = [output for output in run.outputs.values() if not output.record.series][:_MOST_OUTPUTS]
+    rows, remarks = [], []
+    for output in scalars:
+        for row in output.summary.itertuples():
+            spec = f".{digits_between(row.q025, row.q975)}g"
+            baseline, median, low, high = (
+                number(x, spec) for x in (row.baseline, row.median, row.q025, row.q975)
+            )
+            leaders = (
+                "(withheld)"
+                if output.name in run.record.withheld
+                else ", ".join(influential(output)[:LEADERS])
+            )
+            rows.append([output.name, baseline, median, low and f"{low} to {high}", leaders])
+            if not math.isnan(row.p_above_1):
+                remarks.append(f"P({output.name} > 1) = {probability(row.p_above_1)}.")
+    _show("", ["output", "baseline", "median", "95% interval", "most sensitive to"], rows, words=True)
+    if others := [name for name, output in run.outputs.items() if output not in scalars]:
+        start = "Also in the files" if scalars else "Series in the files"
+        remarks.append(
+            f"{start}: {', '.join(others[:4])}{f' and {len(others) - 4} more' * (len(others) > 4)}."
         )
-
-
-def _by_method(whole: pd.DataFrame, output: str) -> pd.DataFrame:
-    """A row for each parameter, the most influential first, and a column for each method."""
-    rows = whole[
-        (whole["output"] == output) & (whole["parameter"] != "(dummy)") & whole["method"].isin(_HEADINGS)
-    ]
-    table = rows.pivot(index="parameter", columns="method", values="value")
-    table = table[[method for method in _HEADINGS if method in table]]
-    keys = [method for method in _RANKED_BY if method in table]
-    return table.loc[table.abs().sort_values(keys, ascending=False).index]
-
-
-def _uncertainty(data: RunData, whole: pd.DataFrame) -> None:
-    scalars = data.uncertainty[data.uncertainty["time"].isna()]
-    rows = []
-    for row in scalars.head(_MOST_OUTPUTS).itertuples():
-        interval = f"{number(row.q025)} to {number(row.q975)}" if pd.notna(row.q025) else ""
-        table = _by_method(whole, row.output)
-        leading = ", ".join(table.index[table.fillna(0).any(axis=1)][:3])
-        rows.append([row.output, number(row.baseline), number(row.median), interval, leading])
-    if rows:
-        show_table(
-            "", ["output", "baseline", "median", "95% interval", "most sensitive to"], rows, left=(0, 4)
-        )
-    remarks = [
-        f"P({row.output} > 1) = {row.p_above_1:.3f}."
-        for row in scalars.itertuples()
-        if pd.notna(row.p_above_1)
-    ]
-    shown = set(scalars["output"].head(_MOST_OUTPUTS))
-    if others := [output.name for output in data.record.outputs if output.name not in shown]:
-        remarks.append(f"Also in the files: {', '.join(others[:8])}{', …' * (len(others) > 8)}.")
     if remarks:
         say(" ".join(remarks))
 
 
-def _indices(output: str, table: pd.DataFrame) -> None:
-    rows = [
-        [name, *(number(value, ".3f") for value in row)]
-        for name, row in table.head(_MOST_PARAMETERS).iterrows()
-    ]
-    title = f"Indices of {output}" + (
-        f", the leading {len(rows)} of {len(table)}" if len(rows) < len(table) else ""
-    )
-    if table.notna().any(axis=None):
-        show_table(title, ["parameter", *(_HEADINGS[method] for method in table)], rows)
-    else:
-        say(f"\nThe indices of {output} are undefined; indices.csv gives the reasons.")
+def _indices(output: OutputView, most: int) -> None:
+    whole = [family for family in output.families() if is_whole(output, family.main)]
+    if whole:
+        # Groups and single parameters cannot share rows.
+        grouped = [family.takes_groups and bool(output.run.groups) for family in whole]
+        whole = [family for family, alike in zip(whole, grouped, strict=True) if alike == grouped[-1]]
+    families = whole or [family for family in output.families(timed=True) if len(output.sizes(family.main))]
+    kinds = [kind for f in families for kind in (f.kinds if whole and f.name == "sobol" else [f.main])]
+    names = output.order(families, timed=not whole)
+    rows = [[name, *(_index(output, kind, name) for kind in kinds)] for name in names[:most]]
+    title = f"Indices of {output.name}" if whole else f"Mean size over time of the indices of {output.name}"
+    title += ", whole series" * bool(whole and output.record.series)
+    title += f", the leading {len(rows)} of {len(names)}" * (len(rows) < len(names))
+    _show(title, ["parameter", *("local" if kind == LOCAL else kind.heading for kind in kinds)], rows)
+    for sentence in [*gaps(output, local=False), *gaps(output, local=True)][:LEADERS]:
+        say(as_text(sentence))
 
 
-def _published(comparison: pd.DataFrame, whole: pd.DataFrame) -> None:
+def _index(output: OutputView | None, kind: Kind, name: str) -> str:
+    if output is None:
+        return ""
+    values = output.rows(kind)["value"] if is_whole(output, kind) else output.sizes(kind)
+    value = values.get(name, math.nan)
+    return number(value, "z.3f" if kind.decimals and abs(value) < 1e4 else ".3g")
+
+
+def _published(run: RunView) -> None:
     """Published local indices beside ours and the global ones; other claims are only counted."""
-    rows, readings = [], False
-    methods = [
-        method for method in ("prcc", "sobol_first", "sobol_total") if (whole["method"] == method).any()
-    ]
-    values = whole.set_index(["output", "parameter", "method"])["value"].to_dict()
-    for claim in comparison.itertuples():
-        index = re.fullmatch(r"\s*elasticity\(\s*(\w+)\s*,\s*(\w+)\s*\)\s*", claim.quantity)
-        if index and re.search(r"\d", claim.published) and len(rows) < _MOST_PARAMETERS:
-            ours = [number(claim.as_stated, ".5f"), number(claim.with_reading, ".5f")]
-            others = [number(values.get((*index.groups(), method)), ".3f") for method in methods]
-            rows.append([f"{index[1]}: {index[2]}", claim.published, *ours, *others])
-            readings |= pd.notna(claim.with_reading)
-    if rows:
-        header = [
-            "index of",
-            "published",
-            "as stated",
-            "with reading",
-            *(_HEADINGS[method] for method in methods),
+    comparison = run.data.comparison
+    claims = published_indices(comparison)[:_MOST_CLAIMS]
+    kinds = (PRCC, SOBOL_FIRST, SOBOL_TOTAL)
+    rows = [
+        [
+            f"{claim.output}: {claim.parameter}",
+            claim.published,
+            number(claim.as_stated, ".5f") or "undefined",
+            number(claim.with_reading, ".5f"),
+            *(_index(run.outputs.get(claim.output), kind, claim.parameter) for kind in kinds),
         ]
-        show_table("Published local indices beside ours", header, rows)
-    if readings:
-        say("The reading is inferred: the paper does not state it.")
+        for claim in claims
+    ]
+    header = ["index of", "published", "as stated", "with reading", *(kind.heading for kind in kinds)]
+    _show("Published local indices beside ours", header, rows)
     if len(comparison):
-        counts = ", ".join(
-            f"{count} {verdict}" for verdict, count in comparison["verdict"].value_counts().items()
-        )
-        say(f"{'' if rows else chr(10)}Published claims: {counts}; see comparison.csv.")
+        if not rows:
+            say()
+        if comparison["with_reading"].notna().any():
+            say(INFERRED)
+        say(f"Published claims: {', '.join(verdicts(comparison))}.")
+        if run.caveat:
+            say(run.caveat)
+
+
+def _show(title: str, header: list[str], rows: list[list[str]], *, words: bool = False) -> None:
+    """Without its empty columns. The last holds `words`, or numbers."""
+    kept = [k for k in range(len(header)) if any(row[k] for row in rows)]
+    if len(kept) > 1:
+        left = (0, len(kept) - 1) if words and kept[-1] == len(header) - 1 else (0,)
+        show_table(title, [header[k] for k in kept], [[row[k] for k in kept] for row in rows], left=left)

@@ -22,10 +22,11 @@ class PublishedIndex:
 
 
 def published_indices(comparison: pd.DataFrame) -> list[PublishedIndex]:
+    """Those that are printed as numbers, and not as bare signs."""
     return [
         PublishedIndex(row.source, index[1], index[2], row.published, row.as_stated, row.with_reading)
         for row in comparison.itertuples()
-        if (index := _INDEX.fullmatch(row.quantity))
+        if (index := _INDEX.fullmatch(row.quantity)) and re.search(r"\d", row.published)
     ]
 
 

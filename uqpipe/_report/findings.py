@@ -7,7 +7,7 @@ import pandas as pd
 from uqpipe._analysis.estimate import OUT_OF_REACH
 from uqpipe._report.claims import verdicts
 from uqpipe._report.kinds import KINDS, LOCAL, PRCC, RANKED_BY, Kind
-from uqpipe._report.leaders import LEADERS, directions, influential, is_whole, unsettled, with_ties
+from uqpipe._report.leaders import directions, influential, is_whole, unsettled, with_ties
 from uqpipe._report.numbers import digits_between, index_text, probability, significant
 from uqpipe._report.prose import Name, Prose, listed, named, prose, sentences
 from uqpipe._report.view import OutputView, RunView
@@ -19,8 +19,8 @@ def output_findings(output: OutputView) -> list[Prose]:
     """Paragraphs on its size, on what drives it, on local indices, and on where the rankings disagree."""
     paragraphs = [
         sentences(_series(output) if output.record.series else _scalar(output)),
-        sentences([*_drivers(output), *_gaps(output, local=False)]),
-        sentences([*_local(output), *_gaps(output, local=True), *_inert(output)]),
+        sentences([*_drivers(output), *gaps(output, local=False)]),
+        sentences([*_local(output), *gaps(output, local=True), *_inert(output)]),
         sentences(_disagreements(output)),
     ]
     return [paragraph for paragraph in paragraphs if paragraph]
@@ -109,12 +109,11 @@ def _drivers(output: OutputView) -> Iterator[Prose | str]:
     else:
         rows, leaders = output.rows(kind), with_ties(output.sizes(kind), order)
         whole = " of the whole series" * output.record.series
-        intervals = ", with its 95% interval" * bool(rows["low"].notna().any())
         yield prose(
-            f"By the {kind.noun}{whole}{intervals}, ",
+            f"By the {kind.noun}{whole}, ",
             name,
             " depends most on ",
-            listed([_with_index(rows, leader, kind) for leader in leaders], 5),
+            listed([_with_index(rows, leader, kind, first=leader == order[0]) for leader in leaders], 5),
             ".",
         )
         if runs := unsettled(rows, order):
@@ -133,14 +132,15 @@ def _drivers(output: OutputView) -> Iterator[Prose | str]:
             yield prose("By PRCC it tends to ", *[part for t in trends for part in (", and to ", t)][1:], ".")
 
 
-def _with_index(rows: pd.DataFrame, name: str, kind: Kind) -> Prose:
+def _with_index(rows: pd.DataFrame, name: str, kind: Kind, *, first: bool) -> Prose:
     value, low, high = (index_text(rows.at[name, column], kind) for column in ("value", "low", "high"))
-    return prose(Name(name), f" ({value}{f'; {low} to {high}' * bool(low)})")
+    interval = f"; {'95% interval ' * first}{low} to {high}" if low else ""
+    return prose(Name(name), f" ({value}{interval})")
 
 
 def _mean_sizes(output: OutputView, kind: Kind, order: list[str]) -> Prose:
     sizes = output.sizes(kind)
-    leaders = [prose(Name(name), f" ({index_text(sizes[name], kind)})") for name in with_ties(sizes, order)]
+    leaders = [prose(Name(name), f" ({significant(sizes[name], 3)})") for name in with_ties(sizes, order)]
     return prose(
         f"Averaged in size over the times where it is defined, the {kind.noun} of ",
         Name(output.name),
@@ -163,7 +163,7 @@ def _local(output: OutputView) -> Iterator[Prose]:
         leaders = with_ties(output.sizes(LOCAL), order)
         yield prose(
             "At the baseline, the local index is largest in size for ",
-            listed([prose(Name(n), f" ({significant(values[n], LEADERS)})") for n in leaders], 6),
+            listed([prose(Name(n), f" ({significant(values[n], 3)})") for n in leaders], 6),
             ". To first order, 1% more ",
             Name(order[0]),
             " changes ",
@@ -172,19 +172,19 @@ def _local(output: OutputView) -> Iterator[Prose]:
         )
 
 
-def _gaps(output: OutputView, *, local: bool) -> Iterator[Prose]:
+def gaps(output: OutputView, *, local: bool) -> Iterator[Prose]:
     """The indices that are withheld or undefined, with the reasons. Of a series, those that lack all times."""
-    gaps: dict[tuple[str, tuple[str, ...]], list[str]] = {}
+    missed: dict[tuple[str, tuple[str, ...]], list[str]] = {}
     for kind in (kind for kind in RANKED_BY if (kind == LOCAL) == local):
         rows = output.rows(kind, timed=output.record.series)
         missing = rows[~rows.index.isin(rows.index[rows["value"].notna()])]
         last = missing[~missing.index.duplicated(keep="last")]
         for reason, part in last.groupby("note", sort=False):
             names = () if len(part) == rows.index.nunique() else tuple(part.index)
-            gaps.setdefault((reason, names), []).append(
+            missed.setdefault((reason, names), []).append(
                 "local" if local else kind.heading.removesuffix(" total")
             )
-    for (reason, names), methods in gaps.items():
+    for (reason, names), methods in missed.items():
         state = "withheld" if reason.startswith("withheld") else "undefined"
         subject = prose("The ", listed(methods), " indices of ", Name(output.name), f" are {state}")
         yield prose(
@@ -217,14 +217,18 @@ def _disagreements(output: OutputView) -> Iterator[Prose | str]:
         # The note ends with the method that the local ranks were held against.
         rival = flagged["note"].iloc[0].rpartition("(")[2].rstrip(")")
         moves = [
-            prose(Name(row["parameter"]), f" from {row[LOCAL.method]:.0f} to {row[rival]:.0f}")
-            for _, row in flagged.iterrows()
+            prose(Name(row["parameter"]), f" ({_ordinal(row[LOCAL.method])} and {_ordinal(row[rival])})")
+            for row in flagged.to_dict("records")
         ]
-        yield "Local and global rankings disagree."
         yield prose(
-            f"From the local index to the {KINDS[rival].noun}, the rank among the varied parameters moves for ",
+            "Local and global rankings disagree on ",
             listed(moves),
-            ".",
+            f". These are the places among the varied parameters by the local index and by the {KINDS[rival].noun}.",
         )
     elif len(both) > 1:
         yield "No parameter that leads in the local or the global ranking stands far lower in the other."
+
+
+def _ordinal(rank: float) -> str:
+    ending = "th" if rank % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}.get(int(rank) % 10, "th")
+    return f"{rank:.0f}{ending}"

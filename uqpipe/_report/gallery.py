@@ -21,14 +21,15 @@ from uqpipe._report.view import OutputView
 
 # The page shows an inch of a figure as this many CSS pixels, so that its type is as large as the text's.
 _PAGE_DPI = 124
-_PAGE_COLOURS = 128
+# The figures of later outputs show only the parameters that lead.
+_LATER_TOP = 15
 
 Drawing = Callable[[OutputView], Plate]
 
 
 @dataclass(frozen=True)
 class Picture:
-    """`stem` names its files. `data` is a small PNG in base64, of this size on the page."""
+    """`stem` names its files. `data` is WebP, a quarter of the PNG, in base64, of this size on the page."""
 
     stem: str
     caption: Prose
@@ -44,7 +45,9 @@ def pictures(output: OutputView, folder: Path) -> list[Picture]:
 
 def _drawings(output: OutputView) -> Iterator[tuple[str, Drawing]]:
     yield "bands" if output.record.series else "distribution", draw_uncertainty
-    for kind, draw, timed in (("indices", draw_indices, False), ("over-time", draw_over_time, True)):
+    is_first = output.name == next(iter(output.run.outputs))
+    bars: Callable[..., Plate] = draw_indices if is_first else partial(draw_indices, top=_LATER_TOP)
+    for kind, draw, timed in (("indices", bars, False), ("over-time", draw_over_time, True)):
         for place, block in enumerate(output.blocks(output.families(timed=timed), timed=timed)):
             methods = [family.name for family in block.families]
             yield kind + f"-{methods[0]}" * bool(place), partial(draw, methods=methods)
@@ -63,6 +66,6 @@ def _picture(output: OutputView, kind: str, draw: Drawing, folder: Path) -> Pict
     path = save_figure(plate.figure, folder, f"{output.name}-{kind}")
     stream = io.BytesIO()
     with Image.open(path) as image:
-        image.quantize(_PAGE_COLOURS, Image.Quantize.FASTOCTREE).save(stream, "png")
+        image.save(stream, "webp", lossless=True, method=1, quality=0)
         width, height = (round(pixels * _PAGE_DPI / DPI) for pixels in image.size)
     return Picture(path.stem, plate.caption, base64.b64encode(stream.getvalue()).decode(), width, height)

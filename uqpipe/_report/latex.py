@@ -7,7 +7,7 @@ from pathlib import Path
 from uqpipe._files import write_atomically
 from uqpipe._report.equations import Group
 from uqpipe._report.methods import Part, cited
-from uqpipe._report.prose import as_latex
+from uqpipe._report.prose import as_latex, as_text
 from uqpipe._report.style import file_stem
 from uqpipe._report.symbols import Notation
 from uqpipe._report.tables import Cell, Column, Table
@@ -111,8 +111,12 @@ def _height(table: Table) -> int:
     """Roughly, in lines."""
 
     def lines(cell: Cell, column: Column) -> int:
-        length = sum(len(part) if isinstance(part, str) else len(part.text) for part in cell.text)
-        return 1 + int(length / (column.share * _LINE_CHARACTERS * 0.8)) if column.share else 1
+        length = len(as_text(cell.text) + cell.remark)
+        return (
+            1 + bool(cell.remark) + int(length / (column.share * _LINE_CHARACTERS * 0.8))
+            if column.share
+            else 1
+        )
 
     notes = sum(1 + len(note) // _LINE_CHARACTERS for note in table.marks)
     return notes + sum(max(map(lines, row, table.columns)) for row in table.rows)
@@ -126,4 +130,5 @@ def _alignment(column: Column) -> str:
 def _cell(cell: Cell, table: Table, notation: Notation) -> str:
     interval = rf" {{\scriptsize[{tex(cell.interval)}]}}" if cell.interval else ""
     marks = rf"\textsuperscript{{{table.marked(cell)}}}" if cell.notes else ""
-    return as_latex(cell.text, notation) + marks + interval
+    remark = rf"\newline{{\scriptsize {tex(cell.remark)}}}" if cell.remark else ""
+    return as_latex(cell.text, notation) + marks + interval + remark

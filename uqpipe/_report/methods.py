@@ -57,9 +57,14 @@ def _sample(run: RunView) -> Iterator[Part]:
 
 def _local(run: RunView) -> Iterator[Part]:
     if "local" in run.record.settings["methods"]:
-        yield "Local sensitivity is given by the normalized forward sensitivity index (x/y)(∂y/∂x) of each "
+        x, y = Name("x"), Name("y")
+        yield "Local sensitivity is given by the normalized forward sensitivity index "
+        yield from ("(", x, "/", y, ")(∂", y, "/∂", x, ") of each ")
         yield from (
-            "output y to each parameter x",
+            "output ",
+            y,
+            " to each parameter ",
+            x,
             [by.CHITNIS],
             ", from finite differences at the baseline. ",
         )
@@ -67,12 +72,12 @@ def _local(run: RunView) -> Iterator[Part]:
 
 def _global(run: RunView) -> Iterator[Part]:
     settings, counts = run.record.settings, run.record.counts
-    methods = settings["methods"]
+    methods, sample = settings["methods"], "the table" if "data" in counts else "the Latin hypercube sample"
     if "prcc" in methods:
         yield from (
-            "Partial rank correlation coefficients (PRCC)",
+            "PRCCs, or partial rank correlation coefficients",
             [by.MARINO],
-            " were computed on that sample, ",
+            f", were computed on {sample}, ",
         )
         yield "with 95% intervals from Fisher’s transformation and p-values adjusted across parameters by "
         yield from ("Holm’s method", [by.HOLM], ". ")

@@ -36,7 +36,7 @@ def figure_of(
     """With no `output`, the first one that is a series, or that is not, as `series` says."""
     run = RunView(data)
     default = min(run.outputs.values(), key=lambda each: each.record.series != series)
-    with figure_style():
+    with figure_style(portable=True):
         figure = draw(default if output is None else run.output(output), **options).figure
         # Ticks are made when they are first drawn, and take the style that holds then.
         figure.draw_without_rendering()

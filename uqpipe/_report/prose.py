@@ -40,6 +40,10 @@ def sentences(parts: Iterable["str | Prose"]) -> Prose:
     return prose(*(piece for part in parts if part for piece in (" ", part)))[1:]
 
 
+def as_text(text: Prose) -> str:
+    return "".join(part.text if isinstance(part, Name) else part for part in text)
+
+
 def as_html(text: Prose, notation: Notation) -> Markup:
     return Markup().join(notation.html(part.text) if isinstance(part, Name) else part for part in text)
 

@@ -16,6 +16,7 @@ from uqpipe._report.tables import UNDEFINED, Cell, Table, name_cell, number_cell
 from uqpipe._report.view import RunView
 
 _CLAIMS_ABREAST = 4
+_SIGNS = {"+": "positive", "-": "negative", "−": "negative"}
 # More than any paper prints.
 _CLAIM_DIGITS = 7
 
@@ -56,7 +57,7 @@ def parameter_table(run: RunView) -> Table | None:
         [
             name_cell(p.name),
             Cell(prose(p.description)),
-            *(number_cell(x, significant(x, 6, trim=True)) for x in (p.baseline, p.low, p.high)),
+            *(number_cell(x, significant(x, 5, trim=True)) for x in (p.baseline, p.low, p.high)),
             *text_cells([p.distribution, p.unit, p.group, p.source]),
         ]
         for p in run.parameters.values()
@@ -78,22 +79,20 @@ def comparison_table(run: RunView) -> Table | None:
     comparison = run.data.comparison
     rows = [
         [
-            *text_cells([row.source, row.quantity]),
+            Cell(prose(row.source)),
+            Cell(prose(row.quantity), remark=row.note.removeprefix(run.caveat).strip()),
             _printed(row.published),
             _computed(row.as_stated),
             _computed(row.with_reading) if pd.notna(row.with_reading) else Cell(),
-            Cell(
-                prose(row.verdict),
-                notes=(note,) if (note := row.note.removeprefix(run.caveat).strip()) else (),
-            ),
+            Cell(prose(row.verdict)),
         ]
         for row in comparison.itertuples()
     ]
     columns = [
-        *words("Source", share=0.13),
-        *words("Quantity", share=0.22),
+        *words("Source", share=0.1),
+        *words("Quantity", share=0.36),
         *numbers("Published", "As stated", "With reading"),
-        *words("Verdict", share=0.15),
+        *words("Verdict", share=0.12),
     ]
     caption = prose(
         "Published values beside those computed from the model at its own table of parameters. "
@@ -108,8 +107,6 @@ def published_index_tables(run: RunView) -> Iterator[Table]:
     """A paper's local indices in columns, as it would print them, above ours and the global ones."""
     claims = published_indices(run.data.comparison)
     runs = [list(alike) for _, alike in groupby(claims, key=lambda claim: (claim.source, claim.output))]
-    # A lone sign is no table: it is in the list of all claims.
-    runs = [alike for alike in runs if len(alike) > 1 or any(map(str.isdigit, alike[0].published))]
     parts = [alike[k : k + _CLAIMS_ABREAST] for alike in runs for k in range(0, len(alike), _CLAIMS_ABREAST)]
     for place, part in enumerate(parts, 1):
         yield _published_indices(run, part, "published-indices" + f"-{place}" * (place > 1))
@@ -144,11 +141,11 @@ def _published_indices(run: RunView, claims: list[PublishedIndex], name: str) ->
 
 
 def _printed(text: str) -> Cell:
-    return Cell(prose(text.replace("-", "−")))
+    return Cell(prose(_SIGNS.get(text.strip(), text.replace("-", "−"))))
 
 
 def _computed(value: float) -> Cell:
-    return Cell(prose(significant(value, _CLAIM_DIGITS) or UNDEFINED), value)
+    return Cell(prose(significant(value, _CLAIM_DIGITS, trim=value % 1 == 0) or UNDEFINED), value)
 
 
 def failure_table(run: RunView) -> Table | None:

@@ -34,11 +34,18 @@ _drawing = threading.RLock()
 
 
 @contextmanager
-def figure_style() -> Iterator[None]:
-    """Make figures inside this, as `matplotlib.figure.Figure`. They get constrained layout by default."""
+def figure_style(*, portable: bool = False) -> Iterator[None]:
+    """Make figures inside this, as `matplotlib.figure.Figure`. They get constrained layout by default.
+
+    A `portable` figure can be drawn anywhere. Any other is for `save_figure`, which writes it faster.
+    """
     from matplotlib import style
 
-    with _drawing, style.context(["default", _settings()]), warnings.catch_warnings():
+    with (
+        _drawing,
+        style.context(["default", _settings(), {} if portable else _quick_fonts()]),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 
@@ -66,6 +73,20 @@ def _settings() -> dict[str, Any]:
         "grid.linewidth": 0.6,
         # Journals refuse the Type 3 fonts that are the default.
         "pdf.fonttype": 42,
+    }
+
+
+def _quick_fonts() -> dict[str, Any]:
+    from uqpipe._report.fonts import compact_family
+
+    family = compact_family()
+    return {
+        "font.family": [family, *_settings()["font.family"]],
+        "mathtext.fontset": "custom",
+        "mathtext.fallback": "stixsans",
+        **dict.fromkeys(["mathtext.rm", "mathtext.sf", "mathtext.tt"], family),
+        **dict.fromkeys(["mathtext.it", "mathtext.cal"], f"{family}:italic"),
+        **dict.fromkeys(["mathtext.bf", "mathtext.bfit"], f"{family}:bold"),
     }
 
 

@@ -17,12 +17,13 @@ UNDEFINED = "—"
 
 @dataclass(frozen=True)
 class Cell:
-    """`number` sorts it. `interval` follows the text in smaller type, and `notes` become footnotes."""
+    """`number` sorts it. `interval` follows the text, `remark` stands under it, and `notes` are footnotes."""
 
     text: Prose = ()
     number: float = math.nan
     interval: str = ""
     notes: tuple[str, ...] = ()
+    remark: str = ""
 
     @property
     def sort_key(self) -> str:

@@ -99,16 +99,14 @@ class OutputView:
         self._sizes: dict[str, pd.Series] = {}
 
     @cached_property
-    def _parts(self) -> dict[tuple[str, bool], pd.DataFrame]:
-        parts = self.indices.groupby(["method", self.indices["time"].notna()], sort=False)
-        return {key: rows.set_index("parameter") for key, rows in parts}
+    def _parts(self) -> dict[tuple[str, bool, bool] | None, pd.DataFrame]:
+        table = self.indices.set_index("parameter")
+        keys = [table["method"].to_numpy(), table["time"].notna().to_numpy(), table.index == DUMMY]
+        return {None: table[:0], **dict(iter(table.groupby(keys, sort=False)))}
 
     def rows(self, kind: Kind, *, timed: bool = False, dummy: bool = False) -> pd.DataFrame:
         """By parameter: the indices of a scalar or of a whole series, or if `timed` those at each time."""
-        rows = self._parts.get((kind.method, timed))
-        if rows is None:
-            return self.indices[:0].set_index("parameter")
-        return rows[(rows.index == DUMMY) == dummy]
+        return self._parts.get((kind.method, timed, dummy), self._parts[None])
 
     def sizes(self, kind: Kind) -> pd.Series:
         """The defined indices in size, largest first. A series without whole indices has their mean size."""

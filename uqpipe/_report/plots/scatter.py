@@ -14,7 +14,7 @@ from uqpipe._report.style import PALETTE
 from uqpipe._report.view import OutputView
 
 _COLUMNS = 4
-_MOST_POINTS = 1500
+_MOST_POINTS = 1000
 _MOST_SLICES = 12
 _LEAST_IN_SLICE = 15
 
