@@ -59,14 +59,14 @@ class _Table:
 _SAMPLED: dict[str, Error] = {"baseline": _exact, "mean": _of_mean}
 _SAMPLED |= dict.fromkeys(("p_above_1", "p_below_1", "p_best"), _of_share)
 _TABLES = {
-    "indices": _Table(("output", "method", "parameter"), {"value": _of_index}),
-    "uncertainty": _Table(("output",), _SAMPLED),
-    "scenarios": _Table(("scenario", "output"), _SAMPLED),
-    "sweep": _Table(("output",), _SAMPLED),
     "comparison": _Table(
         ("model", "source", "quantity", "published"),
         dict.fromkeys(("as_stated", "with_reading", "verdict"), _exact),
     ),
+    "uncertainty": _Table(("output",), _SAMPLED),
+    "indices": _Table(("output", "method", "parameter"), {"value": _of_index}),
+    "scenarios": _Table(("scenario", "output"), _SAMPLED),
+    "sweep": _Table(("output",), _SAMPLED),
     "equilibria": _Table(("kind",), dict.fromkeys(("R0", "growth", "stability"), _exact)),
     "bifurcations": _Table(("kind", "parameter"), dict.fromkeys(("value", "R0", "direction"), _exact)),
 }
@@ -88,21 +88,33 @@ def what_moved(before: Path, after: Path) -> Changes | None:
     if not parts:
         return None
     values = pd.concat(parts, ignore_index=True)
-    values["allowed"] = critical(int((values["error"] > 0).sum())) * values["error"] + values["floor"]
+    values["allowed"] = _critical(int((values["error"] > 0).sum())) * values["error"] + values["floor"]
     values["excess"] = (values["change"] / values["allowed"]).mask(values["is_other"], np.inf)
-    moved = values[values["excess"] > 1].sort_values("excess", ascending=False, kind="stable")
-    curves = moved.groupby(["table", "curve", "column"], sort=False)
-    clearest = moved.assign(points=curves["excess"].transform("size")).loc[curves.head(1).index]
+    largest = _by_curve(values[values["excess"] > 1])
     return Changes(
         since=record.created,
         compared=int(values["excess"].notna().sum()),
         unmatched=sum(len(old.index.symmetric_difference(new.index)) for old, new in pairs.values()),
-        moved=len(clearest),
-        moves=tuple(map(_move, clearest.head(_MOST_MOVES).to_dict("records"))),
+        moved=len(largest),
+        moves=tuple(map(_move, largest.head(_MOST_MOVES).to_dict("records"))),
     )
 
 
-def critical(tests: int) -> float:
+def _by_curve(moved: pd.DataFrame) -> pd.DataFrame:
+    """Each curve's largest move, in the order in which a reader would want them."""
+    moved = moved.assign(change=moved["change"].fillna(np.inf)).sort_values("change", ascending=False)
+    curves = moved.groupby(["table", "curve", "column"], sort=False)
+    largest = moved.assign(points=curves["change"].transform("size")).loc[curves.head(1).index].sort_index()
+    order = largest.assign(
+        is_curve=largest["place"] != "",
+        rank=largest["table"].map(list(_TABLES).index),
+        # Only indices share a scale on which one change can be called larger than another.
+        size=-largest["change"].where(largest["table"] == "indices", 0.0),
+    )
+    return order.sort_values(["is_curve", "rank", "size"], kind="stable")
+
+
+def _critical(tests: int) -> float:
     """How many standard errors a difference must pass, when so many are looked at."""
     return float(-stdtrit(_DEGREES, _FALSE_ALARM / (2 * max(tests, 1))))
 
@@ -138,12 +150,15 @@ def _differences(name: str, old: pd.DataFrame, new: pd.DataFrame) -> Iterator[pd
         if column in _VERDICTS:
             yield part.assign(change=0.0, error=0.0, floor=1.0, is_other=before != after)
             continue
-        # Indices are pure numbers, whose accuracy near 0 is absolute. Those of Morris have the output's unit.
-        least = np.where(new["method"].str.startswith("morris"), 1e-8, 1.0) if name == "indices" else 1e-8
+        # The solver's error near 0 is set by the size of the whole curve, and for most indices by 1.
+        size = np.maximum(before.abs(), after.abs())
+        least = np.maximum(size.groupby(part["curve"]).transform("max") / 100, 1e-8)
+        if name == "indices":
+            least = least.where(new["method"].str.startswith("morris"), 1.0)
         yield part.assign(
             change=(after - before).abs(),
             error=np.hypot(error(old, column, after), error(new, column, before)),
-            floor=_ROUNDING * np.maximum(np.maximum(before.abs(), after.abs()), least),
+            floor=_ROUNDING * np.maximum(size, least),
             is_other=before.isna() != after.isna(),
         )
 

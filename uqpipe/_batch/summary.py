@@ -33,7 +33,7 @@ class Check(_Frozen):
 
 
 class Move(_Frozen):
-    """A value that changed by more than `allowed`. Of a curve's `points` that did, this is the clearest."""
+    """A value that changed by more than `allowed`. Of a curve's `points` that did, this moved most."""
 
     table: str
     row: str
