@@ -6,8 +6,8 @@ from pathlib import Path
 from uqpipe._cli.terminal import caution, number, say, show_table
 from uqpipe._report.claims import INFERRED, published_indices, verdicts
 from uqpipe._report.findings import gaps
-from uqpipe._report.kinds import LOCAL, PRCC, SOBOL_FIRST, SOBOL_TOTAL, Kind
-from uqpipe._report.leaders import LEADERS, influential, is_whole
+from uqpipe._report.kinds import LOCAL, PRCC, SOBOL_FIRST, SOBOL_TOTAL, Family, Kind
+from uqpipe._report.leaders import drivers, is_whole
 from uqpipe._report.numbers import digits_between, probability
 from uqpipe._report.prose import as_text
 from uqpipe._report.view import OutputView, RunView
@@ -17,6 +17,7 @@ _MOST_OUTPUTS = 6
 # The rows that the table of indices and that of published ones share.
 _MOST_PARAMETERS = 8
 _MOST_CLAIMS = 4
+_MOST_GAPS = 3
 
 
 def show_summary(data: RunData, folder: Path | None) -> None:
@@ -42,11 +43,7 @@ def _uncertainty(run: RunView) -> None:
             baseline, median, low, high = (
                 number(x, spec) for x in (row.baseline, row.median, row.q025, row.q975)
             )
-            leaders = (
-                "(withheld)"
-                if output.name in run.record.withheld
-                else ", ".join(influential(output)[:LEADERS])
-            )
+            leaders = ", ".join(drivers(output)) or "(withheld)" * (output.name in run.record.withheld)
             rows.append([output.name, baseline, median, low and f"{low} to {high}", leaders])
             if not math.isnan(row.p_above_1):
                 remarks.append(f"P({output.name} > 1) = {probability(row.p_above_1)}.")
@@ -62,20 +59,24 @@ def _uncertainty(run: RunView) -> None:
 
 def _indices(output: OutputView, most: int) -> None:
     whole = [family for family in output.families() if is_whole(output, family.main)]
-    if whole:
-        # Groups and single parameters cannot share rows.
-        grouped = [family.takes_groups and bool(output.run.groups) for family in whole]
-        whole = [family for family, alike in zip(whole, grouped, strict=True) if alike == grouped[-1]]
     families = whole or [family for family in output.families(timed=True) if len(output.sizes(family.main))]
+    # Groups and single parameters cannot share rows.
+    parts = [[f for f in families if output.run.is_grouped(f) == grouped] for grouped in (False, True)]
+    for part in filter(None, parts):
+        _side_by_side(output, part, most // 2 if all(parts) else most, whole=bool(whole))
+    for sentence in [*gaps(output, local=False), *gaps(output, local=True)][:_MOST_GAPS]:
+        say(as_text(sentence))
+
+
+def _side_by_side(output: OutputView, families: list[Family], most: int, *, whole: bool) -> None:
     kinds = [kind for f in families for kind in (f.kinds if whole and f.name == "sobol" else [f.main])]
     names = output.order(families, timed=not whole)
     rows = [[name, *(_index(output, kind, name) for kind in kinds)] for name in names[:most]]
     title = f"Indices of {output.name}" if whole else f"Mean size over time of the indices of {output.name}"
     title += ", whole series" * bool(whole and output.record.series)
     title += f", the leading {len(rows)} of {len(names)}" * (len(rows) < len(names))
-    _show(title, ["parameter", *("local" if kind == LOCAL else kind.heading for kind in kinds)], rows)
-    for sentence in [*gaps(output, local=False), *gaps(output, local=True)][:LEADERS]:
-        say(as_text(sentence))
+    first = "group" if output.run.is_grouped(families[0]) else "parameter"
+    _show(title, [first, *("local" if kind == LOCAL else kind.heading for kind in kinds)], rows)
 
 
 def _index(output: OutputView | None, kind: Kind, name: str) -> str:

@@ -71,7 +71,7 @@ def _groups(run: RunView, source: Source) -> Iterator[Group]:
     if file.r0:
         from uqpipe._model.formula import r0_formula
 
-        remark = prose("The infected states are ", named(file.r0.infected, 40), ".")
+        remark = prose("Infected: ", named(file.r0.infected, 40), ".")
         if formula := r0_formula(definition):
             if formula.states:
                 remark = prose(

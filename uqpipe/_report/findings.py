@@ -90,11 +90,11 @@ def _series(output: OutputView) -> Iterator[Prose | str]:
     if top["time"] == last["time"] or significant(top[column], 8) == significant(defined[column].min(), 8):
         yield prose(start, name, f" ends at {value(last)}.")
     else:
-        yield prose(
-            start, name, f" is highest, of the times recorded, at {value(top)}. It ends at {value(last)}."
-        )
+        yield prose(start, name, f" reaches {value(top)}, its highest at any recorded time.")
+        yield f"It ends at {value(last)}."
     if failed := summary["failed"].max():
-        yield f"This leaves out up to {failed:,} of {(summary['n'] + summary['failed']).max():,} samples, which failed."
+        total = (summary["n"] + summary["failed"]).max()
+        yield f"This leaves out up to {failed:,} of {total:,} samples, which failed."
 
 
 def _drivers(output: OutputView) -> Iterator[Prose | str]:
@@ -129,7 +129,11 @@ def _drivers(output: OutputView) -> Iterator[Prose | str]:
             if names
         ]
         if trends:
-            yield prose("By PRCC it tends to ", *[part for t in trends for part in (", and to ", t)][1:], ".")
+            yield prose(
+                "It tends to " if kind == PRCC else "By PRCC it tends to ",
+                *[part for t in trends for part in (", and to ", t)][1:],
+                ".",
+            )
 
 
 def _with_index(rows: pd.DataFrame, name: str, kind: Kind, *, first: bool) -> Prose:
@@ -164,16 +168,17 @@ def _local(output: OutputView) -> Iterator[Prose]:
         yield prose(
             "At the baseline, the local index is largest in size for ",
             listed([prose(Name(n), f" ({significant(values[n], 3)})") for n in leaders], 6),
-            ". To first order, 1% more ",
+            ". To first order, making ",
             Name(order[0]),
-            " changes ",
+            f" 1% larger{' in size' * (output.run.parameters[order[0]].baseline < 0)} changes ",
+            "the size of " * bool((output.summary["baseline"] < 0).any()),
             Name(output.name),
             f" by {'+' * bool(values[order[0]] > 0)}{significant(values[order[0]], 3)}%.",
         )
 
 
 def gaps(output: OutputView, *, local: bool) -> Iterator[Prose]:
-    """The indices that are withheld or undefined, with the reasons. Of a series, those that lack all times."""
+    """The indices that are withheld or undefined, with the reasons. Of a series, those that always are."""
     missed: dict[tuple[str, tuple[str, ...]], list[str]] = {}
     for kind in (kind for kind in RANKED_BY if (kind == LOCAL) == local):
         rows = output.rows(kind, timed=output.record.series)
@@ -223,7 +228,8 @@ def _disagreements(output: OutputView) -> Iterator[Prose | str]:
         yield prose(
             "Local and global rankings disagree on ",
             listed(moves),
-            f". These are the places among the varied parameters by the local index and by the {KINDS[rival].noun}.",
+            ". These are the places among the varied parameters by the local index and by the ",
+            f"{KINDS[rival].noun}.",
         )
     elif len(both) > 1:
         yield "No parameter that leads in the local or the global ranking stands far lower in the other."

@@ -1,6 +1,7 @@
 """Which figures a report has, as files and as pictures for its page."""
 
 import base64
+import contextlib
 import io
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from uqpipe._report.view import OutputView
 _PAGE_DPI = 124
 # The figures of later outputs show only the parameters that lead.
 _LATER_TOP = 15
+_PRINTED_ALONE = ("prcc", "sobol")
 
 Drawing = Callable[[OutputView], Plate]
 
@@ -41,6 +43,17 @@ class Picture:
 def pictures(output: OutputView, folder: Path) -> list[Picture]:
     """Write each figure that the output has anything for."""
     return [picture for kind, draw in _drawings(output) if (picture := _picture(output, kind, draw, folder))]
+
+
+def single_panels(output: OutputView, folder: Path) -> dict[str, str]:
+    """Write the PRCC tornado and the Sobol bars by themselves, as papers print them. Gives their stems."""
+    stems, families = {}, output.families()
+    for family in families if len(families) > 1 else ():
+        if family.name in _PRINTED_ALONE:
+            with contextlib.suppress(NothingToDraw), figure_style():
+                figure = draw_indices(output, methods=[family.name]).figure
+                stems[family.title] = save_figure(figure, folder, f"{output.name}-{family.name}").stem
+    return stems
 
 
 def _drawings(output: OutputView) -> Iterator[tuple[str, Drawing]]:

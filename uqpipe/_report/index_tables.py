@@ -96,14 +96,14 @@ def _side_by_side(output: OutputView, block: Block, suffix: str) -> Table:
                 row.append(number_cell(p_value, p_text(p_value)))
     caption = prose("Sensitivity indices of ", Name(output.name))
     caption += (", over the whole series, weighted by variance",) * output.record.series
-    caption += (", with 95% intervals in brackets" * any(c.interval for row in rows for c in row), ".")
+    caption += (".",)
     if LOCAL in kinds and len(kinds) > 1 and any(p.fixed for p in output.run.parameters.values()):
         caption += (" A fixed parameter has a local index only.",)
     if DUMMY in names:
         caption += (" The dummy has no effect, and shows what chance alone gives.",)
     return Table(
         f"{output.name}-indices{suffix}", caption, columns, rows, _title("indices", block)
-    ).without_empty_columns()
+    ).with_interval_columns()
 
 
 def _pairs(output: OutputView) -> Table:
@@ -111,9 +111,11 @@ def _pairs(output: OutputView) -> Table:
     largest = found["value"].nlargest(_MOST_PAIRS).index
     rows = [[*map(name_cell, pair_names(output, p)), index_cell(found, p, SOBOL_SECOND)] for p in largest]
     part = f": the largest {len(largest)} of {len(found)}" * (len(largest) < len(found))
-    caption = prose("Second-order Sobol indices of ", Name(output.name), f", with 95% intervals{part}.")
+    caption = prose("Second-order Sobol indices of ", Name(output.name), f"{part}.")
     columns = [*words("Of", "With"), *numbers(SOBOL_SECOND.heading)]
-    return Table(f"{output.name}-pairs", caption, columns, rows, "Table of second-order indices")
+    return Table(
+        f"{output.name}-pairs", caption, columns, rows, "Table of second-order indices"
+    ).with_interval_columns()
 
 
 def _extremes(output: OutputView, block: Block, suffix: str) -> Table:
@@ -134,4 +136,4 @@ def _extremes(output: OutputView, block: Block, suffix: str) -> Table:
         "An interval is for that one time, and makes no allowance for the choice of it.",
     )
     title = _title("the largest indices over time", block)
-    return Table(f"{output.name}-over-time{suffix}", caption, columns, rows, title).without_empty_columns()
+    return Table(f"{output.name}-over-time{suffix}", caption, columns, rows, title).with_interval_columns()

@@ -1,4 +1,4 @@
-"""How each kind of index is named and shown. A new method needs its entries here, and a sentence in methods."""
+"""How each kind of index is named and shown. A new method needs an entry here and in methods.py."""
 
 from dataclasses import dataclass
 
@@ -58,7 +58,7 @@ FAMILIES = (
         "PRCC",
         (PRCC,),
         3,
-        "PRCC is the strength and sign of a monotone effect over the ranges.",
+        "PRCC is the strength and sign of a monotone effect, allowing for the other parameters.",
     ),
     Family(
         "sobol",
@@ -83,14 +83,14 @@ FAMILIES = (
         "PAWN index",
         (Kind("pawn", "PAWN", "PAWN index", share=True),),
         1,
-        "PAWN is how far fixing a parameter moves the output's cumulative distribution.",
+        "PAWN is how far fixing a parameter moves the output’s cumulative distribution.",
     ),
     Family(
         "delta",
         "Delta index",
         (Kind("delta", "Delta", "delta index", share=True),),
         1,
-        "Delta is how far fixing a parameter moves the output's density.",
+        "Delta is how far fixing a parameter moves the output’s density.",
     ),
     Family(
         "morris",
@@ -100,7 +100,7 @@ FAMILIES = (
             Kind("morris_mu_star", "Morris μ*", "Morris μ*", decimals=None),
         ),
         5,
-        "Morris μ* is the mean size of the elementary effects and σ their spread, in the output's unit.",
+        "Morris μ* is the mean size of the elementary effects and σ their spread, in the output’s unit.",
         takes_groups=True,
     ),
 )

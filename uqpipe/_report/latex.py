@@ -1,4 +1,4 @@
-"""Tables, equations and the Methods paragraph as files for a manuscript, and a document that holds them all."""
+"""Tables, equations and the Methods paragraph as files for a manuscript, and a document of them all."""
 
 import textwrap
 from collections.abc import Iterator, Sequence

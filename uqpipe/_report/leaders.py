@@ -11,26 +11,33 @@ from uqpipe._report.view import OutputView
 
 LEADERS = 3
 # A local index below this is lost in the error of the differences.
-_LEAST_LOCAL = 1e-6
+LEAST_LOCAL = 1e-6
 
 
 def stands_out(rows: pd.DataFrame) -> pd.Series:
     """For each index, whether it is told apart from 0 and from the dummy."""
     idle = rows["note"].map(lambda note: NOISE in note or OUT_OF_REACH in note).astype(bool)
-    least = (rows["method"] == LOCAL.method) * _LEAST_LOCAL
+    least = (rows["method"] == LOCAL.method) * LEAST_LOCAL
     # A share of the variance that is below 0 is an error of sampling, however narrow its interval.
     size = rows["value"].where(~rows["method"].isin([LOCAL.method, PRCC.method]), rows["value"].abs())
     return (size > least) & ~((rows["low"] <= 0) & (rows["high"] >= 0)) & ~idle
 
 
-def influential(output: OutputView, kind: Kind | None = None) -> list[str]:
+def influential(output: OutputView, kind: Kind) -> list[str]:
     """The parameters whose index stands out, at some time if need be, largest first."""
-    kind = kind or output.ranked_by
-    if kind is None:
-        return []
     rows = output.rows(kind, timed=not is_whole(output, kind))
     clear = set(rows.index[stands_out(rows)])
     return [name for name in output.sizes(kind).index if name in clear]
+
+
+def drivers(output: OutputView) -> list[str]:
+    """The few that lead. Local indices do not stand in for global ones that are withheld or undefined."""
+    kind = output.ranked_by
+    return (
+        []
+        if not kind or (kind == LOCAL and output.run.record.counts)
+        else influential(output, kind)[:LEADERS]
+    )
 
 
 def is_whole(output: OutputView, kind: Kind) -> bool:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from uqpipe._report import references as by
-from uqpipe._report.numbers import significant
+from uqpipe._report.numbers import brief
 from uqpipe._report.prose import Name, listed
 from uqpipe._report.references import Article
 from uqpipe._report.view import RunView
@@ -30,7 +30,7 @@ def _model(run: RunView) -> Iterator[Part]:
         yield from ("the next-generation matrix at the disease-free equilibrium", [by.DRIESSCHE], ". ")
     if record.solver:
         yield from ("The equations were solved with the Rosenbrock method Rodas5P", [by.STEINEBACH])
-        yield f" at a relative tolerance of {significant(record.solver['rtol'], trim=True).removeprefix('1×')}"
+        yield " at a relative tolerance of " + brief(record.solver["rtol"])
         if retried := sum(design.retried for design in record.counts.values()):
             yield from (f"; {retried:,} of the solutions were attempted again with LSODA", [by.PETZOLD])
         yield ". "
@@ -93,8 +93,8 @@ def _global(run: RunView) -> Iterator[Part]:
             [by.SALTELLI_TOTAL, by.JANSEN],
             ", from a scrambled Sobol sequence of ",
         )
-        yield f"{design.samples:,} base points ({design.rows:,} evaluations), with 95% intervals from a bootstrap "
-        yield "over runs of consecutive points. "
+        yield f"{design.samples:,} base points ({design.rows:,} evaluations), with 95% intervals "
+        yield "from a bootstrap over runs of consecutive points. "
         if settings.get("second_order"):
             yield from ("The same design gave second-order indices", [by.SALTELLI_PAIRS], ". ")
         if any(output.series for output in run.record.outputs):
@@ -128,15 +128,17 @@ def _global(run: RunView) -> Iterator[Part]:
         titles = [name.capitalize() for name in ("sobol", "morris") if name in methods]
         yield from ("For ", *listed(titles), " indices, the parameters of each group were moved together. ")
     if settings.get("precision") and {"prcc", "sobol"} & set(methods):
-        yield f"The PRCC and Sobol samples were doubled as needed towards a half-width of {settings['precision']:g} "
+        titles = [title for name, title in (("prcc", "PRCC"), ("sobol", "Sobol")) if name in methods]
+        yield from ("The samples for ", *listed(titles), " indices were doubled as needed ")
+        yield f"towards a half-width of {settings['precision']:g} "
         yield f"for every interval, up to a cap of {settings['max_samples']:,}. "
 
 
 def _failures(run: RunView) -> Iterator[Part]:
     designs = run.record.counts.values()
     if failed := sum(design.failed for design in designs):
-        yield f"Of {sum(design.rows for design in designs):,} evaluations, {failed:,} failed for at least one "
-        yield "output and were left out for the outputs and times concerned. "
+        yield f"Of {sum(design.rows for design in designs):,} evaluations, {failed:,} failed for "
+        yield "at least one output and were left out for the outputs and times concerned. "
     if run.record.withheld:
         yield "Indices were withheld for "
         yield from (*listed([Name(name) for name in run.record.withheld]), ", where too many failed. ")

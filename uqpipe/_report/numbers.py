@@ -25,6 +25,11 @@ def significant(value: float, digits: int = 4, *, trim: bool = False) -> str:
     return mantissa.replace("-", "−") + suffix
 
 
+def brief(value: float) -> str:
+    """A round number, such as a tick or a tolerance."""
+    return significant(value, trim=True).removeprefix("1×")
+
+
 def digits_between(low: float, high: float, least: int = 4) -> int:
     """Enough significant digits to show how two numbers differ, unless they differ by round-off alone."""
     if not 0 < high - low < math.inf:

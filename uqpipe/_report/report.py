@@ -9,7 +9,7 @@ from uqpipe._files import write_atomically
 from uqpipe._report import run_tables
 from uqpipe._report.equations import equation_groups
 from uqpipe._report.findings import output_findings, published_finding
-from uqpipe._report.gallery import Picture, pictures
+from uqpipe._report.gallery import Picture, pictures, single_panels
 from uqpipe._report.index_tables import index_tables, ranking_table
 from uqpipe._report.latex import write_latex
 from uqpipe._report.methods import cited, methods_paragraph
@@ -60,6 +60,7 @@ def write_files(data: RunData, folder: Path) -> None:
         html=partial(as_html, notation=run.notation),
         sections=sections,
         most_drawn=_MOST_DRAWN,
+        panels=single_panels(sections[0].output, folder),
         published=published,
         verdicts=published_finding(run),
         groups=groups,

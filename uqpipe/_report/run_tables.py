@@ -9,7 +9,7 @@ import pandas as pd
 from uqpipe._report.claims import INFERRED, PublishedIndex, published_indices
 from uqpipe._report.index_tables import index_cell
 from uqpipe._report.kinds import PRCC, SOBOL_FIRST, SOBOL_TOTAL
-from uqpipe._report.leaders import LEADERS, influential
+from uqpipe._report.leaders import drivers
 from uqpipe._report.numbers import digits_between, significant
 from uqpipe._report.prose import Name, named, prose
 from uqpipe._report.tables import UNDEFINED, Cell, Table, name_cell, number_cell, numbers, text_cells, words
@@ -27,7 +27,7 @@ def uncertainty_table(run: RunView) -> Table | None:
         for row in output.summary.itertuples():
             digits = digits_between(row.q025, row.q975)
             values = (row.baseline, row.median, row.q025, row.q975, row.mean)
-            leaders = influential(output)[:LEADERS]
+            leaders = drivers(output)
             kinds += [output.ranked_by.noun] if output.ranked_by and leaders else []
             rows.append(
                 [
@@ -36,13 +36,13 @@ def uncertainty_table(run: RunView) -> Table | None:
                     *(number_cell(value, significant(value, digits)) for value in values),
                     number_cell(row.sd, significant(row.sd, 3)),
                     number_cell(row.failed or math.nan, f"{row.failed:,}"),
-                    Cell(named(leaders)),
+                    Cell(named(leaders) or prose("withheld" * (output.name in run.record.withheld))),
                 ]
             )
     columns = [
         *words("Output", "Unit"),
         *numbers("Baseline", "Median", "2.5%", "97.5%", "Mean", "SD", "Failed"),
-        *words("Most sensitive to", share=0.2),
+        *words("Most sensitive to", share=0.17),
     ]
     where = {"at the baseline": "baseline", f"over {run.scope}": "median"}
     places = [place for place, column in where.items() if run.data.uncertainty[column].notna().any()]

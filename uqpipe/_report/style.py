@@ -53,7 +53,7 @@ def figure_style(*, portable: bool = False) -> Iterator[None]:
 @cache
 def _settings() -> dict[str, Any]:
     import seaborn
-    from matplotlib import cycler, font_manager
+    from matplotlib import font_manager, rcsetup
 
     installed = {font.name for font in font_manager.fontManager.ttflist}
     return {
@@ -66,7 +66,7 @@ def _settings() -> dict[str, Any]:
         **dict.fromkeys(["axes.linewidth", "xtick.major.width", "ytick.major.width"], 0.7),
         **dict.fromkeys(["axes.spines.top", "axes.spines.right", "legend.frameon"], False),
         "font.family": ["DejaVu Sans", *(name for name in _SPARE_FONTS if name in installed)],
-        "axes.prop_cycle": cycler(color=PALETTE),
+        "axes.prop_cycle": rcsetup.cycler(color=PALETTE),
         "axes.formatter.limits": (-4, 5),
         "figure.constrained_layout.use": True,
         "grid.color": "#e6e6e6",

@@ -1,6 +1,7 @@
 """Names as a paper would print them: β with a subscript h for beta_h, and words as words."""
 
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -65,18 +66,22 @@ class Notation:
     """Names in figures, pages and LaTeX. Two that would look alike, as beta1 and beta_1, are spelled out."""
 
     def __init__(self, names: Iterable[str]) -> None:
-        counts = Counter(symbol_of(name) for name in set(names))
+        self._names = set(names)
+        counts = Counter(map(symbol_of, self._names))
         self._ambiguous = {symbol for symbol, count in counts.items() if count > 1}
 
     def symbol(self, name: str) -> Symbol | None:
         symbol = symbol_of(name)
         return None if symbol in self._ambiguous else symbol
 
-    def label(self, name: str, unit: str = "", *, room: int = 2 * _LONGEST_LABEL) -> str:
-        """The unit goes on a second line if the two need more than `room` characters."""
-        text = label(name) if self.symbol(name) else plain(_shortened(name))
-        joint = "\n" if len(unit) + (3 if self.symbol(name) else len(name)) > room else " "
-        return f"{text}{joint}({plain(_shortened(unit))})" if unit else text
+    def label(self, name: str, unit: str = "", *, room: int = _LONGEST_LABEL) -> str:
+        """In lines of `room` characters, unless a name that is cut to that could be taken for another."""
+        short = _shortened(name, room)
+        if short != name and any(_shortened(other, room) == short for other in self._names - {name}):
+            short = textwrap.fill(name, room)
+        text, length = (label(name), 3) if self.symbol(name) else (plain(short), len(short))
+        joint = "\n" if length + len(unit) > room else " "
+        return f"{text}{joint}({plain(_shortened(unit, room))})" if unit else text
 
     def html(self, name: str) -> Markup:
         symbol = self.symbol(name)
@@ -100,7 +105,7 @@ class Notation:
         return f"${self.math(name)}$" if self.symbol(name) else tex(name)
 
 
-def _shortened(text: str) -> str:
+def _shortened(text: str, room: int) -> str:
     """With its middle left out if it is long: names that are alike mostly differ at an end."""
-    text, half = " ".join(text.split()), _LONGEST_LABEL // 2
-    return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[1 - half :]}"
+    text, half = " ".join(text.split()), room // 2
+    return text if len(text) <= room else f"{text[:half]}…{text[1 - half :]}"

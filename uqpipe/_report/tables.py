@@ -59,8 +59,25 @@ class Table:
     def marked(self, cell: Cell) -> str:
         return ",".join(self.marks[note] for note in cell.notes)
 
+    def with_interval_columns(self) -> "Table":
+        """With each interval moved to a column of its own, after its number."""
+        columns = [new for old in self.columns for new in (old, *numbers("95% interval"))]
+        rows = [
+            [
+                new
+                for old in row
+                for new in (replace(old, interval=""), Cell(number=old.number, interval=old.interval))
+            ]
+            for row in self.rows
+        ]
+        return replace(self, columns=columns, rows=rows).without_empty_columns()
+
     def without_empty_columns(self) -> "Table":
-        kept = [k for k in range(len(self.columns)) if any(any(row[k].text) for row in self.rows)]
+        kept = [
+            k
+            for k in range(len(self.columns))
+            if any(any(row[k].text) or row[k].interval for row in self.rows)
+        ]
         rows = [[row[k] for k in kept] for row in self.rows]
         return replace(self, columns=[self.columns[k] for k in kept], rows=rows)
 

@@ -9,25 +9,17 @@ from uqpipe._tables.markup import GREEK
 _LOOKALIKES = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
 _MATH = {letter: _LOOKALIKES.get(letter, rf"\{name}") for letter, name in GREEK.items()}
 _MATH |= {"ε": r"\varepsilon", "ς": r"\varsigma", "−": "-", "<": "<", ">": ">", "|": "|", "°": r"^\circ"}
-_MATH |= {
-    sign: rf"\{name}"
-    for sign, name in zip(
-        "×·⋅±≤≥≠≈∞→←↑↓∂∈∑√÷∼",
-        "times cdot cdot pm leq geq neq approx infty rightarrow leftarrow uparrow downarrow partial in sum "
-        "surd div sim".split(),
-        strict=True,
-    )
-}
+_SIGNS = "×times ·cdot ⋅cdot ±pm ≤leq ≥geq ≠neq ≈approx ∞infty ∂partial ∈in ∑sum √surd ÷div ∼sim "
+_SIGNS += "→rightarrow ←leftarrow ↑uparrow ↓downarrow"
+_MATH |= {entry[0]: "\\" + entry[1:] for entry in _SIGNS.split()}
 _TEXT = {sign: "\\" + sign for sign in "#$%&_{}"}
 # A bracket or a star after a line's end would be read as its argument.
 _TEXT |= {sign: f"{{{sign}}}" for sign in "[]*"}
 _TEXT |= {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "`": r"\`{}"}
 _TEXT |= {"–": "--", "—": "---", "‘": "{}`", "’": "'", "“": "{}``", "”": "''", '"': "''", "\xa0": "~"}
 _TEXT |= {"‐": "-", "′": "'", "⁄": "/"}
-_TEXT |= {
-    letter: rf"\{name}{{}}"
-    for letter, name in zip("ßøØłŁæÆœŒı§†£", "ss o O l L ae AE oe OE i S dag pounds".split(), strict=True)
-}
+_LETTERS = "ßss øo ØO łl ŁL æae ÆAE œoe ŒOE ıi §S †dag £pounds"
+_TEXT |= {entry[0]: rf"\{entry[1:]}{{}}" for entry in _LETTERS.split()}
 _TEXT |= {sign: f"${command}$" for sign, command in _MATH.items()}
 _ACCENTS = dict(
     zip(
@@ -67,7 +59,8 @@ def _character(character: str) -> str:
         return " "
     if character.isascii():
         return character
-    base, *marks = parts = unicodedata.normalize("NFKD", character)
+    parts = unicodedata.normalize("NFKD", character)
+    base, marks = parts[0], parts[1:]
     if marks and base.isascii() and all(mark in _ACCENTS for mark in marks):
         accented = _character(base)
         for mark in marks:

@@ -1,7 +1,7 @@
 """Expressions as MathML and as LaTeX, with their terms in the order that the user wrote them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 from markupsafe import Markup
@@ -73,6 +73,10 @@ class Typesetter:
             return _number(tree.text)
         if _is_sum(tree):
             return _row(self._terms(tree), Binding.SUM)
+        if tree.kind == "chain" and tree.operators[0] in ("*", "/") and tree.operands[0].kind == "negate":
+            # The grammar binds a leading minus to the first factor, and print puts it before them all.
+            first, *others = tree.operands
+            return self._piece(replace(first, operands=(replace(tree, operands=(*first.operands, *others)),)))
         operands = [self._piece(operand) for operand in tree.operands]
         if tree.kind == "negate":
             return _row([_sign("-", "prefix"), _held(operands[0], Binding.PRODUCT)], Binding.SUM)

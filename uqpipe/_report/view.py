@@ -22,7 +22,7 @@ _MOST_PANELS = 3
 
 @dataclass(frozen=True)
 class Block:
-    """Families that fit side by side, and the parameters or groups that they share, most influential first."""
+    """Families that fit side by side, and their parameters or groups, most influential first."""
 
     families: tuple[Family, ...]
     names: tuple[str, ...]
@@ -58,6 +58,10 @@ class RunView:
                 f"It has {', '.join(list(self.outputs)[:20])}."
             )
         return self.outputs[name]
+
+    def is_grouped(self, family: Family) -> bool:
+        """Whether its indices are of groups, and not of single parameters."""
+        return family.takes_groups and bool(self.groups)
 
     @cached_property
     def source(self) -> Source | None:
@@ -130,7 +134,7 @@ class OutputView:
     def blocks(self, families: Sequence[Family], *, timed: bool = False) -> list[Block]:
         packed: list[tuple[bool, list[Family]]] = []
         for family in families:
-            grouped = family.takes_groups and bool(self.run.groups)
+            grouped = self.run.is_grouped(family)
             for alike, members in packed:
                 width = sum(member.width for member in [*members, family])
                 if alike == grouped and width <= _WIDEST_BLOCK and len(members) < _MOST_PANELS:

@@ -13,7 +13,7 @@ from uqpipe._analysis.estimate import NOISE
 from uqpipe._report.kinds import LOCAL, PRCC, Family
 from uqpipe._report.plots.plate import GREY, WIDTH, Plate, Sheet, checked_top, defined_families
 from uqpipe._report.plots.scales import few_ticks
-from uqpipe._report.prose import Name, prose, sentences
+from uqpipe._report.prose import Name, Prose, prose, sentences
 from uqpipe._report.style import INK, PALETTE
 from uqpipe._report.symbols import plain
 from uqpipe._report.view import OutputView
@@ -46,7 +46,7 @@ def draw_indices(output: OutputView, *, methods: str | Iterable[str] | None = No
     families = [family for block in blocks for family in block.families]
     drawn = [output.rows(family.main) for family in families]
     count = max(len(block.names) for block in blocks)
-    caption = [
+    caption: list[str | Prose] = [
         prose(
             "Sensitivity of ",
             Name(output.name),

@@ -19,7 +19,6 @@ from uqpipe._report.view import OutputView
 TOP = 5
 _MARKERS = "osD^vP*X<>h"
 _MOST_TICKS = 4
-_LEGEND_COLUMNS = 6
 _LEGEND_CHARACTERS = 80
 
 
@@ -40,8 +39,9 @@ def draw_convergence(output: OutputView, *, top: int = TOP) -> Plate:
     names = list(dict.fromkeys(name for kind in reversed(parts) for name in leaders[kind]))
     looks = dict(zip(names, zip(cycle(PALETTE), cycle(_MARKERS), strict=False), strict=False))
     notation, width = output.run.notation, min(WIDTH, 1.8 + 2.2 * len(parts))
-    longest = max(3 if notation.symbol(name) else len(notation.label(name)) for name in names)
-    columns = min(_LEGEND_COLUMNS, max(1, int(_LEGEND_CHARACTERS * width / WIDTH / (longest + 6))))
+    lengths = [6 + (3 if notation.symbol(name) else len(notation.label(name))) for name in names]
+    room = int(_LEGEND_CHARACTERS * width / WIDTH)
+    columns = len(names) if sum(lengths) <= room else max(1, room // max(lengths))
     figure = Sheet(figsize=(width, 2.4 + 0.2 * -(-len(names) // columns)))
     for axes, (kind, rows) in zip(
         figure.subplots(1, len(parts), squeeze=False)[0], parts.items(), strict=True
@@ -57,8 +57,8 @@ def draw_convergence(output: OutputView, *, top: int = TOP) -> Plate:
     caption = prose(
         "The leading indices of ",
         Name(output.name),
-        " from ever more of the sample, with 95% intervals. They have converged where the lines are level and "
-        "the bands narrow.",
+        " from ever more of the sample, with 95% intervals. They have converged where the lines are "
+        "level and the bands narrow.",
         " Sobol indices are of the whole series." * (output.record.series and SOBOL_TOTAL in parts),
     )
     return Plate(figure, caption)

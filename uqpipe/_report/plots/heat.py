@@ -11,7 +11,7 @@ from uqpipe._report.index_tables import pair_names
 from uqpipe._report.kinds import LOCAL, PRCC, SOBOL_SECOND, Family, Kind
 from uqpipe._report.plots.plate import WIDTH, NothingToDraw, Plate, Sheet, checked_top, defined_families
 from uqpipe._report.plots.scales import few_ticks
-from uqpipe._report.prose import Name, prose, sentences
+from uqpipe._report.prose import Name, Prose, prose, sentences
 from uqpipe._report.symbols import plain
 from uqpipe._report.view import Block, OutputView
 
@@ -44,7 +44,7 @@ def draw_over_time(
         axes.set_xlim(span)
     panels[-1, 0].set_xlabel(plain(output.run.time_label))
     count = max(len(block.names) for block in blocks)
-    caption = [
+    caption: list[str | Prose] = [
         prose(
             "Indices of ",
             Name(output.name),
@@ -97,8 +97,8 @@ def draw_interactions(output: OutputView, *, top: int = TOP) -> Plate:
 
 def _alike(output: OutputView, families: list[Family], family: Family) -> Block:
     """All the families that cover the same parameters or groups as this one, so that their rows line up."""
-    grouped = family.takes_groups and bool(output.run.groups)
-    members = [other for other in families if (other.takes_groups and bool(output.run.groups)) == grouped]
+    grouped = output.run.is_grouped(family)
+    members = [other for other in families if output.run.is_grouped(other) == grouped]
     return Block(tuple(members), output.order(members, timed=True), grouped)
 
 

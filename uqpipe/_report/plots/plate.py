@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from matplotlib.figure import Figure
 
 from uqpipe._errors import InputError, did_you_mean
-from uqpipe._report.kinds import FAMILIES, Family
+from uqpipe._report.kinds import FAMILIES, LOCAL, Family
+from uqpipe._report.leaders import LEAST_LOCAL
 from uqpipe._report.prose import Prose
 from uqpipe._report.view import OutputView
 
@@ -55,8 +56,11 @@ def defined_families(output: OutputView, methods: str | Iterable[str] | None, *,
     run = output.run.record.settings["methods"]
     names = run if methods is None else chosen(methods, run, "method")
     found = {f: output.rows(f.main, timed=timed) for f in FAMILIES if f.name in names}
-    if families := [family for family, rows in found.items() if rows["value"].notna().any()]:
-        return families
+    defined = [family for family, rows in found.items() if rows["value"].notna().any()]
+    if any(found[family]["value"].abs().max() > LEAST_LOCAL * (family.main == LOCAL) for family in defined):
+        return defined
+    if defined:
+        raise NothingToDraw(f"Every index of {output.name} that is defined is 0.")
     if reasons := [rows["note"].iloc[-1] for rows in found.values() if len(rows)]:
         raise NothingToDraw(f"The indices of {output.name} are undefined: {reasons[0]}.")
     if output.record.series:

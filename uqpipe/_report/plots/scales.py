@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axis import Axis
 
-from uqpipe._report.numbers import significant
+from uqpipe._report.numbers import brief
 
 # A sample is skewed if its upper reach from the median is this many times its lower one.
 _SKEW = 5
@@ -44,7 +44,7 @@ def label_powers(axis: Axis, low: float, high: float, most: int = 6) -> None:
     steps = (1.0,) if decades > most / 2 else (1.0, 3.0) if decades > most / 3 else (1.0, 2.0, 5.0)
     axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=most + 2))
     axis.set_minor_locator(ticker.NullLocator())
-    axis.set_major_formatter(lambda value, _: significant(value, trim=True).removeprefix("1×"))
+    axis.set_major_formatter(lambda value, _: brief(value))
 
 
 def few_ticks(axis: Axis, most: int = 5) -> None:

@@ -15,8 +15,8 @@ from uqpipe._report.view import OutputView
 
 _COLUMNS = 4
 _MOST_POINTS = 1000
-_MOST_SLICES = 12
-_LEAST_IN_SLICE = 15
+_MOST_SLICES = 10
+_LEAST_IN_SLICE = 50
 
 
 def draw_scatter(output: OutputView, *, parameters: str | Iterable[str] | None = None) -> Plate:
@@ -50,7 +50,7 @@ def draw_scatter(output: OutputView, *, parameters: str | Iterable[str] | None =
         if slices > 1:
             axes.plot(*_medians(x[usable], output.values[usable], slices), color=PALETTE[3], linewidth=1.5)
         unit = run.parameters[name].unit if name in run.parameters else ""
-        axes.set_xlabel(run.notation.label(name, unit, room=18))
+        axes.set_xlabel(run.notation.label(name, unit, room=20))
         if place % columns:
             axes.tick_params(labelleft=False)
             axes.yaxis.offsetText.set_visible(False)
@@ -58,7 +58,8 @@ def draw_scatter(output: OutputView, *, parameters: str | Iterable[str] | None =
             axes.set_ylabel(run.notation.label(output.name, output.record.unit, room=20))
     caption = prose(
         Name(output.name),
-        f" against single parameters while all vary: {len(shown):,} of {usable.sum():,} samples",
+        " against single parameters while all vary: ",
+        f"{len(shown):,} of " * bool(len(shown) < usable.sum()) + f"{usable.sum():,} samples",
         f"{', on a log scale' * scale.log}.",
         " The line joins the medians of slices of the whole sample." * (slices > 1),
         f" Beyond the axis: {scale.hidden:,} of the samples." * bool(scale.hidden),

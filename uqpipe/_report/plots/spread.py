@@ -6,13 +6,12 @@ import pandas as pd
 from uqpipe._report.numbers import probability
 from uqpipe._report.plots.plate import NothingToDraw, Plate, Sheet
 from uqpipe._report.plots.scales import label_powers, scale_for
-from uqpipe._report.prose import Name, prose, sentences
+from uqpipe._report.prose import Name, Prose, prose, sentences
 from uqpipe._report.style import INK, PALETTE
 from uqpipe._report.symbols import plain
 from uqpipe._report.view import OutputView
 
 _BLUE, _MIDDLE, _LIGHT, _BASELINE = PALETTE[0], "#80b9d8", "#d3e6f2", PALETTE[3]
-_LEGEND = {"loc": "outside upper center", "handlelength": 1.6, "columnspacing": 1.2, "handletextpad": 0.5}
 _FEW_TIMES = 12
 
 
@@ -28,6 +27,10 @@ def varying_sample(output: OutputView) -> np.ndarray:
     if output.constant or not np.ptp(values) > 1e-12 * np.abs(values).max():
         raise NothingToDraw(f"{output.name} is constant.")
     return values
+
+
+def _add_legend(figure: Sheet) -> None:
+    figure.legend(loc="outside upper center", ncols=4, handlelength=1.6, columnspacing=1.2, handletextpad=0.5)
 
 
 def _histogram(output: OutputView) -> Plate:
@@ -52,9 +55,10 @@ def _histogram(output: OutputView) -> Plate:
         label = f"P({name} > 1) = {probability(row['p_above_1'])}"
         axes.axvline(1, color=INK, linestyle=":", label=label)
     axes.set(xlabel=output.run.notation.label(output.name, output.record.unit), ylabel="Samples (%)")
-    figure.legend(ncols=4, **_LEGEND)
-    caption = [
+    _add_legend(figure)
+    caption: list[str | Prose] = [
         prose("Distribution of ", Name(output.name), f" over {len(values):,} samples"),
+        " that did not fail" * bool(row["failed"]),
         f"{', on a log scale' * scale.log}.",
         prose(" The dotted line is ", Name(output.name), " = 1.") if threshold else "",
         f" Beyond the axis: {scale.hidden:,} of them." * bool(scale.hidden),
@@ -86,11 +90,9 @@ def _bands(output: OutputView) -> Plate:
         axes.set_ylim(level["min"] - margin, level["max"] + margin)
     axes.margins(x=0.02 if marker else 0)
     notation = output.run.notation
-    axes.set(
-        xlabel=plain(output.run.time_label), ylabel=notation.label(output.name, output.record.unit, room=28)
-    )
-    figure.legend(ncols=4, **_LEGEND)
-    caption = [
+    axes.set(xlabel=plain(output.run.time_label), ylabel=notation.label(output.name, output.record.unit))
+    _add_legend(figure)
+    caption: list[str | Prose] = [
         prose(Name(output.name), f" over time{', at the baseline' * (not sampled)}."),
         "The bands and the median are percentiles at each time, not single trajectories." * sampled,
     ]
