@@ -8,7 +8,7 @@ from problems import ROWS, load_problem
 from timing import best_seconds
 
 ERROR = 1e-4
-TOLERANCES = 10.0 ** -np.arange(2.5, 11, 0.5)
+TOLERANCES = 10.0 ** -np.arange(2, 15.1, 0.5)
 # A multiple of every engine's batch, which covers the rows whose error is checked.
 _BATCH = 256
 
@@ -16,6 +16,7 @@ _BATCH = 256
 def curve(model, engine):
     """The engine's best set-up: seconds to compile, and (error, seconds a solve) at each tolerance."""
     problem, trials = load_problem(model), []
+    assert np.isfinite(problem.reference).all()
     for set_up in ENGINES[engine]:
         started = time.perf_counter()
         solve = set_up(problem, 1e-5)
@@ -42,10 +43,12 @@ def _ladder(problem, set_up):
             continue
         once = time.perf_counter() - started
         rows = int(np.clip(0.1 // once * _BATCH, _BATCH, ROWS))
-        seconds = best_seconds(lambda s=solve, n=rows: s(n), repeats=int(np.clip(1 // once, 1, 5)))
+        seconds = (
+            once if once > 3 else best_seconds(lambda s=solve, n=rows: s(n), repeats=5 if once < 0.3 else 2)
+        )
         if error < 1:
             points.append((error, seconds / rows))
-        if error < ERROR / 300:
+        if error < (ERROR if once > 3 else ERROR / 300):
             break
     return points
 

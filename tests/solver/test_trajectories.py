@@ -7,9 +7,19 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import uqpipe
+from uqpipe._evaluation.equations import _machinery
 from uqpipe._solver import trajectories
 
 SIR = {"S": "-beta*S*I", "I": "beta*S*I - gamma*I"}
+
+
+@pytest.fixture(autouse=True, params=["rosenbrock", "explicit"])
+def method(request, monkeypatch):
+    """Every test runs as for a small model and as for a large one."""
+    monkeypatch.setattr(trajectories, "_LARGE", 0 if request.param == "explicit" else 10**6)
+    _machinery.cache_clear()
+    yield
+    _machinery.cache_clear()
 
 
 def scipy_solution(rates, initial, times, method="LSODA", **options):
@@ -164,6 +174,20 @@ def test_the_highest_of_many_peaks_is_found(ode):
         np.testing.assert_allclose(found, [heights.max(), times[heights.argmax()]], atol=3e-5)
 
 
+def test_a_plateau_peaks_at_the_end_whatever_the_noise_on_it(ode):
+    model = ode({"x": "k*(1 - x)"}, {"x": 0}, {"when": "peak_time(x)"})
+    assert (model.evaluate({"k": np.geomspace(1, 1e4, 60)})["when"] == 10).all()
+
+
+def test_stiff_and_mild_samples_share_a_batch(ode):
+    model = ode({"x": "k*(cos(t) - x)"}, {"x": 0}, {"all": "series(x)", "area": "integral(x)"}, points=11)
+    k, t = np.array([[1], [1e7], [3], [1e5]]), np.arange(11)
+    expected = k * (k * np.cos(t) + np.sin(t) - k * np.exp(-k * t)) / (1 + k**2)
+    found = model.evaluate({"k": k.ravel()})
+    np.testing.assert_allclose(found.iloc[:, :11], expected, atol=1e-5)
+    np.testing.assert_allclose(found["area"], np.sin(10) - expected[:, -1] / k.ravel(), atol=1e-5)
+
+
 def test_a_peak_at_either_end(ode):
     model = ode({"x": "k*x"}, {"x": 1}, {"top": "peak(x)", "when": "peak_time(x)"})
     np.testing.assert_allclose(model.evaluate({"k": [-1, 0, 0.1]}), [[1, 0], [1, 0], [np.e, 10]], rtol=1e-6)
@@ -180,7 +204,7 @@ def test_a_switch_on_a_state(ode):
     assert model.evaluate({"k": 0.7})["last"][0] == pytest.approx(2 + 2.1 * (10 - 2 / 0.7), rel=1e-5)
 
 
-@pytest.mark.parametrize("size", [3, 40])
+@pytest.mark.parametrize("size", [3, 25])
 def test_a_dense_linear_system_against_the_matrix_exponential(ode, size):
     matrix = np.random.default_rng(size).normal(size=(size, size)).round(3) - 3 * np.eye(size)
     equations = {

@@ -20,6 +20,8 @@ _DESIGNS = {
     "sobol": "Sobol design",
     "morris": "Morris design",
     "efast": "eFAST design",
+    "scenarios": "Scenarios",
+    "sweep": "Sweep",
 }
 
 

@@ -1,5 +1,6 @@
 """The disease-free equilibrium and R0, for many samples at once."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -108,11 +109,13 @@ class ReproductionNumber:
         """F·V⁻¹ on the states that new infections enter; the rest adds only zero eigenvalues."""
         entered = {state: place for place, state in enumerate(sorted({i for i, _ in f}))}
         matrix = np.zeros((len(entered), len(entered), rows))
+        caused_by = defaultdict(list)
+        for (i, k), entry in f.items():
+            caused_by[k].append((entered[i], entry))
         for state, column in entered.items():
-            time_spent = solve(self._plan, factors, {state: 1.0})
-            for (i, k), entry in f.items():
-                if k in time_spent:
-                    matrix[entered[i], column] += entry * time_spent[k]
+            for k, time_spent in solve(self._plan, factors, {state: 1.0}).items():
+                for row, entry in caused_by[k]:
+                    matrix[row, column] += entry * time_spent
         return matrix.transpose(2, 0, 1)
 
 

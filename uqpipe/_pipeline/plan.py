@@ -175,7 +175,9 @@ def _solver(team: Team) -> dict[str, object]:
         return {}
     tolerance = max((part.tolerance for part in parts), key=lambda each: each.rtol)
     fallback = "LSODA" if any(part.retry for part in parts) else None
-    return {"method": "Rodas5P", "fallback": fallback, "rtol": tolerance.rtol, "atol": tolerance.atol}
+    record = {"method": "Rodas5P", "fallback": fallback, "rtol": tolerance.rtol, "atol": tolerance.atol}
+    is_explicit = any(part.trajectories and part.trajectories.is_explicit for part in parts)
+    return record | {"non_stiff": "Dormand-Prince"} if is_explicit else record
 
 
 def _witnessed(team: Team) -> list[object]:

@@ -1,6 +1,7 @@
-"""The ensemble solver: one Rosenbrock method, generated for each model and run on many samples at once.
+"""The ensemble solver: a Rosenbrock method, generated for each model and run on many samples at once.
 
-    step, watchers, settling ─► program ─► instructions ─► codegen ─► jit ─► kernel (with lanes)
+    step, watchers ─► program ─► instructions ─► codegen ─► jit ─► kernel (with lanes)
 
+A step's stages are in `rosenbrock`, or for large models `explicit`.
 `trajectories` and `steady` are the two ways in.
 """

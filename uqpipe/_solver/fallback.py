@@ -15,6 +15,7 @@ from uqpipe._expressions.numeric import Formula, Values
 from uqpipe._model.system import TIME
 from uqpipe._solver.step import ATOL, FLOOR, MAX_STEP, RTOL, Problem
 from uqpipe._solver.switches import BETWEEN
+from uqpipe._solver.watchers import Requests
 
 BAD_START = "an initial value is not a finite number"
 BLOW_UP = "the solution blows up"
@@ -48,10 +49,7 @@ class _Stretch:
 @dataclass(frozen=True, eq=False)
 class Fallback:
     problem: Problem
-    at: Sequence[tuple[Node, Node]]
-    series: Sequence[Node]
-    times: Sequence[float]
-    peaked: Sequence[Node]
+    requests: Requests
 
     @cached_property
     def _rates(self) -> Formula:
@@ -62,15 +60,16 @@ class Fallback:
         return Formula([self.problem.horizon])
 
     def solve(self, values: Values) -> Retry:
+        asked = self.requests
         with _lock, warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             stretches, integrals, reason = self._integrate(values)
-            scalars = [self._on(stretches, x, np.array(Formula([t])(values)), values)[0] for x, t in self.at]
+            scalars = [self._on(stretches, x, np.array(Formula([t])(values)), values)[0] for x, t in asked.at]
             scalars += list(integrals)
-            for expression in self.peaked:
+            for expression in asked.peaked:
                 scalars += [np.nan] * 4 if reason else self._peak(stretches, expression, values)
-            series = [self._on(stretches, x, np.array(self.times), values) for x in self.series]
-        return Retry(scalars, np.reshape(series, (len(series), len(self.times))), reason)
+            series = [self._on(stretches, x, np.array(asked.times), values) for x in asked.series]
+        return Retry(scalars, np.reshape(series, (len(series), len(asked.times))), reason)
 
     def _integrate(self, values: Values) -> tuple[list[_Stretch], np.ndarray, str]:
         problem, scope = self.problem, dict(values)

@@ -13,6 +13,7 @@ from uqpipe._model.system import TIME, System
 from uqpipe._solver.horizon import horizon
 from uqpipe._solver.kernel import Kernel
 from uqpipe._solver.program import STATUS, Program, Status, larger, slot, slots
+from uqpipe._solver.rosenbrock import Rosenbrock
 from uqpipe._solver.step import ACCEPTED, ATOL, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT, Problem, Step
 from uqpipe._solver.switches import BETWEEN, find_switches
 from uqpipe._solver.tolerance import Tolerance
@@ -56,7 +57,7 @@ class SteadyStates:
         longest = horizon(switched.expressions, rates, system.end, thresholds=False)
         end = constant(10 * _FOREVER * system.end)
         problem = Problem(rates, system.initial, switched.times, longest, end, system.end, groups)
-        step = Step(program, problem, dense=False)
+        step = Rosenbrock(program, problem, dense=False)
         last_switch = maximum(system.end, *(where(time < math.inf, time, 0) for time in switched.times))
         self._tops = self._watch(program, step, {state for group in groups for state in group}, last_switch)
         self._finals = step.old

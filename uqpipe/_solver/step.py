@@ -1,13 +1,13 @@
-"""One attempt at a Rosenbrock step, with its error control, as routines of a program."""
+"""One attempt at a step, as routines of a program: its size and its error control, whatever the method."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
-from uqpipe._expressions.calculus import along, jacobian
+from uqpipe._expressions.calculus import jacobian
 from uqpipe._expressions.graph import (
-    ONE,
     ZERO,
     Node,
     apply,
@@ -17,10 +17,7 @@ from uqpipe._expressions.graph import (
     total,
     where,
 )
-from uqpipe._expressions.sparse_lu import factorise, plan_elimination, solve
 from uqpipe._model.system import TIME
-from uqpipe._solver import rodas
-from uqpipe._solver.linear_system import step_matrix
 from uqpipe._solver.program import STATUS, Program, Routine, Status, larger, slot, slots, smaller
 from uqpipe._solver.switches import BETWEEN
 
@@ -28,7 +25,7 @@ from uqpipe._solver.switches import BETWEEN
 # tolerance of a vanishing group.
 RTOL, ATOL, FLOOR, MAX_STEP, STEP_LIMIT = map(slot, ("rtol", "atol", "floor", "max_step", "step_limit"))
 NOW, NEXT, STEP, ACCEPTED, ATTEMPTS = map(slot, ("now", "next", "h", "accepted", "attempts"))
-_WANTED, _PROPOSED, _PER_STEP, _RUNAWAY, _WHEN = map(slot, ("wanted", "proposed", "per_h", "runaway", "when"))
+PER_STEP, WHEN, _WANTED, _PROPOSED = map(slot, ("per_h", "when", "wanted", "proposed"))
 
 # A member of a vanishing group needs relative accuracy until it is this share of the group.
 _SHARE_OF_GROUP = 1e-3
@@ -51,17 +48,15 @@ class Problem:
     integrals: int = 0
 
 
-class Step:
-    """Adds the attempt to `program`. `dense` also holds the interpolant to the tolerance."""
+class Step(ABC):
+    """Adds the attempt to `program`. `dense` also gives an interpolant, of degree four."""
 
     def __init__(self, program: Program, problem: Problem, *, dense: bool) -> None:
         self._program, self._problem = program, problem
         self.states = list(problem.rates)
         size = len(self.states)
         self.old, self.new = slots("y", size), slots("new", size)
-        self._k = [slots(f"k{s}_", size) for s in range(len(rodas.B))]
-        self._point, self._extra, self._solved = slots("u", size), slots("extra", size), slots("k", size)
-        self._powers = [slots(f"theta{p + 1}_", size) for p in range(len(rodas.DENSE) + 1)]
+        self._powers = [slots(f"theta{p + 1}_", size) for p in range(4)]
         program.start |= dict(zip(self.old, problem.initial.values(), strict=True))
         program.start |= {NOW: ZERO, ATTEMPTS: ZERO, _WANTED: self._first_step()}
         self._choose_size()
@@ -80,7 +75,7 @@ class Step:
     def advance(self, finished: Node, new: Sequence[Node], others: Mapping[Node, Node]) -> None:
         """End the attempt: an accepted step moves the states to `new`. `finished` is a Status."""
         stuck = 1e-15 * NOW + 1e-30 * self._problem.span > _PROPOSED
-        trouble = where(stuck, Status.STEP_TOO_SMALL, (ATTEMPTS >= STEP_LIMIT) * Status.TOO_MANY_STEPS)
+        trouble = where(stuck, Status.STEP_TOO_SMALL, (self._allowance() <= ATTEMPTS) * Status.TOO_MANY_STEPS)
         assignments = {old: where(ACCEPTED, value, old) for old, value in zip(self.old, new, strict=True)}
         assignments |= {
             STATUS: where(STATUS, STATUS, where(ACCEPTED * finished, finished, trouble)),
@@ -89,6 +84,10 @@ class Step:
             ATTEMPTS: ATTEMPTS + 1,
         }
         self._program.advance.append(Routine("advance", assignments | dict(others)))
+
+    def _allowance(self) -> Node:
+        """How many attempts a sample may have taken by now."""
+        return STEP_LIMIT
 
     def _first_step(self) -> Node:
         problem = self._problem
@@ -113,81 +112,24 @@ class Step:
         size = where(lands, stop - NOW, wanted)
         assignments = {
             STEP: size,
-            _PER_STEP: 1 / size,
+            PER_STEP: 1 / size,
             NEXT: where(lands, stop, NOW + size),
             BETWEEN: between,
         }
         self._program.attempt.append(Routine("choose_size", assignments))
 
+    @abstractmethod
     def _stages(self, dense: bool) -> None:
-        attempt, rates = self._program.attempt, list(self._problem.rates.values())
-        size, matrix = step_matrix(rates, self.states, _PER_STEP * (1 / rodas.GAMMA))
-        plan = plan_elimination(size, matrix)
-        factors = factorise(plan, dict(zip(matrix, self.at(matrix.values(), self.old, NOW), strict=True)))
-        stored: dict[Node, Node] = {}
+        """Add the routines that fill `new`, and the powers of the interpolant if `dense`, and the control."""
 
-        def keep(name: str, value: Node) -> Node:
-            if value.op == "constant":
-                return value
-            stored[slot(name)] = value
-            return slot(name)
-
-        # A negative determinant means that the step is too long for a growing mode, which it would damp.
-        signs = [factors[i, i] < 0 for i in range(size)]
-        stored[_RUNAWAY] = reduce(lambda a, b: apply("!=", a, b), signs, ZERO)
-        factors = {(i, j): keep(f"lu{i}_{j}", value) for (i, j), value in factors.items()}
-        drifts = self.at(along(rates, {TIME: ONE}), self.old, NOW)
-        drifts = [keep(f"drift{i}", STEP * drift) for i, drift in enumerate(drifts)]
-        attempt.append(Routine("factorise", stored, chained=True))
-
-        right = [
-            rate + extra for rate, extra in zip(self.at(rates, self._point, _WHEN), self._extra, strict=True)
-        ]
-        solution = solve(plan, factors, dict(enumerate(right)))
-        stage = Routine("stage", {name: solution[i] for i, name in enumerate(self._solved)}, chained=True)
-        for s, (a, c, d, node) in enumerate(zip(rodas.A, rodas.C, rodas.D, rodas.NODES, strict=True)):
-            k = [*self._k[: s - 1], self._solved] if s else []
-            if s and a[:-1] == rodas.A[s - 1] and a[-1] == 1:
-                point = _combined(self._point, [1], k[-1:])
-            else:
-                point = _combined(self.old, a, k)
-            sums = _combined([ZERO] * len(rates), c, k)
-            extra = [_PER_STEP * part + d * drift for part, drift in zip(sums, drifts, strict=True)]
-            columns = [(self._point, point), (self._extra, extra), *([(self._k[s - 1], k[-1])] if s else [])]
-            attempt += [Routine(f"prepare{s + 1}", {_WHEN: NOW + node * STEP, **_by_state(columns)}), stage]
-        self._conclude(stage if dense else None)
-
-    def _conclude(self, stage: Routine | None) -> None:
-        attempt, zeros = self._program.attempt, [ZERO] * len(self.states)
-        columns = [(self.new, _combined(self._point, [1], [self._solved]))]
-        if stage is None:
-            attempt += [Routine("conclude", _by_state(columns)), self._control([self._solved])]
-            return
-        # On a stiff problem a step can end in the right place and yet stray on its way there. One more
-        # stage turns the interpolant's defect at the midpoint into an estimate of that error.
-        columns.append((self._k[-1], self._solved))
-        attempt.append(Routine("conclude", _by_state(columns)))
-        # One routine a power keeps its eight coefficients in registers.
-        for p, (power, row) in enumerate(zip(self._powers[1:], rodas.DENSE, strict=True), start=2):
-            attempt.append(Routine(f"power{p}", _by_state([(power, _combined(zeros, row, self._k))])))
-        changes = [new - old for new, old in zip(self.new, self.old, strict=True)]
-        powers = [_combined(changes, [-1, -1, -1], self._powers[1:]), *self._powers[1:]]
-        slopes = _combined(zeros, [1, 1, 3 / 4, 1 / 2], powers)
-        columns = [
-            (self._powers[0], powers[0]),
-            (self._point, _combined(self.old, [1 / 2, 1 / 4, 1 / 8, 1 / 16], powers)),
-            (self._extra, [-_PER_STEP * slope for slope in slopes]),
-        ]
-        midpoint = Routine("prepare_midpoint", {_WHEN: NOW + 0.5 * STEP, **_by_state(columns)})
-        attempt += [midpoint, stage, self._control([self._k[-1], self._solved])]
-
-    def _control(self, estimates: Sequence[Sequence[Node]]) -> Routine:
+    def _control(self, estimates: Sequence[Sequence[Node]], runaway: Node = ZERO) -> Routine:
+        """Judge the step by its error `estimates`. One that is a `runaway` is refused whatever they say."""
         problem = self._problem
         sizes = {
             state: larger(abs(old), abs(new))
             for state, old, new in zip(self.states, self.old, self.new, strict=True)
         }
-        atol, runaway = dict.fromkeys(self.states, ATOL), _RUNAWAY
+        atol = dict.fromkeys(self.states, ATOL)
         for group in sorted(problem.groups, key=len, reverse=True):
             size = total(sizes[state] for state in group)
             atol |= dict.fromkeys(group, FLOOR + _SHARE_OF_GROUP * RTOL * size if len(group) > 1 else FLOOR)
@@ -208,7 +150,7 @@ class Step:
         return Routine("control", {ACCEPTED: accepted, _PROPOSED: smaller(proposed, MAX_STEP)}, chained=True)
 
 
-def _combined(start: Sequence[Node], weights: Sequence[float], k: Sequence[Sequence[Node]]) -> list[Node]:
+def combined(start: Sequence[Node], weights: Sequence[float], k: Sequence[Sequence[Node]]) -> list[Node]:
     """start + Σ weights[j]·k[j], state by state."""
     return [
         total([first, *(constant(weight) * stage[i] for weight, stage in zip(weights, k, strict=True))])
@@ -216,6 +158,6 @@ def _combined(start: Sequence[Node], weights: Sequence[float], k: Sequence[Seque
     ]
 
 
-def _by_state(columns: Sequence[tuple[Sequence[Node], Sequence[Node]]]) -> dict[Node, Node]:
+def by_state(columns: Sequence[tuple[Sequence[Node], Sequence[Node]]]) -> dict[Node, Node]:
     """Assignments ordered by state, so that what they share is still in registers."""
     return {names[i]: values[i] for i in range(len(columns[0][0])) for names, values in columns}

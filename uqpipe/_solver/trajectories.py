@@ -1,5 +1,6 @@
 """Measures of the trajectories of many samples."""
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,18 +9,24 @@ import numpy as np
 from uqpipe._expressions.graph import ZERO, constant, maximum
 from uqpipe._expressions.numeric import Formula, Values, take
 from uqpipe._model.system import Measure, System
+from uqpipe._solver.explicit import DormandPrince
 from uqpipe._solver.fallback import BAD_START, BLOW_UP, OUT_OF_STEPS, Fallback, has_blown_up
 from uqpipe._solver.horizon import horizon
-from uqpipe._solver.kernel import Kernel
+from uqpipe._solver.kernel import Kernel, Outcome
 from uqpipe._solver.program import STATUS, Program, Status, slot, smaller
-from uqpipe._solver.step import ATOL, ATTEMPTS, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT, Problem, Step
+from uqpipe._solver.rosenbrock import Rosenbrock
+from uqpipe._solver.step import ATOL, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT, Problem, Step
 from uqpipe._solver.switches import find_switches
 from uqpipe._solver.tolerance import Tolerance
-from uqpipe._solver.watchers import watch_peaks, watch_series, watch_times
+from uqpipe._solver.watchers import Requests, watch_peaks, watch_series, watch_times
 
 _STEP_LIMIT = 200_000
 # Where time enters in a way that cannot be located, no step spans more than this share of the whole.
 _ERRATIC_STEP = 1 / 500
+# With more states than this, explicit steps are tried first.
+_LARGE = 32
+# A value within this many tolerances of its peak is on a plateau, where solver error would decide the time.
+_PLATEAU = 10
 
 
 @dataclass(frozen=True)
@@ -29,7 +36,20 @@ class Solution:
     values: dict[Measure, np.ndarray]
     reasons: dict[int, str]
     retried: int
-    attempts: np.ndarray
+
+
+class _Watched:
+    """One method's kernel, and the slots of its results, which are the same for every method."""
+
+    def __init__(self, method: type[Step], problem: Problem, requests: Requests) -> None:
+        program, own = Program(), len(problem.rates) - problem.integrals
+        step = method(program, problem, dense=bool(requests.series or requests.peaked))
+        self.states, self.integrals = step.old[:own], step.old[own:]
+        self.at = watch_times(program, step, requests.at)
+        self.peaks = [(p.value, p.time, p.first, p.last) for p in watch_peaks(program, step, requests.peaked)]
+        watch_series(program, step, requests.series, problem.span, len(requests.times))
+        step.advance(problem.end <= NEXT, step.new, {})
+        self.kernel = Kernel(program, len(requests.times))
 
 
 class Trajectories:
@@ -44,11 +64,11 @@ class Trajectories:
             **{slot(f"integral{k}"): m.expression for k, m in enumerate(self._integrals)},
         }
         switched = find_switches([*rates.values(), *self._peaked], system.states)
+        rates = dict(zip(rates, switched.expressions, strict=False))
         times = [measure.time for measure in self._at]
         end = constant(system.end)
         if len(self._at) == len(measures):
             end = smaller(maximum(1e-6 * system.end, *times), end)
-        rates = dict(zip(rates, switched.expressions, strict=False))
         problem = Problem(
             rates,
             {state: system.initial.get(state, ZERO) for state in rates},
@@ -59,20 +79,24 @@ class Trajectories:
             system.vanishing_groups(),
             len(self._integrals),
         )
+        requests = Requests(
+            [(measure.expression, measure.time) for measure in self._at],
+            [measure.expression for measure in self._series],
+            system.times,
+            switched.expressions[len(rates) :],
+        )
         self._max_step = system.max_step or system.end * (_ERRATIC_STEP if switched.erratic else 1)
         self._initial = Formula(list(system.initial.values()))
-        peaked = switched.expressions[len(rates) :]
-        at, series = [(m.expression, m.time) for m in self._at], [m.expression for m in self._series]
+        self._fallback = Fallback(problem, requests)
+        self.is_explicit = len(system.rates) > _LARGE
+        self._first = _Watched(DormandPrince if self.is_explicit else Rosenbrock, problem, requests)
+        self._stiff: _Watched | None = None
+        self._lock = threading.Lock()
 
-        program = Program()
-        step = Step(program, problem, dense=bool(series or peaked))
-        self._at_slots = watch_times(program, step, at)
-        self._state_slots, self._integral_slots = step.old[: len(system.rates)], step.old[len(system.rates) :]
-        self._peaks = watch_peaks(program, step, peaked)
-        watch_series(program, step, series, system.end, system.points)
-        step.advance(end <= NEXT, step.new, {})
-        self.kernel = Kernel(program, system.points)
-        self._fallback = Fallback(problem, at, series, system.times, peaked)
+    @property
+    def kernel(self) -> Kernel:
+        """The one that every sample starts on."""
+        return self._first.kernel
 
     def solve(self, values: Values, rows: int, tolerance: Tolerance, *, retry: bool = True) -> Solution:
         initial = self._initial.table(values, rows)
@@ -85,14 +109,15 @@ class Trajectories:
             STEP_LIMIT: _STEP_LIMIT,
         }
         values = {**values, **{name: np.broadcast_to(np.float64(x), rows) for name, x in settings.items()}}
-        outcome = self.kernel(values, rows)
+        outcome, watched = self._run_kernels(values, rows), self._first
         slots, series = outcome.slots, outcome.series
-        at, integrals = ([slots[name] for name in names] for names in (self._at_slots, self._integral_slots))
-        peaks = [[slots[name] for name in (p.value, p.time, p.first, p.last)] for p in self._peaks]
+        at, integrals, *peaks = (
+            [slots[name] for name in names] for names in (watched.at, watched.integrals, *watched.peaks)
+        )
+        overall = [*integrals, *(column for peak in peaks for column in peak)]
         failed = slots[STATUS] != Status.FINISHED
         for column in integrals:
             failed |= ~np.isfinite(column)
-        overall = [*integrals, *(column for peak in peaks for column in peak)]
         reasons, retried = {}, np.flatnonzero(failed & retry).tolist()
         for row in retried:
             second = self._fallback.solve(take(values, row))
@@ -101,31 +126,39 @@ class Trajectories:
             series[:, row] = second.series
             for column, scalar in zip([*at, *overall], second.scalars, strict=True):
                 column[row] = scalar
-        if not retry:
+        if failed.any() and not retry:
             reasons = self._reasons(slots, initial)
             for column in overall:
                 column[list(reasons)] = np.nan
         found = dict(zip([*self._at, *self._integrals], [*at, *integrals], strict=True))
         for expression, (value, time, first, last) in zip(self._peaked, peaks, strict=True):
-            # On a plateau, rounding alone would decide where the greatest value falls.
-            level = value - tolerance.rtol * np.abs(value)
+            level = value - _PLATEAU * tolerance.rtol * np.abs(value)
             time = np.where(last >= level, np.where(first >= level, 0, self._system.end), time)
             found[Measure("peak", expression)] = value
             found[Measure("peak_time", expression)] = np.where(np.isfinite(value), time, np.nan)
         shaped = {measure: column[:, None] for measure, column in found.items()}
-        return Solution(
-            shaped | dict(zip(self._series, series, strict=True)), reasons, len(retried), slots[ATTEMPTS]
-        )
+        return Solution(shaped | dict(zip(self._series, series, strict=True)), reasons, len(retried))
+
+    def _run_kernels(self, values: Values, rows: int) -> Outcome:
+        outcome = self.kernel(values, rows)
+        if self.is_explicit and len(stiff := np.flatnonzero(outcome.slots[STATUS] == Status.TOO_MANY_STEPS)):
+            with self._lock:
+                self._stiff = self._stiff or _Watched(
+                    Rosenbrock, self._fallback.problem, self._fallback.requests
+                )
+            again = self._stiff.kernel(take(values, stiff), len(stiff))
+            outcome.series[:, stiff] = again.series
+            for name, column in outcome.slots.items():
+                column[stiff] = again.slots[name]
+        return outcome
 
     def _reasons(self, slots: Values, initial: np.ndarray) -> dict[int, str]:
         """Why the kernel stopped short, for each row where it did."""
         rows = np.flatnonzero(slots[STATUS] != Status.FINISHED)
-        last = (
-            np.array([slots[name][rows] for name in self._state_slots]).reshape(initial.shape[1], len(rows)).T
-        )
+        last = np.reshape([slots[name][rows] for name in self._first.states], (initial.shape[1], len(rows)))
         troubles = {
             BAD_START: ~np.isfinite(initial[rows]).all(axis=1),
-            BLOW_UP: has_blown_up(initial[rows], last),
+            BLOW_UP: has_blown_up(initial[rows], last.T),
             OUT_OF_STEPS: slots[STATUS][rows] == Status.TOO_MANY_STEPS,
         }
         found = np.select(list(troubles.values()), list(troubles), "a rate is not a finite number, or jumps,")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 
 from uqpipe._expressions.calculus import along
@@ -13,6 +14,16 @@ _THETA = slot("theta")
 # The slope is looked at in this many parts of each step, since a long step can hold a peak and a trough.
 _PARTS = 3
 _MOST_ITERATIONS = 80
+
+
+@dataclass(frozen=True)
+class Requests:
+    """The expressions to take: each `at` its time, as `series` at `times`, and `peaked` at their greatest."""
+
+    at: Sequence[tuple[Node, Node]]
+    series: Sequence[Node]
+    times: Sequence[float]
+    peaked: Sequence[Node]
 
 
 def watch_times(program: Program, step: Step, requests: Sequence[tuple[Node, Node]]) -> list[Node]:

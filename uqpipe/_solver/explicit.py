@@ -1,0 +1,48 @@
+"""The stages of Dormand and Prince's explicit step of order 5, with SciPy's coefficients.
+
+A Rosenbrock step is mostly linear algebra once a model is large, and its code can grow with the cube of the
+states. This step has none, but crawls on a stiff sample, and so gives that up early.
+"""
+
+from uqpipe._expressions.graph import TESTS, ZERO, Node, apply, in_order, total
+from uqpipe._solver.program import Routine, slots, smaller
+from uqpipe._solver.step import NEXT, NOW, RTOL, STEP, STEP_LIMIT, WHEN, Step, by_state, combined
+
+# At the default tolerance, this many steps cost about what a whole Rosenbrock solution does.
+_WORTHWHILE_STEPS = 2000
+_HEAD_START = 0.1
+# The error estimate assumes smooth rates, and falls short by up to this factor where they jump.
+_ACROSS_A_JUMP = 100
+
+
+class DormandPrince(Step):
+    def _stages(self, dense: bool) -> None:
+        from scipy.integrate import RK45
+
+        attempt, size = self._program.attempt, len(self.states)
+        rows = [*(row[:s].tolist() for s, row in enumerate(RK45.A)), RK45.B.tolist()]
+        latest, zeros = slots("k", size), [ZERO] * size
+        k = [*(slots(f"k{s}_", size) for s in range(len(rows) - 1)), latest]
+        # The last stage is at the end of the step, so `new` can hold each stage's point in turn.
+        rates = self.at(self._problem.rates.values(), self.new, WHEN)
+        stage = Routine(
+            "stage", {name: STEP * rate for name, rate in zip(latest, rates, strict=True)}, chained=True
+        )
+        for s, (row, node) in enumerate(zip(rows, [*RK45.C.tolist(), 1], strict=True)):
+            columns = [(self.new, combined(self.old, row, [*k[: s - 1], latest] if s else []))]
+            columns += [(k[s - 1], latest)] if s else []
+            attempt += [Routine(f"prepare{s + 1}", {WHEN: NOW + node * STEP, **by_state(columns)}), stage]
+        for p, power in enumerate(self._powers if dense else ()):
+            attempt.append(Routine(f"power{p + 1}", by_state([(power, combined(zeros, RK45.P[:, p], k))])))
+        doubt = 1 + _ACROSS_A_JUMP * self._jumps()
+        attempt.append(self._control([[doubt * error for error in combined(zeros, RK45.E, k)]]))
+
+    def _jumps(self) -> Node:
+        """How many tests in the rates change their answer during the step."""
+        tests = [node for node in in_order(self._problem.rates.values()) if node.op in TESTS]
+        ends = zip(self.at(tests, self.old, NOW), self.at(tests, self.new, NEXT), strict=True)
+        return total(abs(before - after) for before, after in ends)
+
+    def _allowance(self) -> Node:
+        whole = _WORTHWHILE_STEPS * apply("^", smaller(RTOL / 1e-6, 1), -0.2)
+        return smaller(whole * (_HEAD_START + NOW / self._problem.span), STEP_LIMIT)
