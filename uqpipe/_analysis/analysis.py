@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import ThreadpoolController
 
 from uqpipe._analysis.cautions import Caution, about, sentences
 from uqpipe._analysis.estimate import Estimate, Findings, convergence_frame, indices_frame
@@ -74,7 +76,9 @@ def analyse(
     kinds = {name: kind for name in methods if (kind := _design_for(name, evaluations))}
     order = sorted(evaluations, key=lambda kind: (*_PLAIN_SAMPLES, kind).index(kind))
     inputs = {kind: Inputs(evaluations[kind].design, seed) for kind in order}
-    outcomes = {o.name: _analyse_output(o, evaluations, inputs, kinds, allow_failures) for o in outputs}
+    # BLAS threads would make the last bits depend on the number of cores, and they crawl on a busy machine.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        outcomes = {o.name: _analyse_output(o, evaluations, inputs, kinds, allow_failures) for o in outputs}
     indices = indices_frame([estimate for outcome in outcomes.values() for estimate in outcome.estimates])
     if local is not None:
         indices = _with_local(indices, local.indices, list(outcomes))
@@ -98,6 +102,9 @@ def analyse(
         withheld=tuple(name for name, outcome in outcomes.items() if outcome.withheld),
         widest=widest,
     )
+
+
+_thread_pools = cache(ThreadpoolController)
 
 
 def _design_for(name: str, evaluations: Mapping[str, Evaluations]) -> str | None:
