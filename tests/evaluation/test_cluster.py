@@ -1,6 +1,7 @@
 """Real Dask processes. Dask trusts whoever reaches it, so every socket here is on the loopback address."""
 
 import json
+import logging
 import os
 import socket
 import subprocess
@@ -153,10 +154,12 @@ def test_a_cluster_that_cannot_do_the_work_says_so_and_never_hangs(cluster, mode
         wait_for(lambda: "has no workers. Waiting up to 600 s" in caplog.text)
         cluster.processes["scheduler"].kill()
 
+    monkeypatch.setattr(logging.getLogger("distributed"), "propagate", True)
     with ThreadPoolExecutor() as threads:
         threads.submit(kill)
         with pytest.raises(uqpipe.RunError, match=r"The connection to the Dask scheduler .* was lost"):
             run()
+    assert "Traceback" not in caplog.text
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(cli, monkeypatch):

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import cloudpickle
@@ -45,7 +45,18 @@ def cluster(address: str) -> Iterator["Backend"]:
         yield backend
     finally:
         finished.set()
-        client.close(timeout=_CONNECT_SECONDS)
+        _close(client)
+
+
+def _close(client: Any) -> None:
+    """A client that is closed while it tries to reconnect logs a traceback, which tells the user nothing."""
+    logger, silence = logging.getLogger("distributed.client"), logging.Filter("nothing")
+    logger.addFilter(silence)
+    try:
+        with suppress(OSError):
+            client.close(timeout=_CONNECT_SECONDS)
+    finally:
+        logger.removeFilter(silence)
 
 
 class Backend(DaskDistributedBackend):
