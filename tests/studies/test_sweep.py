@@ -98,6 +98,8 @@ def test_the_grid_follows_the_distribution(write):
     whole = uqpipe.sweep(model, vary="mean", samples=0)
     assert list(whole.table["in.mean"]) == [1, 2, 3, 4]
     assert list(whole.tables["crossings"]["value"]) == [2]
+    coarse = uqpipe.sweep(model, vary="mean=0:1000", set={"x": 0.007}, points=3)
+    assert list(coarse.tables["crossings"]["value"]) == [357]
 
 
 @pytest.mark.parametrize(

@@ -34,20 +34,14 @@ def _claims(found: Findings) -> None:
     table = found.tables["comparison"]
     for setup in found.setups:
         own = table[table["model"] == setup.name]
-        numbers = {"as stated": own["as_stated"], "with reading": own["with_reading"]}
-        cells = {
-            name: [number(x, ".8g") for x in column]
-            for name, column in numbers.items()
-            if column.notna().any()
-        }
-        cells["as stated"] = [number(value, ".8g") or "undefined" for value in own["as_stated"]]
-        columns = (
-            {name: own[name] for name in ("source", "quantity", "published")}
-            | cells
-            | {"verdict": own["verdict"]}
-        )
-        rows = zip(*columns.values(), strict=True)
-        show_table(f"{setup.name}: {setup.record.title}", list(columns), rows, left=(0, 1, len(columns) - 1))
+        rows = []
+        for row in own.itertuples():
+            stated = number(row.as_stated, ".8g") or "undefined"
+            rows.append([row.source, row.quantity, row.published, stated, row.verdict])
+            if pd.notna(row.with_reading):
+                rows.append(["", "  inferred reading", "", number(row.with_reading, ".8g"), ""])
+        title = ": ".join(dict.fromkeys([setup.name, setup.record.title]))
+        show_table(title, ["source", "quantity", "published", "computed", "verdict"], rows, left=(0, 1, 4))
         if caveat := setup.equations("reproduce").file.caveat:
             say(caveat)
         if own["with_reading"].notna().any():
@@ -92,17 +86,18 @@ def _scenarios(found: Findings) -> None:
 def _sweep(found: Findings) -> None:
     table = found.tables["sweep"]
     axes = list(table.columns[: table.columns.get_loc("output")])
+    names = [axis.removeprefix("in.") for axis in axes]
     output, rows = next(iter(table.groupby("output", sort=False)))
     if len(axes) == 1:
         rows = rows.iloc[_spaced(len(rows), 9 if len(rows) % 8 == 1 else _SWEEP_ROWS)]
         chances = {"P(R0 < 1)": [number(x, ".3f") for x in rows["p_below_1"]]}
-        _show(output, {axes[0]: [number(x) for x in rows[axes[0]]], **_spread(rows), **chances})
+        _show(output, {f"at {names[0]}": [number(x) for x in rows[axes[0]]], **_spread(rows), **chances})
     else:
         grid = rows.pivot(index=axes[1], columns=axes[0], values="baseline")
         grid = grid.iloc[_spaced(len(grid), 5), _spaced(len(grid.columns), 5)]
         cells = [[number(place), *map(number, row)] for place, row in grid.iterrows()]
         show_table(
-            f"{output} at the baseline", [f"{axes[1]} \\ {axes[0]}", *map(number, grid.columns)], cells
+            f"{output} at the baseline", [f"{names[1]} \\ {names[0]}", *map(number, grid.columns)], cells
         )
     _mention(table, [output])
 

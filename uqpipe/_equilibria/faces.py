@@ -16,7 +16,7 @@ def viable_faces(balance: Balance, value: float, most: int) -> tuple[list[np.nda
         """Whether each state has an inflow, and an outflow, on each face: shape (2, faces, states)."""
         points = (faces[:, None] * typical).reshape(-1, size)
         flows = balance.flows_at(np.column_stack([points, np.full(len(points), value)])) > 0
-        return flows.reshape(len(faces), _TRIALS, size, 2).any(axis=1).transpose(2, 0, 1)
+        return np.moveaxis(flows.reshape(len(faces), _TRIALS, size, 2).max(axis=1), 2, 0)
 
     def closed(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The faces with every state that their flows force above 0, and the states that only drain there."""

@@ -18,7 +18,7 @@ from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
 from uqpipe._pipeline.gathering import _failures, _reasons
 from uqpipe._pipeline.options import whole_number
-from uqpipe._pipeline.plan import _resumed, _solver
+from uqpipe._pipeline.plan import _resumed, _solver, _witnessed
 from uqpipe._pipeline.space import check_space
 from uqpipe._results.folder import EVALUATIONS
 from uqpipe._results.record import DesignRecord, Record, digest, versions
@@ -124,7 +124,7 @@ def evaluate_cases(
     # The folder is named by all that could change a bit of the evaluations, and by nothing else.
     settings = {key: value for key, value in plan.settings.items() if key not in _AFTERWARDS}
     machine = [platform.machine(), *processor()]
-    mark = digest(setup.hashes, settings, team.order, _solver(team), versions(), machine)
+    mark = digest(setup.hashes, settings, team.order, _solver(team), _witnessed(team), versions(), machine)
     place = f"{EVALUATIONS}/{design.kind}-{mark[:16]}"
     store = Store(design, team.outputs, folder and folder / place)
     check_space([store], folder)

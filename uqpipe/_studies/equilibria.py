@@ -22,7 +22,7 @@ from uqpipe._studies.figures.equilibria import equilibrium_drawings
 from uqpipe._studies.study import Findings, StudyPlan, with_columns
 
 _NOTES = {
-    "non-hyperbolic": "an eigenvalue has a real part of 0, so they do not decide its stability",
+    "non-hyperbolic": "a real part is 0, so the eigenvalues do not decide its stability",
     "undetermined": "the rates have no derivative here",
 }
 

@@ -47,7 +47,7 @@ class Surface:
 
 def crossing_table(surface: Surface | None) -> pd.DataFrame:
     """Crossings along the first axis, for each value of the second. `holds` is the side with R0 below 1."""
-    rows = []
+    rows: list[tuple[object, ...]] = []
     if surface:
         first, *second = surface.axes
         chances, counts = surface.lines("p_below_1"), surface.lines("n")
@@ -57,7 +57,9 @@ def crossing_table(surface: Surface | None) -> pd.DataFrame:
             for row in _at_baseline(surface, values, surface.lines("baseline")[line]):
                 rows.append((R0_IS_1, math.nan, first.label, *row, *across))
             for row in _by_chance(surface.grids[0], chances[line], counts[line], surface.level):
-                rows.append((CHANCE, surface.level, first.label, *row, *across))
+                whole = (np.ceil if row[3] == "above" else np.floor)(row[:3])
+                places = whole if first.whole else row[:3]
+                rows.append((CHANCE, surface.level, first.label, *places, row[3], *across))
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
@@ -67,11 +69,14 @@ def _at_baseline(surface: Surface, values: Mapping[str, float], heights: np.ndar
     def curve(to: np.ndarray) -> np.ndarray:
         return surface.team(moved_inputs(values, axis.names, to)).values["R0"][:, 0]
 
-    if axis.whole:  # nothing lies between the points, so a crossing is the nearer one with R0 below 1
-        for place in np.flatnonzero((heights[:-1] < 1) != (heights[1:] < 1)):
-            if not np.isnan(heights[place : place + 2]).any():
-                falls = bool(heights[place + 1] < 1)
-                yield grid[place + falls], math.nan, math.nan, "above" if falls else "below"
+    if axis.whole:
+        for place in _passes(heights - 1):
+            falls = bool(heights[place + 1] < 1)
+            outside, inside = grid[place : place + 2][:: 1 if falls else -1]
+            while abs(inside - outside) > 1:
+                middle = (inside + outside) // 2
+                inside, outside = (middle, outside) if curve(np.array([middle]))[0] < 1 else (inside, middle)
+            yield inside, math.nan, math.nan, "above" if falls else "below"
         return
     for value in crossings(curve, grid, heights):
         before, after = heights[grid < value][-1:], heights[grid > value][:1]
@@ -110,7 +115,8 @@ def describe_crossings(surface: Surface, table: pd.DataFrame) -> Iterator[str]:
     if is_curve and len(at_baseline):
         for row in at_baseline.itertuples():
             side = f", and is below 1 at {_SIDES[row.holds]} values" if row.holds in _SIDES else ""
-            yield f"At the baseline, R0 crosses 1 at {row.parameter} = {row.value:.6g}{side}."
+            verb = "is first below 1" if surface.axes[0].whole else "crosses 1"
+            yield f"At the baseline, R0 {verb} at {row.parameter} = {row.value:.6g}{side}."
     elif not np.isnan(heights).all():
         least, most = np.nanargmin(heights), np.nanargmax(heights)
         if heights[most] < 1:
@@ -124,7 +130,7 @@ def describe_crossings(surface: Surface, table: pd.DataFrame) -> Iterator[str]:
         yield f"At the baseline, R0 is undefined at {undefined} of {len(heights)} points; see failures.csv."
     if is_curve and len(by_chance):
         for row in by_chance.itertuples():
-            low, high = ("the end" if math.isnan(end) else f"{end:.4g}" for end in (row.low, row.high))
+            low, high = ("past the end" if math.isnan(end) else f"{end:.4g}" for end in (row.low, row.high))
             yield (
                 f"{CHANCE} reaches {level} at {row.parameter} = {row.value:.4g} ({low} to {high} by sampling "
                 f"error), and exceeds it at {_SIDES[row.holds]} values."

@@ -59,11 +59,20 @@ def _diagram(
                 axes.plot(*spot, _MARKERS[event.kind], color=INK, markersize=4, label=event.kind)
         if axes.dataLim.x0 <= baseline <= axes.dataLim.x1:
             axes.axvline(baseline, label="baseline", **RULE)
+        axes.update_datalim([(axes.dataLim.x0, 0)])
+        axes.autoscale_view()
         is_log = path.axis.log and across is np.asarray
         axes.set(xlabel=words, ylabel=f"{label(name)} at equilibrium", xscale="log" if is_log else "linear")
     handles, texts = all_axes[0].get_legend_handles_labels()
     distinct = dict(sorted(zip(texts, handles, strict=True), key=lambda pair: pair[0] not in _LINES))
-    figure.legend(distinct.values(), distinct, loc="outside lower center", ncols=4 if len(shown) < 2 else 7)
+    figure.legend(
+        distinct.values(),
+        distinct,
+        loc="outside lower center",
+        ncols=5 if len(shown) < 2 else 7,
+        columnspacing=1,
+        handlelength=1.6,
+    )
     return figure
 
 

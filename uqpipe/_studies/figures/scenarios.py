@@ -88,6 +88,6 @@ def _bands(setup: Setup, rows: pd.DataFrame, reference: str) -> "Figure":
         axes.plot(other["time"], other[middle], "--", color=GREY, linewidth=0.9, label=words)
         unit = setup.record.time_unit
         axes.set(title=wrapped(title, 22), xlabel="Time" + (f" ({plain(unit[:20])})" if unit else ""))
-    figure.supylabel(output_label(setup, rows["output"].iloc[0]))
+    figure.supylabel(output_label(setup, rows["output"].iloc[0], 26))
     figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure

@@ -67,12 +67,14 @@ class _Sheet:
             np.fmin(columns["q025"], columns["baseline"]), np.fmax(columns["q975"], columns["baseline"])
         ):
             left.set_yscale("log")
-        is_baseline = self.crossings["criterion"] == R0_IS_1
+        # Between whole numbers there is no point at which a curve meets its level.
+        marked = self.crossings.head(0) if self.axes[0].whole else self.crossings
+        is_baseline = marked["criterion"] == R0_IS_1
         if output == "R0":
-            _mark(left, 1, self.crossings["value"][is_baseline])
+            _mark(left, 1, marked["value"][is_baseline])
         for axes in right:
             axes.plot(x, columns["p_below_1"], color=PALETTE[0])
-            _mark(axes, self.level, self.crossings["value"][~is_baseline])
+            _mark(axes, self.level, marked["value"][~is_baseline])
             axes.set(ylabel=_CHANCE, ylim=(-0.02, 1.02))
         figure.legend(loc="outside lower center", ncols=4, columnspacing=1)
         return figure
@@ -86,7 +88,7 @@ class _Sheet:
             filled = axes.contourf(
                 *self.grids,
                 self._surface(columns[column]),
-                levels=_chance_levels(columns[column]) if is_chance else 10,
+                levels=_chance_levels(columns[column]) if is_chance else _levels(columns[column]),
                 cmap="crest_r" if is_chance else "viridis",
             )
             figure.colorbar(filled, ax=axes, label=_CHANCE if is_chance else output_label(self.setup, output))
@@ -119,6 +121,13 @@ class _Sheet:
                 part.set_path_effects([withStroke(linewidth=2.4, foreground=INK)])
 
 
+def _levels(column: np.ndarray) -> int | list[float]:
+    """One band for an output that is constant, whose round-off would otherwise be drawn."""
+    least, most = np.nanmin(column), np.nanmax(column)
+    room = abs(most) / 10 or 1
+    return 10 if most - least > 1e-8 * room else [least - room, most + room]
+
+
 def _chance_levels(chances: np.ndarray) -> np.ndarray:
     """Bands no finer than sampling can tell apart, and none outside 0 to 1."""
     step = 0.02 if np.nanmax(chances) - np.nanmin(chances) < 0.25 else 0.1
@@ -130,6 +139,13 @@ def _mark(axes: Any, height: float, places: pd.Series) -> None:
     axes.axhline(height, **RULE)
     for place in places:
         axes.plot(place, height, "o", color=INK, markersize=3.5)
+        backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
         axes.annotate(
-            f"{place:.4g}", (place, height), (0, -11), textcoords="offset points", ha="center", size=8
+            f"{place:.4g}",
+            (place, height),
+            (0, -13),
+            textcoords="offset points",
+            ha="center",
+            size=8,
+            bbox=backing,
         )
