@@ -59,6 +59,12 @@ def test_a_model_that_fails_at_its_baseline_fails_the_check(check):
     assert "top fails at the baseline: the solution blows up" in done.err
 
 
+def test_a_faulty_claim_is_bad_input(check):
+    done = check(more=R0 + '[[published]]\nquantity = "elasticity(R0, gg)"\nvalue = "-1"')
+    assert done.status == 2
+    assert "published[1].quantity" in done.err
+
+
 def test_bednets_is_warned_of_its_baseline_and_nothing_else(cli):
     (warning,) = cli("check", "malaria-bednets").err.splitlines()
     assert "malaria-bednets.csv:" in warning

@@ -38,10 +38,12 @@ def check(
 ) -> None:
     """Show what was understood: the table, the equations, R0 and any warnings."""
     from uqpipe._cli.understood import show_understood
+    from uqpipe._pipeline.running import paper_setup
     from uqpipe._setup import prepare
     from uqpipe._setup.inspection import inspect_setup
 
     setup = prepare(model, ranges, values=flags.assignments(values), spread_by=spread)
+    paper_setup(setup)
     inspection = inspect_setup(setup)
     show_understood(setup, inspection, kernel=kernel)
     if inspection.failures:

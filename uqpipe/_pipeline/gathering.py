@@ -40,11 +40,11 @@ def gather(
         )
         for kind, store in stores.items()
     }
-    failures = _failures(stores)
+    failures = failures_table(stores)
     changes = {
         "counts": counts,
         "withheld": analysis.withheld,
-        "warnings": (*record.warnings, *_reasons(failures), *analysis.warnings),
+        "warnings": (*record.warnings, *failure_reasons(failures), *analysis.warnings),
         "notices": (
             *record.notices,
             *(notice for store in stores.values() for notice in store.design.notices),
@@ -65,7 +65,7 @@ def gather(
     )
 
 
-def _failures(stores: Mapping[str, Store]) -> pd.DataFrame:
+def failures_table(stores: Mapping[str, Store]) -> pd.DataFrame:
     """A row for each failed evaluation and reason, with its inputs."""
     names = next((store.design.names for store in stores.values()), ())
     labels = [f"in.{name}" if name in _FAILURE_COLUMNS else name for name in names]
@@ -85,7 +85,7 @@ def _failures(stores: Mapping[str, Store]) -> pd.DataFrame:
     )
 
 
-def _reasons(failures: pd.DataFrame) -> Iterator[str]:
+def failure_reasons(failures: pd.DataFrame) -> Iterator[str]:
     if len(failures):
         # Times and values in a reason differ from row to row.
         kinds = Counter(failures["reason"].str.replace(r" near t = \S+", "", regex=True))

@@ -1,7 +1,6 @@
 """A run that has been checked and can be counted, and then carried out."""
 
-import platform
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,22 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from uqpipe._analysis import Analysis, Local, analyse, local_indices
-from uqpipe._evaluation.equations import EquationEvaluator
 from uqpipe._evaluation.fan_out import Progress, fill
 from uqpipe._evaluation.store import Store
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
-from uqpipe._functions.evaluator import FunctionEvaluator
 from uqpipe._pipeline.gathering import gather
 from uqpipe._pipeline.options import Options
+from uqpipe._pipeline.reuse import evaluations_place, reuse_notices, solver_record
 from uqpipe._pipeline.space import check_space
 from uqpipe._published import compare
-from uqpipe._results.folder import EVALUATIONS
-from uqpipe._results.record import OutputRecord, Record, digest, versions
+from uqpipe._results.record import OutputRecord, Record, digest
 from uqpipe._results.run_data import RunData
 from uqpipe._sampling import Design
 from uqpipe._setup import Setup
-from uqpipe._solver.jit import processor
 from uqpipe._version import __version__
 
 
@@ -65,13 +61,14 @@ class Plan:
         setup = self.setup
         comparison = compare(self.paper) if self.paper else None
         team, warnings = setup.team(self.outputs)
-        places = {kind: self._place(kind, team) for kind in self.designs}
+        drawn = [self.options.samples, self.options.seed, self.options.second_order]
+        places = {kind: evaluations_place(kind, drawn, setup, team) for kind in self.designs}
         stores = {
             kind: Store(design, team.outputs, folder and folder / places[kind])
             for kind, design in self.designs.items()
         }
         check_space(stores.values(), folder)
-        notices = [*self.notices, *_resumed(stores.values())]
+        notices = [*self.notices, *reuse_notices(stores.values())]
         local = (
             local_indices(team, setup.ranges.baseline, setup.whole)
             if "local" in self.options.methods
@@ -84,7 +81,7 @@ class Plan:
             model=setup.record,
             settings=self.settings,
             hashes=setup.hashes,
-            solver=_solver(team),
+            solver=solver_record(team),
             outputs=self._described(team),
             warnings=(*setup.warnings, *warnings, *shortfalls),
             notices=tuple(notices),
@@ -136,14 +133,6 @@ class Plan:
                 store.design = store.design.doubled()
             check_space(stores.values(), folder)
 
-    def _place(self, kind: str, team: Team) -> str:
-        """The folder of a design's evaluations, named by all that could change a bit of them."""
-        options, names = self.options, [output.name for output in team.outputs]
-        machine = [platform.machine(), *processor()]
-        design = [kind, options.samples, options.seed, options.second_order]
-        key = digest(self.setup.hashes, names, design, _solver(team), _witnessed(team), versions(), machine)
-        return f"{EVALUATIONS}/{kind}-{key[:16]}"
-
     def _described(self, team: Team) -> tuple[OutputRecord, ...]:
         entries = self.setup.definition.file.outputs if self.setup.definition else {}
         return tuple(
@@ -167,30 +156,3 @@ def _shortfall(options: Options, design: Design, width: float) -> str:
         f"{'Sobol' if design.kind == 'sobol' else 'PRCC'} interval is ±{width:.2g}, and the cap is "
         f"{options.max_samples:,}. Raise --max-samples, or leave out the outputs that hold it back."
     )
-
-
-def _solver(team: Team) -> dict[str, object]:
-    parts = [part for part in team.parts if isinstance(part, EquationEvaluator) and part.trajectories]
-    if not parts:
-        return {}
-    tolerance = max((part.tolerance for part in parts), key=lambda each: each.rtol)
-    fallback = "LSODA" if any(part.retry for part in parts) else None
-    record = {"method": "Rodas5P", "fallback": fallback, "rtol": tolerance.rtol, "atol": tolerance.atol}
-    is_explicit = any(part.trajectories and part.trajectories.is_explicit for part in parts)
-    return record | {"non_stiff": "Dormand-Prince"} if is_explicit else record
-
-
-def _witnessed(team: Team) -> list[object]:
-    """A function's values for one row. Unlike its code, they change with a data file that it reads."""
-    witnesses = [part.witness for part in team.parts if isinstance(part, FunctionEvaluator)]
-    return [table.tolist() for witness in witnesses if witness for table in witness.values.values()]
-
-
-def _resumed(stores: Collection[Store]) -> list[str]:
-    reused = sum(store.rows - sum(map(len, store.gaps())) for store in stores)
-    damaged = sum(store.damaged for store in stores)
-    return [
-        *[f"{reused:,} evaluations were already in the folder, and are reused."] * bool(reused),
-        *[f"{damaged} damaged file(s) of evaluations were found, and those rows evaluated again."]
-        * bool(damaged),
-    ]

@@ -17,6 +17,7 @@ from uqpipe._pipeline.options import (
 )
 from uqpipe._pipeline.plan import Plan
 from uqpipe._pipeline.result import Result, publish
+from uqpipe._published import read_claims
 from uqpipe._results.folder import Destination, claim
 from uqpipe._results.run_data import TABLES
 from uqpipe._setup import ModelLike, RangesLike, Setup, prepare
@@ -88,7 +89,7 @@ def plan_run(
             )
     checked = checked_options(methods, **options)
     names = setup.output_names(names_in(outputs))
-    return Plan(setup, checked, names, checked.designs(setup.ranges), _paper(setup), notices)
+    return Plan(setup, checked, names, checked.designs(setup.ranges), paper_setup(setup), notices)
 
 
 def run_into(
@@ -100,11 +101,13 @@ def run_into(
         return Result(publish(data, folder, report=report), folder=folder.path)
 
 
-def _paper(setup: Setup) -> Setup | None:
-    """Claims are about the model's own table, whatever ranges and values this run takes."""
+def paper_setup(setup: Setup) -> Setup | None:
+    """What the model's claims are about, once they are checked: its own table, whatever a run takes."""
     if not setup.definition or not setup.definition.file.published:
         return None
     try:
-        return prepare(setup.found)
+        paper = prepare(setup.found)
     except InputError:  # it has no table of its own, or one that this run's table or values complete
-        return setup
+        paper = setup
+    read_claims(paper)
+    return paper

@@ -1,6 +1,5 @@
 """Evaluates several cases, such as scenarios or the points of a sweep, on the same samples."""
 
-import platform
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,16 +15,14 @@ from uqpipe._evaluation.fan_out import Progress, fill
 from uqpipe._evaluation.store import Store
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
-from uqpipe._pipeline.gathering import _failures, _reasons
+from uqpipe._pipeline.gathering import failure_reasons, failures_table
 from uqpipe._pipeline.options import whole_number
-from uqpipe._pipeline.plan import _resumed, _solver, _witnessed
+from uqpipe._pipeline.reuse import evaluations_place, reuse_notices, solver_record
 from uqpipe._pipeline.space import check_space
-from uqpipe._results.folder import EVALUATIONS
-from uqpipe._results.record import DesignRecord, Record, digest, versions
+from uqpipe._results.record import DesignRecord, Record
 from uqpipe._sampling import Design, make_design
 from uqpipe._sampling.design import Unpaired
 from uqpipe._setup import Setup
-from uqpipe._solver.jit import processor
 from uqpipe._studies.study import StudyPlan
 
 # From a column for each parameter to the changed ones, each of a shape that broadcasts to (rows, cases).
@@ -121,17 +118,14 @@ def evaluate_cases(
 ) -> Evaluated:
     """`trial` is what `Setup.team` gave."""
     (setup,), (team, warnings) = plan.setups, trial
-    # The folder is named by all that could change a bit of the evaluations, and by nothing else.
     settings = {key: value for key, value in plan.settings.items() if key not in _AFTERWARDS}
-    machine = [platform.machine(), *processor()]
-    mark = digest(setup.hashes, settings, team.order, _solver(team), _witnessed(team), versions(), machine)
-    place = f"{EVALUATIONS}/{design.kind}-{mark[:16]}"
+    place = evaluations_place(design.kind, settings, setup, team)
     store = Store(design, team.outputs, folder and folder / place)
     check_space([store], folder)
-    notices = [*notices, *_resumed([store])]
+    notices = [*notices, *reuse_notices([store])]
     fixed = {name: value for name, value in design.baseline.items() if name not in design.names}
     fill(store, team, fixed, workers, progress)
-    failures = _failures({design.kind: store})
+    failures = failures_table({design.kind: store})
     counts = DesignRecord(
         samples=design.blocks - 1,
         rows=store.rows,
@@ -143,9 +137,9 @@ def evaluate_cases(
         warnings = [
             *warnings,
             f"{counts.failed:,} of {store.rows:,} evaluations failed.",
-            *_reasons(failures),
+            *failure_reasons(failures),
         ]
-    record = plan.record(warnings, notices, solver=_solver(team), counts={design.kind: counts})
+    record = plan.record(warnings, notices, solver=solver_record(team), counts={design.kind: counts})
     return Evaluated(team, store, record, failures)
 
 
