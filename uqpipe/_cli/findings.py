@@ -34,19 +34,25 @@ def _claims(found: Findings) -> None:
     table = found.tables["comparison"]
     for setup in found.setups:
         own = table[table["model"] == setup.name]
-        rows = []
+        caveat, rows = " ".join(setup.equations("reproduce").file.caveat.split()), []
+        notes: dict[str, int] = {}
         for row in own.itertuples():
-            stated = number(row.as_stated, ".8g") or "undefined"
-            rows.append([row.source, row.quantity, row.published, stated, row.verdict])
+            stated, source = number(row.as_stated, ".8g") or "undefined", row.source
+            if len(found.setups) == 1 and (note := row.note.removeprefix(caveat).lstrip(". ")):
+                source += f" [{notes.setdefault(note, len(notes) + 1)}]"
+            rows.append([source, row.quantity, row.published, stated, row.verdict])
             if pd.notna(row.with_reading):
                 rows.append(["", "  inferred reading", "", number(row.with_reading, ".8g"), ""])
         title = ": ".join(dict.fromkeys([setup.name, setup.record.title]))
         show_table(title, ["source", "quantity", "published", "computed", "verdict"], rows, left=(0, 1, 4))
-        if caveat := setup.equations("reproduce").file.caveat:
+        for note, mark in notes.items():
+            say(f"[{mark}] {note}")
+        if caveat:
             say(caveat)
         if own["with_reading"].notna().any():
             say("Each reading is inferred: the paper does not state it.")
-    say("\nThe notes in comparison.csv give the settings of each claim.")
+    if len(found.setups) > 1:
+        say("\nThe notes in comparison.csv give the settings of each claim.")
 
 
 def _equilibria(found: Findings) -> None:
