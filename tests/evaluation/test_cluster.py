@@ -130,6 +130,9 @@ def test_a_cluster_gives_the_local_numbers_though_a_worker_is_killed_midway(clus
     refused = cli(*command, "--out", "older", "--scheduler", cluster.address)
     assert refused.status == 1
     assert "A Dask worker has uqpipe 0.0.1 on Python" in refused.err
+    with cluster.client() as client:
+        client.run(lambda: sys.modules.update({"uqpipe._evaluation.cluster": None}))
+    assert "cannot load uqpipe" in cli(*command, "--out", "older", "--scheduler", cluster.address).err
 
 
 def test_a_cluster_that_cannot_do_the_work_says_so_and_never_hangs(cluster, model, monkeypatch, caplog):

@@ -39,13 +39,25 @@ def cluster(address: str) -> Iterator["Backend"]:
             f"No Dask scheduler answers at {address} ({error}). Check the address, and that `dask scheduler` "
             "is running there."
         ) from None
-    backend, finished = Backend(client, address), threading.Event()
-    threading.Thread(target=backend.watch, args=(finished, patience), daemon=True).start()
+    finished = threading.Event()
     try:
+        _require_uqpipe(client)
+        backend = Backend(client, address)
+        threading.Thread(target=backend.watch, args=(finished, patience), daemon=True).start()
         yield backend
     finally:
         finished.set()
         _close(client)
+
+
+def _require_uqpipe(client: Any) -> None:
+    """A worker that cannot import a task would shut down, and tell only its own log why."""
+    for worker, answer in client.run(_release, on_error="return").items():
+        # An OSError is that of a worker that has just gone.
+        if isinstance(answer, Exception) and not isinstance(answer, OSError):
+            raise RunError(
+                f"The Dask worker at {worker} cannot load uqpipe ({answer}). Install {_release()}."
+            )
 
 
 def _close(client: Any) -> None:
@@ -131,7 +143,7 @@ class Backend(DaskDistributedBackend):
                 self._fail(
                     RunError(
                         f"The scheduler at {self._address} had no workers for {patience:g} s. Start some "
-                        f"with `dask worker`, or set {_WAIT_VARIABLE} to wait longer. {_KEPT}"
+                        f"that have uqpipe, or set {_WAIT_VARIABLE} to wait longer. {_KEPT}"
                     )
                 )
 
