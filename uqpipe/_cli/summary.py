@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from uqpipe._cli.terminal import caution, number, say, show_table
-from uqpipe._report.claims import INFERRED, published_indices, verdicts
+from uqpipe._report.claims import INFERRED, WITH_CHANGES, published_indices, verdicts
 from uqpipe._report.findings import gaps
 from uqpipe._report.kinds import LOCAL, PRCC, SOBOL_FIRST, SOBOL_TOTAL, Family, Kind
 from uqpipe._report.leaders import drivers, is_whole
@@ -13,6 +13,7 @@ from uqpipe._report.prose import as_text
 from uqpipe._report.view import OutputView, RunView
 from uqpipe._results.run_data import RunData
 
+_COLUMNS = 80
 _MOST_OUTPUTS = 6
 # The rows that the table of indices and that of published ones share.
 _MOST_PARAMETERS = 8
@@ -23,7 +24,8 @@ _MOST_GAPS = 3
 def show_summary(data: RunData, folder: Path | None) -> None:
     run = RunView(data)
     caution(run.record.warnings, run.record.notices)
-    say(": ".join(filter(None, [run.model.title, run.effort])), style="bold")
+    joint = ": " if len(run.model.title + run.effort) < _COLUMNS - 1 else "\n"
+    say(joint.join(filter(None, [run.model.title, run.effort])), style="bold")
     _uncertainty(run)
     claims = len(published_indices(data.comparison)[:_MOST_CLAIMS])
     _indices(next(iter(run.outputs.values())), _MOST_PARAMETERS - claims)
@@ -105,11 +107,11 @@ def _published(run: RunView) -> None:
     header = ["index of", "published", "as stated", "with reading", *(kind.heading for kind in kinds)]
     _show("Published local indices beside ours", header, rows)
     if len(comparison):
-        if not rows:
-            say()
-        if comparison["with_reading"].notna().any():
-            say(INFERRED)
+        explained = any(not math.isnan(claim.with_reading) for claim in claims)
+        say(INFERRED if explained else "")
         say(f"Published claims: {', '.join(verdicts(comparison))}.")
+        if not explained and comparison["with_reading"].notna().any():
+            say(WITH_CHANGES)
         if run.caveat:
             say(run.caveat)
 

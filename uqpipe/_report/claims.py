@@ -8,6 +8,7 @@ import pandas as pd
 from uqpipe._expressions.grammar import NAME
 
 INFERRED = "The reading is inferred: the paper does not state it."
+WITH_CHANGES = "“With changes” needs an inferred reading, which the paper does not state."
 _INDEX = re.compile(rf"\s*elasticity\(\s*({NAME.pattern})\s*,\s*({NAME.pattern})\s*\)\s*")
 
 
@@ -22,11 +23,11 @@ class PublishedIndex:
 
 
 def published_indices(comparison: pd.DataFrame) -> list[PublishedIndex]:
-    """Those that are printed as numbers, and not as bare signs."""
+    """Those that are printed as numbers, and not as signs or bounds."""
     return [
         PublishedIndex(row.source, index[1], index[2], row.published, row.as_stated, row.with_reading)
         for row in comparison.itertuples()
-        if (index := _INDEX.fullmatch(row.quantity)) and re.search(r"\d", row.published)
+        if (index := _INDEX.fullmatch(row.quantity)) and re.match(r"\s*[-+−–]?[.\d]", row.published)
     ]
 
 

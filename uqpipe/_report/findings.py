@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from uqpipe._analysis.estimate import OUT_OF_REACH
-from uqpipe._report.claims import verdicts
+from uqpipe._report.claims import WITH_CHANGES, verdicts
 from uqpipe._report.kinds import KINDS, LOCAL, PRCC, RANKED_BY, Kind
 from uqpipe._report.leaders import directions, influential, is_whole, unsettled, with_ties
 from uqpipe._report.numbers import digits_between, index_text, probability, significant
@@ -31,11 +31,7 @@ def published_finding(run: RunView) -> Prose:
     if comparison.empty:
         return ()
     count = f"{len(comparison)} published value{'s' * (len(comparison) > 1)}"
-    reading = (
-        " A result “with changes” needs a reading that is inferred: the paper does not state it."
-        if comparison["with_reading"].notna().any()
-        else ""
-    )
+    reading = f" {WITH_CHANGES}" if comparison["with_reading"].notna().any() else ""
     checked = prose(f"Of {count} checked against the model: ", listed(verdicts(comparison)), ".", reading)
     return sentences([checked, run.caveat])
 
@@ -168,9 +164,10 @@ def _local(output: OutputView) -> Iterator[Prose]:
         yield prose(
             "At the baseline, the local index is largest in size for ",
             listed([prose(Name(n), f" ({significant(values[n], 3)})") for n in leaders], 6),
-            ". To first order, making ",
+            ". To first order, a 1% rise in ",
+            "the size of " * (output.run.parameters[order[0]].baseline < 0),
             Name(order[0]),
-            f" 1% larger{' in size' * (output.run.parameters[order[0]].baseline < 0)} changes ",
+            " changes ",
             "the size of " * bool((output.summary["baseline"] < 0).any()),
             Name(output.name),
             f" by {'+' * bool(values[order[0]] > 0)}{significant(values[order[0]], 3)}%.",
@@ -221,16 +218,13 @@ def _disagreements(output: OutputView) -> Iterator[Prose | str]:
     if len(flagged):
         # The note ends with the method that the local ranks were held against.
         rival = flagged["note"].iloc[0].rpartition("(")[2].rstrip(")")
-        moves = [
-            prose(Name(row["parameter"]), f" ({_ordinal(row[LOCAL.method])} and {_ordinal(row[rival])})")
-            for row in flagged.to_dict("records")
-        ]
-        yield prose(
-            "Local and global rankings disagree on ",
-            listed(moves),
-            ". These are the places among the varied parameters by the local index and by the ",
-            f"{KINDS[rival].noun}.",
-        )
+        words = (" by the local index", f" by the {KINDS[rival].noun}")
+        moves: list[str | Name] = []
+        for row in flagged.to_dict("records"):
+            local, other = (_ordinal(row[method]) for method in (LOCAL.method, rival))
+            moves += ["; ", Name(row["parameter"]), f" is {local}{words[0]} but {other}{words[1]}"]
+            words = ("", "")
+        yield prose("Local and global rankings disagree. Among the varied parameters, ", *moves[1:], ".")
     elif len(both) > 1:
         yield "No parameter that leads in the local or the global ranking stands far lower in the other."
 

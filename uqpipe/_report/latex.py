@@ -90,9 +90,16 @@ def _table(table: Table, stem: str, notation: Notation) -> str:
     caption = rf"\caption{{{as_latex(table.caption, notation)}}}\label{{tab:{stem}}}"
     notes = [rf"\textsuperscript{{{mark}}}\,{tex(note)}\par" for note, mark in table.marks.items()]
     footer = [r"\par\smallskip\raggedright", *notes] * bool(notes)
-    size = r"\footnotesize\setlength{\tabcolsep}{4pt}"
+    size = r"\footnotesize\setlength{\tabcolsep}{5pt}"
     if _height(table) <= _MOST_FLOATING_LINES:
-        lines = ["% Needs booktabs and array.", r"\begin{table}[htbp]", r"\centering", caption, size]
+        lines = [
+            "% Needs booktabs and array.",
+            r"\begin{table}[htbp]",
+            r"\centering",
+            caption,
+            r"\smallskip",
+            size,
+        ]
         lines += [rf"\begin{{tabular}}{{{layout}}}", *head, *body, r"\bottomrule", r"\end{tabular}"]
         lines += [*footer, r"\end{table}"]
     else:
@@ -129,6 +136,6 @@ def _alignment(column: Column) -> str:
 
 def _cell(cell: Cell, table: Table, notation: Notation) -> str:
     interval = rf" {{\scriptsize[{tex(cell.interval)}]}}" if cell.interval else ""
-    marks = rf"\textsuperscript{{{table.marked(cell)}}}" if cell.notes else ""
+    marks = rf"\rlap{{\textsuperscript{{{table.marked(cell)}}}}}" if cell.notes else ""
     remark = rf"\newline{{\scriptsize {tex(cell.remark)}}}" if cell.remark else ""
     return as_latex(cell.text, notation) + marks + interval + remark

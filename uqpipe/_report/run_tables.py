@@ -65,11 +65,11 @@ def parameter_table(run: RunView) -> Table | None:
     wordy = any("(" in p.distribution for p in run.parameters.values())
     columns = [
         *words("Parameter"),
-        *words("Description", share=0.2),
+        *words("Description", share=0.18),
         *numbers("Baseline", "Low", "High"),
         *words("Distribution", share=0.14 * wordy),
         *words("Unit", "Group"),
-        *words("Source", share=0.1),
+        *words("Source", share=0.08),
     ]
     caption = prose("The parameters, their baseline values and their distributions.")
     return Table("parameters", caption, columns, rows).without_empty_columns() if rows else None

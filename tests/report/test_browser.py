@@ -1,0 +1,53 @@
+import shutil
+
+import pytest
+
+FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if path is None:
+        pytest.skip("there is no chromium, chromium-browser or google-chrome on PATH")
+    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=FLAGS)
+        yield browser
+        browser.close()
+
+
+def test_the_page_stands_alone_and_sorts(browser, folder, tmp_path):
+    alone = shutil.copy(folder / "report.html", tmp_path)
+    address, page = (tmp_path / alone).as_uri(), browser.new_page()
+    complaints, requests = [], []
+    page.on("console", lambda message: complaints.append(message.text))
+    page.on("pageerror", lambda error: complaints.append(error.message))
+    page.on("dialog", lambda dialog: (complaints.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(address, wait_until="networkidle")
+
+    assert page.title().startswith("=<b>Cost</b> $5")
+    assert page.evaluate(
+        "document.images.length > 5 && [...document.images].every(i => i.naturalWidth > 900)"
+    )
+    assert page.evaluate("[...document.querySelectorAll('nav a')].every(a => document.querySelector(a.hash))")
+
+    table = page.locator("#output-1 table").first
+    names = table.locator("tbody td:first-child")
+    # R0 is proportional to beta_h/γ. The dummy has no local index, and stays last.
+    table.get_by_role("button", name="Local").click()
+    assert names.all_inner_texts() == ["γ", "I0", "βh", "(dummy)"]
+    table.get_by_role("button", name="Local").click()
+    assert names.all_inner_texts() == ["βh", "I0", "γ", "(dummy)"]
+
+    assert complaints == []
+    assert [url for url in requests if not url.startswith("data:")] == [address]
+
+
+def test_the_page_fits_a_phone_and_prints_every_table(browser, folder):
+    page = browser.new_page(viewport={"width": 360, "height": 700})
+    page.goto((folder / "report.html").as_uri())
+    assert page.locator("table:visible").count() < page.locator("table").count()
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.locator("table:visible").count() == page.locator("table").count()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
