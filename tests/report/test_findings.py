@@ -25,10 +25,22 @@ def test_equal_effects_are_not_ranked(algebraic, said):
     assert "a (1.00), b (1.00), c (1.00) and d (1.00)" in text
 
 
+def test_all_that_could_displace_a_leader_are_named(algebraic, said):
+    names = "abcdef"
+    result = algebraic({"y": "9*a + 5*b + c + d + e + f"}, [f"{n},0.5,0,1" for n in names], samples=1024)
+    run = re.search(r"leave open the order of (.*?)\.", said(result, "y"))[1]
+    assert set(re.findall(r"\b\w\b", run)) == set("cdef")
+
+
 def test_no_direction_is_claimed_for_an_effect_that_is_not_monotone(algebraic, said):
     text = said(algebraic({"y": "20*(a - 0.5)^2 + b"}, UNIT[:2], samples=1024), "y")
     assert "depends most on a (" in text
     assert "it tends to rise with b." in text
+
+
+def test_a_negligible_effect_is_no_driver(algebraic, said):
+    text = said(algebraic({"y": "100*a + b"}, UNIT[:2]), "y")
+    assert re.search(r"depends most on a \([^)]*\)\.", text)
 
 
 def test_noise_is_no_driver(algebraic, said):
@@ -80,6 +92,6 @@ def test_a_series_without_sobol_indices_is_ranked_over_time(write, said):
     model = write("decay.toml", "\n".join([*lines, "[outputs]", 'left = "series(x)"']))
     text = said(uqpipe.run(model, write("k.csv", "parameter,baseline\nk,0.5"), jobs=1), "left")
     # x = 8·exp(-k·t), whose local index is -k·t.
-    assert "left reaches 8.00 at t = 0" in text
+    assert "left starts at 8.00 at t = 0" in text
     assert "It ends at 2.94 at t = 2." in text
     assert "the local index of left is largest for k (0.500)" in text

@@ -8,7 +8,7 @@ from uqpipe._analysis.estimate import OUT_OF_REACH
 from uqpipe._report.claims import WITH_CHANGES, verdicts
 from uqpipe._report.kinds import KINDS, LOCAL, PRCC, RANKED_BY, Kind
 from uqpipe._report.leaders import directions, influential, is_whole, unsettled, with_ties
-from uqpipe._report.numbers import digits_between, index_text, probability, significant
+from uqpipe._report.numbers import digits_between, interval_texts, probability, significant
 from uqpipe._report.prose import Name, Prose, listed, named, prose, sentences
 from uqpipe._report.view import OutputView, RunView
 
@@ -86,7 +86,8 @@ def _series(output: OutputView) -> Iterator[Prose | str]:
     if top["time"] == last["time"] or significant(top[column], 8) == significant(defined[column].min(), 8):
         yield prose(start, name, f" ends at {value(last)}.")
     else:
-        yield prose(start, name, f" reaches {value(top)}, its highest at any recorded time.")
+        verb = "starts at" if top["time"] == summary["time"].min() else "reaches"
+        yield prose(start, name, f" {verb} {value(top)}, its highest at any recorded time.")
         yield f"It ends at {value(last)}."
     if failed := summary["failed"].max():
         total = (summary["n"] + summary["failed"]).max()
@@ -133,8 +134,8 @@ def _drivers(output: OutputView) -> Iterator[Prose | str]:
 
 
 def _with_index(rows: pd.DataFrame, name: str, kind: Kind, *, first: bool) -> Prose:
-    value, low, high = (index_text(rows.at[name, column], kind) for column in ("value", "low", "high"))
-    interval = f"; {'95% interval ' * first}{low} to {high}" if low else ""
+    value, low, high = interval_texts(*rows.loc[name, ["value", "low", "high"]], kind=kind)
+    interval = f"; {'95% interval ' * first}{low} to {high}" if low != high else ""
     return prose(Name(name), f" ({value}{interval})")
 
 

@@ -12,6 +12,8 @@ from uqpipe._report.view import OutputView
 LEADERS = 3
 # A local index below this is lost in the error of the differences.
 LEAST_LOCAL = 1e-6
+# An index under this share of the largest drives nothing, however surely it is above 0.
+_NEGLIGIBLE = 0.01
 
 
 def stands_out(rows: pd.DataFrame) -> pd.Series:
@@ -27,7 +29,8 @@ def influential(output: OutputView, kind: Kind) -> list[str]:
     """The parameters whose index stands out, at some time if need be, largest first."""
     rows = output.rows(kind, timed=not is_whole(output, kind))
     clear = set(rows.index[stands_out(rows)])
-    return [name for name in output.sizes(kind).index if name in clear]
+    sizes = output.sizes(kind)[lambda sizes: sizes.index.isin(clear)]
+    return list(sizes.index[sizes >= _NEGLIGIBLE * sizes.max()])
 
 
 def drivers(output: OutputView) -> list[str]:
@@ -46,15 +49,17 @@ def is_whole(output: OutputView, kind: Kind) -> bool:
 
 
 def unsettled(rows: pd.DataFrame, order: list[str]) -> list[list[str]]:
-    """Runs of neighbours whose intervals overlap in size, from the leaders and the one after them."""
-    runs: list[list[str]] = []
-    for above, below in pairwise(order[: LEADERS + 1]):
-        least = min(abs(rows.at[above, "low"]), abs(rows.at[above, "high"]))
-        if least <= max(abs(rows.at[below, "low"]), abs(rows.at[below, "high"])):
-            if not runs or runs[-1][-1] != above:
-                runs.append([above])
+    """Runs of leaders whose intervals overlap in size. The last takes in others that could displace it."""
+    bounds = rows.loc[order, ["low", "high"]].abs()
+    least, greatest = bounds.min(axis=1), bounds.max(axis=1)
+    leaders, runs = order[:LEADERS], [order[:1]]
+    for above, below in pairwise(leaders):
+        if least[above] <= greatest[below]:
             runs[-1].append(below)
-    return runs
+        else:
+            runs.append([below])
+    runs[-1] += [name for name in order[LEADERS:] if least[leaders[-1]] <= greatest[name]]
+    return [run for run in runs if len(run) > 1]
 
 
 def with_ties(sizes: pd.Series, order: list[str]) -> list[str]:

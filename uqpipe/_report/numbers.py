@@ -1,11 +1,13 @@
 """Numbers as a reader sees them, with true minus signs and powers of ten."""
 
 import math
+from dataclasses import replace
 
 from uqpipe._report.kinds import Kind
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MOST_DIGITS = 10
+_MOST_DECIMALS = 5
 
 
 def significant(value: float, digits: int = 4, *, trim: bool = False) -> str:
@@ -42,6 +44,13 @@ def index_text(value: float, kind: Kind) -> str:
     if kind.decimals is None or not 0 < abs(value) < 1e4:
         return significant(value, 3)
     return f"{value:z.{kind.decimals}f}".replace("-", "−")
+
+
+def interval_texts(value: float, low: float, high: float, *, kind: Kind) -> list[str]:
+    """With more decimals if the ends would otherwise look alike."""
+    while kind.decimals and kind.decimals < _MOST_DECIMALS and 0 < high - low < 10**-kind.decimals:
+        kind = replace(kind, decimals=kind.decimals + 1)
+    return [index_text(number, kind) for number in (value, low, high)]
 
 
 def p_text(value: float) -> str:

@@ -15,6 +15,7 @@ from uqpipe._report.prose import Name, named, prose
 from uqpipe._report.tables import UNDEFINED, Cell, Table, name_cell, number_cell, numbers, text_cells, words
 from uqpipe._report.view import RunView
 
+_LONGEST_SOURCE = 12
 _CLAIMS_ABREAST = 4
 _SIGNS = {"+": "positive", "-": "negative", "−": "negative"}
 # More than any paper prints.
@@ -53,25 +54,29 @@ def uncertainty_table(run: RunView) -> Table | None:
 
 
 def parameter_table(run: RunView) -> Table | None:
+    # Long sources are mostly shared, and as footnotes they leave room for the numbers.
+    noted = any(len(p.source) > _LONGEST_SOURCE for p in run.parameters.values())
     rows = [
         [
             name_cell(p.name),
             Cell(prose(p.description)),
             *(number_cell(x, significant(x, 5, trim=True)) for x in (p.baseline, p.low, p.high)),
-            *text_cells([p.distribution, p.unit, p.group, p.source]),
+            Cell(prose(p.distribution), notes=(p.source,) if noted and p.source else ()),
+            *text_cells([p.unit, p.group, "" if noted else p.source]),
         ]
         for p in run.parameters.values()
     ]
     wordy = any("(" in p.distribution for p in run.parameters.values())
     columns = [
         *words("Parameter"),
-        *words("Description", share=0.18),
+        *words("Description", share=0.22 if noted else 0.18),
         *numbers("Baseline", "Low", "High"),
         *words("Distribution", share=0.14 * wordy),
-        *words("Unit", "Group"),
-        *words("Source", share=0.08),
+        *words("Unit", "Group", "Source"),
     ]
-    caption = prose("The parameters, their baseline values and their distributions.")
+    caption = prose(
+        "The parameters, their baselines and their distributions.", " Notes give the sources." * noted
+    )
     return Table("parameters", caption, columns, rows).without_empty_columns() if rows else None
 
 

@@ -57,7 +57,7 @@ class Table:
         return dict(zip(notes, _letters(), strict=False))
 
     def marked(self, cell: Cell) -> str:
-        return ",".join(self.marks[note] for note in cell.notes)
+        return ",".join(mark for note, mark in self.marks.items() if note in cell.notes)
 
     def with_interval_columns(self) -> "Table":
         """With each interval moved to a column of its own, after its number."""

@@ -41,16 +41,18 @@ def draw_indices(output: OutputView, *, methods: str | Iterable[str] | None = No
             _panel(axes, output, family, names)
             labelled = names if column == 0 else []
             axes.set_yticks(range(len(labelled)), [output.run.notation.label(name) for name in labelled])
-    whole = ", whole series" * output.record.series
-    figure.suptitle(f"Sensitivity of {output.run.notation.label(output.name)}{whole}", fontsize=10)
+    count = max(len(block.names) for block in blocks)
+    part = f"the leading {top} of {count}" * (top < count)
+    title = f"Sensitivity of {output.run.notation.label(output.name)}"
+    details = ", ".join(filter(None, ["whole series" * output.record.series, part]))
+    figure.suptitle(title + ((": ", "\n")[columns < 3] + details if details else ""), fontsize=10)
     families = [family for block in blocks for family in block.families]
     drawn = [output.rows(family.main) for family in families]
-    count = max(len(block.names) for block in blocks)
     caption: list[str | Prose] = [
         prose(
             "Sensitivity of ",
             Name(output.name),
-            f"{whole}{f': the leading {top} of {count}' * (top < count)}.",
+            f": {details}." if details else ".",
         ),
         *(family.meaning for family in families),
         "Lines are 95% intervals." * any(rows["low"].notna().any() for rows in drawn),
