@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import uqpipe
 from uqpipe._report.index_tables import index_tables
 from uqpipe._report.latex import write_latex
 from uqpipe._report.methods import cited, methods_paragraph
@@ -93,3 +94,15 @@ def test_any_text_becomes_ascii_with_no_live_special(text):
 def test_only_the_methods_used_are_cited(algebraic, methods, keys):
     run = RunView(algebraic({"y": "a*b"}, ["a,1,0,2", "b,1,0,2"], methods=methods)._data)
     assert {article.key for article in cited(methods_paragraph(run))} == keys
+
+
+@pytest.mark.parametrize(("states", "explicit"), [(2, False), (40, True)])
+def test_the_solver_that_was_used_is_cited(write, states, explicit):
+    equations = [f'x{k} = "x{(k - 1) % states} - 2*rate*x{k}"' for k in range(states)]
+    lines = ["[equations]", *equations, "[initial]", *(f"x{k} = 1" for k in range(states))]
+    model = write(
+        "chain.toml", "\n".join([*lines, "[time]", "end = 1", "[outputs]", f'y = "final(x{states - 1})"'])
+    )
+    result = uqpipe.run(model, write("chain.csv", "parameter,baseline\nrate,1"), jobs=1)
+    keys = {article.key for article in cited(methods_paragraph(RunView(result._data)))}
+    assert keys == {"chitnis2008", "steinebach2023", *["dormand1980"] * explicit}

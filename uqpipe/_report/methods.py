@@ -29,9 +29,12 @@ def _model(run: RunView) -> Iterator[Part]:
         yield from ("The basic reproduction number ", Name("R0"), " was computed as the spectral radius of ")
         yield from ("the next-generation matrix at the disease-free equilibrium", [by.DRIESSCHE], ". ")
     if record.solver:
-        yield from ("The equations were solved with the Rosenbrock method Rodas5P", [by.STEINEBACH])
-        yield " at a relative tolerance of " + brief(record.solver["rtol"])
-        if retried := sum(design.retried for design in record.counts.values()):
+        yield f"The equations were solved at a relative tolerance of {brief(record.solver['rtol'])} with "
+        if record.solver.get("non_stiff"):
+            yield from ("the Dormand–Prince 5(4) method", [by.DORMAND], " or, where they proved stiff, ")
+        yield from ("the Rosenbrock method Rodas5P", [by.STEINEBACH])
+        retried = sum(design.retried for design in record.counts.values())
+        if retried and record.solver.get("fallback"):
             yield from (f"; {retried:,} of the solutions were attempted again with LSODA", [by.PETZOLD])
         yield ". "
 

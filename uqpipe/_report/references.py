@@ -78,6 +78,14 @@ CHITNIS = Article(
     "1272–1296",
     "10.1007/s11538-008-9299-0",
 )
+DORMAND = Article(
+    "Dormand, J. R. and Prince, P. J.",
+    1980,
+    "A family of embedded Runge–Kutta formulae",
+    "Journal of Computational and Applied Mathematics",
+    6,
+    "19–26",
+)
 DRIESSCHE = Article(
     "van den Driessche, P. and Watmough, J.",
     2002,
