@@ -15,14 +15,6 @@ from rich.table import Table
 from rich.text import Text
 
 _LOG_SECONDS = 10
-_DESIGNS = {
-    "lhs": "Latin hypercube",
-    "sobol": "Sobol design",
-    "morris": "Morris design",
-    "efast": "eFAST design",
-    "scenarios": "Scenarios",
-    "sweep": "Sweep",
-}
 
 
 def say(text: str = "", *, style: str = "") -> None:
@@ -67,6 +59,8 @@ def shell_word(text: object) -> str:
 @contextmanager
 def progress() -> Iterator[Callable[[str, int, int], None]]:
     """A bar for each stage on a terminal, and elsewhere a plain line now and then."""
+    from uqpipe._results.record import DESIGN_TITLES
+
     if not sys.stderr.isatty():
         last = time.monotonic()
 
@@ -75,7 +69,7 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
             if done == total or time.monotonic() - last > _LOG_SECONDS:
                 last = time.monotonic()
                 print(
-                    f"{_DESIGNS.get(stage, stage)}: {done:,} of {total:,} evaluations",
+                    f"{DESIGN_TITLES.get(stage, stage)}: {done:,} of {total:,} evaluations",
                     file=sys.stderr,
                     flush=True,
                 )
@@ -93,7 +87,7 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
 
         def update(stage: str, done: int, total: int) -> None:
             nonlocal task
-            label = _DESIGNS.get(stage, stage) if done < total else "Analysing and writing"
+            label = DESIGN_TITLES.get(stage, stage) if done < total else "Analysing and writing"
             if shown.tasks[0].description != label:
                 shown.remove_task(task)
                 task = shown.add_task(label, total=None)

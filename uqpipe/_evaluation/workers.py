@@ -49,7 +49,7 @@ class Workers:
                 f"The scheduler is {self.scheduler!r}. Give its host and port, as in tcp://node1:8786."
             )
         if importlib.util.find_spec("distributed") is None:
-            raise InputError('A scheduler needs Dask. Install it with: pip install "uqpipe[cluster]"')
+            raise InputError('A scheduler needs Dask. In a clone of uqpipe, run: pip install ".[cluster]"')
 
     @contextmanager
     def pool(self, *, threaded: bool) -> Iterator[Pool]:

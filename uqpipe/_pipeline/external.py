@@ -23,6 +23,7 @@ from uqpipe._pipeline.options import DEFAULT_SAMPLES, Options, checked_options, 
 from uqpipe._pipeline.result import Result
 from uqpipe._pipeline.returns import as_batch, id_column, match_rows, output_columns
 from uqpipe._ranges import Ranges
+from uqpipe._results.csv_files import read_csv
 from uqpipe._results.folder import EVALUATIONS, Destination, claim, finished_key
 from uqpipe._results.record import ModelRecord, OutputRecord, Record, digest
 from uqpipe._sampling import data_design
@@ -52,7 +53,7 @@ def sample(
     options = checked_options(methods, samples=samples, seed=seed, second_order=second_order)
     folder, record = write_design(ranges, set, spread, options, Destination(Path(out), force))
     warn(record.warnings)
-    return pd.read_csv(folder / DESIGN_FILE, float_precision="round_trip")
+    return read_csv(folder / DESIGN_FILE, [ID])
 
 
 def analyze(

@@ -2,20 +2,12 @@
 
 from collections.abc import Mapping
 
-from uqpipe._results.record import Record
-
-_DESIGNS = {
-    "lhs": "Latin hypercube",
-    "sobol": "Sobol design",
-    "morris": "Morris design",
-    "efast": "eFAST design",
-    "data": "Table of data",
-}
+from uqpipe._results.record import DESIGN_TITLES, Record
 
 
 def provenance(record: Record) -> dict[str, str]:
     designs = {
-        _DESIGNS.get(kind, kind): f"{design.rows:,} rows, {design.failed:,} failed"
+        DESIGN_TITLES.get(kind, kind): f"{design.rows:,} rows, {design.failed:,} failed"
         + f", {design.retried:,} solved again by the fallback" * bool(design.retried)
         for kind, design in record.counts.items()
     }

@@ -12,6 +12,8 @@ from uqpipe._tables.guard import guard_text, unguard_text
 
 # A printed number or a bare sign starts like a formula, but is none.
 _HARMLESS = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[-+]")
+# Before version 3.1, pandas reads the last digit of a number wrongly unless it is asked not to.
+_EXACT = {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
@@ -31,7 +33,7 @@ def read_csv(path: Path, texts: Collection[str]) -> pd.DataFrame:
             converters=dict.fromkeys(texts, unguard_text),
             keep_default_na=False,
             na_values={name: [""] for name in names if name not in texts},
-            float_precision="round_trip",
+            **_EXACT,
         )
     except (OSError, ValueError) as error:
         raise InputError(

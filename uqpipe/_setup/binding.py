@@ -17,6 +17,7 @@ from uqpipe._evaluation.team import Team
 from uqpipe._functions import FunctionModel
 from uqpipe._model.catalogue import built_in_tables
 from uqpipe._model.definition import Definition
+from uqpipe._model.scope import CONSTANTS
 from uqpipe._ranges import Ranges, fix, load_ranges, match_names, select, spread
 from uqpipe._results.record import ModelRecord, digest
 from uqpipe._sampling import make_design
@@ -194,7 +195,18 @@ def _table(found: Found, ranges: Any) -> Ranges:
 
 
 def _require_rows(content: Definition | FunctionModel, table: Ranges, spare: Sequence[str]) -> None:
-    what = f"a row of {table.origin}" if table.origin else "a row of a table (name one with --ranges)"
+    needed = content.required if isinstance(content, FunctionModel) else content.parameters
+    if not table.origin and (names := [n for n in needed if n not in table.names and n not in CONSTANTS]):
+        origin = content.origin if isinstance(content, FunctionModel) else content.source.origin
+        raise InputError(
+            f"{origin} has no table, and needs values for {', '.join(names[:60])}. Name one with --ranges"
+            + (
+                ', or with ranges = "table.csv" at the top of the file.'
+                if isinstance(content, Definition)
+                else "."
+            )
+        )
+    what = f"a row of {table.origin}"
     if isinstance(content, Definition):
         content.require(table.names, what, spare)
     elif missing := [name for name in content.required if name not in table.names]:
