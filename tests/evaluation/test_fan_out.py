@@ -85,5 +85,5 @@ def test_what_is_no_address_is_refused_before_any_connection(address):
 
 def test_a_scheduler_without_dask_names_the_extra(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r"uqpipe\[cluster\]"):
+    with pytest.raises(InputError, match=r"\.\[cluster\]"):
         Workers(scheduler="tcp://127.0.0.1:8786")

@@ -51,6 +51,12 @@ class Workers:
         if importlib.util.find_spec("distributed") is None:
             raise InputError('A scheduler needs Dask. In a clone of uqpipe, run: pip install ".[cluster]"')
 
+    @property
+    def count(self) -> int:
+        """How many local workers there are."""
+        cores = joblib.cpu_count()
+        return cores if self.jobs in (None, -1) else min(int(self.jobs or 1), 8 * cores)
+
     @contextmanager
     def pool(self, *, threaded: bool) -> Iterator[Pool]:
         if self.scheduler:
@@ -59,8 +65,7 @@ class Workers:
             with cluster(self.scheduler) as backend, _running(-1, backend) as run:
                 yield Pool(lambda calls: run(map(backend.sealed, calls)), backend.threads)
             return
-        cores = joblib.cpu_count()
-        count = cores if self.jobs in (None, -1) else min(int(self.jobs or 1), 8 * cores)
+        count = self.count
         processes = {} if threaded else {"initializer": _tie_to_parent, "initargs": _lifeline()[:1]}
         try:
             with _running(count, "threading" if threaded else "loky", max_nbytes=None, **processes) as run:

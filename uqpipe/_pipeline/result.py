@@ -146,12 +146,12 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     return Result(read_run(Path(folder)), folder=Path(folder))
 
 
-def publish(data: RunData, folder: Folder, *, report: bool) -> RunData:
+def publish(data: RunData, folder: Folder, *, report: bool, jobs: int | None = 1) -> RunData:
     write_run(data, folder.staging)
     if report:
         from uqpipe._report import write_report
 
-        write_report(data, folder.staging)
+        write_report(data, folder.staging, jobs)
     return replace(data, record=folder.publish(data.record))
 
 
@@ -161,5 +161,5 @@ def rebuild_report(path: Path) -> None:
 
     data = read_run(path)
     with claim(Destination(path), "", data.record.key) as folder:
-        write_report(data, folder.staging)
+        write_report(data, folder.staging, jobs=None)
         folder.publish(data.record)

@@ -98,7 +98,7 @@ def run_into(
     with claim(destination, plan.setup.name, plan.key) as folder:
         folder.check_free([*(f"{name}.csv" for name in TABLES), *["report.html"] * report])
         data, _ = plan.carry_out(workers, folder.path, progress)
-        return Result(publish(data, folder, report=report), folder=folder.path)
+        return Result(publish(data, folder, report=report, jobs=workers.jobs), folder=folder.path)
 
 
 def paper_setup(setup: Setup) -> Setup | None:

@@ -9,8 +9,8 @@ if TYPE_CHECKING:
 __all__ = ["write_report"]
 
 
-def write_report(data: "RunData", folder: Path) -> None:
-    """Write report.html, figures/ and latex/ in `folder`. Nothing is evaluated."""
+def write_report(data: "RunData", folder: Path, jobs: int | None = 1) -> None:
+    """Write report.html, figures/ and latex/ in `folder`, drawing on `jobs` cores. Nothing is evaluated."""
     from uqpipe._report.report import write_files
 
-    write_files(data, folder)
+    write_files(data, folder, jobs)

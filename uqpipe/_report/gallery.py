@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from joblib import delayed
 from PIL import Image
 
+from uqpipe._evaluation.workers import Workers
 from uqpipe._report.plots.bars import draw_indices
 from uqpipe._report.plots.convergence import draw_convergence
 from uqpipe._report.plots.heat import draw_interactions, draw_over_time
@@ -18,13 +20,16 @@ from uqpipe._report.plots.scatter import draw_scatter
 from uqpipe._report.plots.spread import draw_uncertainty
 from uqpipe._report.prose import Prose
 from uqpipe._report.style import DPI, figure_style, save_figure
-from uqpipe._report.view import OutputView
+from uqpipe._report.view import OutputView, RunView
+from uqpipe._results.run_data import RunData
 
 # The page shows an inch of a figure as this many CSS pixels, so that its type is as large as the text's.
 _PAGE_DPI = 124
 # The figures of later outputs show only the parameters that lead.
 _LATER_TOP = 15
 _PRINTED_ALONE = ("prcc", "sobol")
+# Starting a process takes about as long as drawing one output.
+_WORTH_PROCESSES = 4
 
 Drawing = Callable[[OutputView], Plate]
 
@@ -40,8 +45,22 @@ class Picture:
     height: int
 
 
-def pictures(output: OutputView, folder: Path) -> list[Picture]:
-    """Write each figure that the output has anything for."""
+def draw_outputs(run: RunView, names: list[str], folder: Path, jobs: int | None) -> dict[str, list[Picture]]:
+    """Write each figure that the outputs have anything for. The files are the same for any `jobs`."""
+    workers = Workers(jobs)
+    # Of two names that differ only in case, the one drawn first keeps the plain file name.
+    is_ordered = len({name.lower() for name in names}) < len(names)
+    if is_ordered or len(names) < _WORTH_PROCESSES or workers.count == 1:
+        return {name: _pictures(run.outputs[name], folder) for name in names}
+    with Workers(min(workers.count, len(names))).pool(threaded=False) as pool:
+        return dict(pool.run(delayed(_pictures_apart)(run.data, name, folder.resolve()) for name in names))
+
+
+def _pictures_apart(data: RunData, name: str, folder: Path) -> tuple[str, list[Picture]]:
+    return name, _pictures(RunView(data).outputs[name], folder)
+
+
+def _pictures(output: OutputView, folder: Path) -> list[Picture]:
     return [picture for kind, draw in _drawings(output) if (picture := _picture(output, kind, draw, folder))]
 
 

@@ -9,7 +9,7 @@ from uqpipe._files import write_atomically
 from uqpipe._report import run_tables
 from uqpipe._report.equations import equation_groups
 from uqpipe._report.findings import output_findings, published_finding
-from uqpipe._report.gallery import Picture, pictures, single_panels
+from uqpipe._report.gallery import Picture, draw_outputs, single_panels
 from uqpipe._report.index_tables import index_tables, ranking_table
 from uqpipe._report.latex import write_latex
 from uqpipe._report.methods import cited, methods_paragraph
@@ -33,16 +33,17 @@ class Section:
     tables: list[Table]
 
 
-def write_files(data: RunData, folder: Path) -> None:
+def write_files(data: RunData, folder: Path, jobs: int | None) -> None:
     run = RunView(data)
+    drawn = draw_outputs(run, list(run.outputs)[:_MOST_DRAWN], folder, jobs)
     sections = [
         Section(
             output,
             output_findings(output),
-            pictures(output, folder) if place < _MOST_DRAWN else [],
+            drawn.get(output.name, []),
             [*index_tables(output), *filter(None, [ranking_table(output)])],
         )
-        for place, output in enumerate(islice(run.outputs.values(), _MOST_SECTIONS))
+        for output in islice(run.outputs.values(), _MOST_SECTIONS)
     ]
     published = list(run_tables.published_index_tables(run))
     overall = {
