@@ -1,7 +1,7 @@
 """uqpipe's solver and its peers, each in its best usual set-up.
 
 An engine takes a problem and a relative tolerance, and does its compiling. It gives a function that solves
-the first so many samples, with a result of shape (samples, times, states).
+the first so many samples, with a result of shape (samples, times, states), or a list by state.
 """
 
 from functools import partial
@@ -25,7 +25,7 @@ def uqpipe(problem: Problem, rtol: float):
     def solve(rows):
         values = dict(zip(problem.parameters, problem.values[:rows].T, strict=True))
         found = solver.solve(values, rows, Tolerance(rtol, ATOL_SHARE * rtol)).values
-        return np.moveaxis([found[measure] for measure in measures], 0, -1)
+        return [found[measure] for measure in measures]
 
     return solve
 

@@ -47,8 +47,9 @@ class Problem:
             ]
         )
 
-    def error(self, solutions: np.ndarray) -> float:
+    def error(self, solutions: np.ndarray | list[np.ndarray]) -> float:
         """The worst |y − ref|/(|ref| + 1e-3) over samples, times and states."""
+        solutions = np.stack(solutions, axis=-1) if isinstance(solutions, list) else solutions
         worst = np.max(np.abs(solutions[:CHECKED_ROWS] - self.reference) / (np.abs(self.reference) + 1e-3))
         return float(np.nan_to_num(worst, nan=np.inf))
 

@@ -1,6 +1,7 @@
 """Each engine's time for one solve against its measured error."""
 
 import time
+from contextlib import suppress
 
 import numpy as np
 from engines import ENGINES
@@ -20,9 +21,10 @@ def curve(model, engine):
     for set_up in ENGINES[engine]:
         started = time.perf_counter()
         solve = set_up(problem, 1e-5)
-        trials.append(
-            (set_up, time.perf_counter() - started, best_seconds(lambda s=solve: s(_BATCH), repeats=1))
-        )
+        compiled = time.perf_counter()
+        with suppress(RuntimeError):  # a set-up for non-stiff models may give up on a stiff one
+            solve(_BATCH)
+            trials.append((set_up, compiled - started, time.perf_counter() - compiled))
     quickest = min(seconds for _, _, seconds in trials)
     curves = [
         {"compile": compiling, "points": _ladder(problem, set_up)}
@@ -44,7 +46,7 @@ def _ladder(problem, set_up):
         once = time.perf_counter() - started
         rows = int(np.clip(0.1 // once * _BATCH, _BATCH, ROWS))
         seconds = (
-            once if once > 3 else best_seconds(lambda s=solve, n=rows: s(n), repeats=5 if once < 0.3 else 2)
+            once if once > 3 else best_seconds(lambda s=solve, n=rows: s(n), repeats=9 if once < 0.1 else 3)
         )
         if error < 1:
             points.append((error, seconds / rows))
