@@ -118,6 +118,7 @@ def diffrax(problem: Problem, rtol: float, *, method: str):
 def heyoka(problem: Problem, rtol: float, *, vectors: int):
     import heyoka
 
+    heyoka.llvm_state.set_diskcache_enabled(False)  # so that its compiling is timed too
     fixed, varying, rates = problem.assignments()
     states = heyoka.make_vars(*(f"y{i}" for i in range(len(rates))))
     numbers = {f"p{i}": column for i, column in enumerate(problem.values.T)}
@@ -148,6 +149,7 @@ def heyoka(problem: Problem, rtol: float, *, vectors: int):
     )
 
 
+PACKAGES = {"libroadrunner": "roadrunner", "odeint": "scipy", "solve_ivp": "scipy"}
 # An engine with several set-ups is credited with the best of them.
 ENGINES = {
     "uqpipe": [uqpipe],

@@ -11,19 +11,19 @@ import importlib.util
 import os
 import platform
 import re
+import statistics
 import tempfile
 from pathlib import Path
 
 import stages
 import work_precision
-from engines import ENGINES
+from engines import ENGINES, PACKAGES
 from timing import HERE, apart, python
 
 from uqpipe._model.catalogue import built_in_files, built_in_tables
 
 MODELS = ("malaria-bednets", "malaria-endemic", "sir", "seir-64")
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
-_PACKAGES = {"libroadrunner": "roadrunner", "odeint": "scipy", "solve_ivp": "scipy"}
 
 
 def row(*cells):
@@ -41,26 +41,29 @@ def figure(value):
 
 
 def solver(scratch, options):
-    names = [name for name in ENGINES if importlib.util.find_spec(_PACKAGES.get(name, name))]
+    names = [name for name in ENGINES if importlib.util.find_spec(PACKAGES.get(name, name))]
     curves = {model: {} for model in MODELS}
     header("µs a solve at error 1e-4 (times ours)", *names)
     for model, found in curves.items():
-        for name in names:
-            found[name] = apart(work_precision.curve, model, name, cores=1, environment=_cold(scratch))
-        theirs = [work_precision.seconds_at(found[name]["points"]) for name in names[1:]]
-        ours = {model: found["uqpipe"]}
-        if model == MODELS[0]:
-            ours["the same, AVX2 only"] = apart(
-                work_precision.curve, model, "uqpipe", cores=1, environment=AVX2
-            )
-        for title, curve in ours.items():
-            own = work_precision.seconds_at(curve["points"])
-            row(title, figure(1e6 * own), *(f"{figure(1e6 * x)} ({figure(x / own)}×)" for x in theirs))
+        found |= _compared(model, names, model, scratch, {})
+    _compared("malaria-bednets, AVX2 only", names, MODELS[0], scratch, AVX2)
     header("Seconds to compile", *names)
     for model, found in curves.items():
         row(model, *(f"{found[name]['compile']:.1f}" for name in names))
     if options.plot:
         work_precision.draw(curves, options.plot)
+
+
+def _compared(title, names, model, scratch, environment):
+    found = {
+        name: apart(work_precision.compare, model, name, cores=1, environment=_cold(scratch) | environment)
+        for name in names
+    }
+    ours = statistics.median(each["ours"] for each in found.values())
+    peers = [found[name] for name in names[1:]]
+    cells = [f"{figure(1e6 * peer['theirs'])} ({figure(peer['theirs'] / peer['ours'])}×)" for peer in peers]
+    row(title, figure(1e6 * ours), *cells)
+    return found
 
 
 def cores(scratch, options):

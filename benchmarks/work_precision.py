@@ -1,10 +1,14 @@
 """Each engine's time for one solve against its measured error."""
 
+import importlib
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from engines import ENGINES
+from engines import ENGINES, PACKAGES
 from problems import ROWS, load_problem
 from timing import best_seconds
 
@@ -12,12 +16,43 @@ ERROR = 1e-4
 TOLERANCES = 10.0 ** -np.arange(2, 15.1, 0.5)
 # A multiple of every engine's batch, which covers the rows whose error is checked.
 _BATCH = 256
+# A set-up that takes this long over a batch is timed once, and only until it is accurate enough.
+_SLOW_SECONDS = 3
+_ROUNDS = 12
 
 
-def curve(model, engine):
-    """The engine's best set-up: seconds to compile, and (error, seconds a solve) at each tolerance."""
-    problem, trials = load_problem(model), []
+@dataclass(frozen=True)
+class Rung:
+    """One tolerance. `work` solves so many `rows`, and `seconds` is the time for one."""
+
+    error: float
+    seconds: float
+    work: Callable[[], object]
+    rows: int
+
+
+def compare(model, engine):
+    """The engine's curve and seconds to compile, and the seconds a solve at ERROR: its own, and uqpipe's."""
+    problem = load_problem(model)
     assert np.isfinite(problem.reference).all()
+    compiling, ladder = _best_ladder(problem, engine)
+    ours = ladder if engine == "uqpipe" else _best_ladder(problem, "uqpipe")[1]
+    # A shared machine's speed drifts, so the rungs that decide the ratio are timed again, by turns.
+    best = dict.fromkeys([*_around(ladder), *_around(ours)], np.inf)
+    for _ in range(1 if any(rung.seconds * _BATCH > _SLOW_SECONDS for rung in best) else _ROUNDS):
+        for rung in best:
+            best[rung] = min(best[rung], best_seconds(rung.work, repeats=1) / rung.rows)
+    return {
+        "compile": compiling,
+        "points": [(rung.error, rung.seconds) for rung in ladder],
+        "theirs": _at_error(ladder, best),
+        "ours": _at_error(ours, best),
+    }
+
+
+def _best_ladder(problem, engine):
+    importlib.import_module(PACKAGES.get(engine, engine))
+    trials = []
     for set_up in ENGINES[engine]:
         started = time.perf_counter()
         solve = set_up(problem, 1e-5)
@@ -26,16 +61,11 @@ def curve(model, engine):
             solve(_BATCH)
             trials.append((set_up, compiled - started, time.perf_counter() - compiled))
     quickest = min(seconds for _, _, seconds in trials)
-    curves = [
-        {"compile": compiling, "points": _ladder(problem, set_up)}
-        for set_up, compiling, seconds in trials
-        if seconds < 3 * quickest
-    ]
-    return min(curves, key=lambda found: seconds_at(found["points"]))
+    ladders = [(wait, list(_ladder(problem, set_up))) for set_up, wait, run in trials if run < 3 * quickest]
+    return min(ladders, key=lambda pair: _at_error(pair[1], {}))
 
 
 def _ladder(problem, set_up):
-    points = []
     for rtol in TOLERANCES:
         try:
             solve = set_up(problem, float(rtol))
@@ -45,25 +75,26 @@ def _ladder(problem, set_up):
             continue
         once = time.perf_counter() - started
         rows = int(np.clip(0.1 // once * _BATCH, _BATCH, ROWS))
-        seconds = (
-            once if once > 3 else best_seconds(lambda s=solve, n=rows: s(n), repeats=9 if once < 0.1 else 3)
-        )
+        work, is_slow = partial(solve, rows), once > _SLOW_SECONDS
         if error < 1:
-            points.append((error, seconds / rows))
-        if error < (ERROR if once > 3 else ERROR / 300):
-            break
-    return points
+            seconds = once if is_slow else best_seconds(work, repeats=5 if once < 0.1 else 1)
+            yield Rung(error, seconds / rows, work, rows)
+        if error < (ERROR if is_slow else ERROR / 300):
+            return
 
 
-def seconds_at(points, error=ERROR):
-    """The time for an error, interpolated between the tolerances that no other beats on both counts."""
-    front = []
-    for point in sorted(points):
-        if not front or point[1] < front[-1][1]:
-            front.append(point)
-    if not front or front[0][0] > error:
+def _around(ladder):
+    """The loosest tolerance that meets ERROR, and the one before it."""
+    first = next((place for place, rung in enumerate(ladder) if rung.error <= ERROR), None)
+    return [] if first is None else ladder[max(first - 1, 0) : first + 1]
+
+
+def _at_error(ladder, retimed):
+    """The seconds a solve, interpolated; or those of a tighter tolerance, if it is quicker."""
+    if not (points := sorted((rung.error, retimed.get(rung, rung.seconds)) for rung in _around(ladder))):
         return np.inf
-    return float(np.exp(np.interp(np.log(error), *np.log(front).T)))
+    between = float(np.exp(np.interp(np.log(ERROR), *np.log(points).T)))
+    return min(between, *(rung.seconds for rung in ladder if rung.error <= ERROR))
 
 
 def draw(curves, path):
