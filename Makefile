@@ -24,5 +24,5 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/has-%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --prefer-binary --editable '.$(if $(filter uqpipe,$*),,[$*])'
+	$(BIN)/pip install --quiet --disable-pip-version-check --prefer-binary --no-compile --editable '.$(if $(filter uqpipe,$*),,[$*])'
 	@touch $@

@@ -16,7 +16,7 @@ from uqpipe._report import report
 @pytest.fixture
 def undrawn(monkeypatch):
     """For tests of the text alone."""
-    monkeypatch.setattr(report, "pictures", lambda *_: [])
+    monkeypatch.setattr(report, "draw_outputs", lambda *_: {})
     monkeypatch.setattr(report, "single_panels", lambda *_: {})
 
 
