@@ -28,6 +28,7 @@ def test_every_public_name_loads():
     ("arguments", "message"),
     [
         (["malaria-bednet"], 'Did you mean "malaria-bednets"?'),
+        (["table.csv"], "is a table, not a model"),
         (["absent.toml"], "no such file"),
         (["sir", "--methods", "sobel"], 'Did you mean "sobol"?'),
         (["sir", "--outputs", "peak_infectd"], 'Did you mean "peak_infected"?'),

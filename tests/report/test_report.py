@@ -79,6 +79,11 @@ def test_figures_drawn_in_other_processes_have_the_same_bytes(write):
     assert drawn[0] == drawn[1]
 
 
+def test_a_reconstruction_is_labelled_in_its_figures():
+    figure = uqpipe.run("malaria-awareness", methods="local", outputs="R0").plot_indices()
+    assert any("reconstruction" in text.get_text() for text in figure.texts)
+
+
 def test_table_4_and_the_size_of_the_main_report(built_in, text_of, tmp_path):
     page = built_in("malaria-bednets").save(tmp_path / "out") / "report.html"
     assert page.stat().st_size < 5_000_000

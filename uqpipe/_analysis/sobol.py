@@ -20,6 +20,7 @@ _BAND_VALUES = 2**19
 # Small negative estimates of true zeros are everywhere, and get only their note.
 _FAR_OUTSIDE = 0.05
 _WIDE = 0.1
+_ROUND_OFF = 1e-12
 _MORE = " Raise --samples, or use --precision."
 _OUTSIDE = "Sobol indices of {} have not converged: some lie well outside 0 to 1." + _MORE
 _ROUGH = f"Some Sobol indices of {{}} have intervals wider than ±{_WIDE}." + _MORE
@@ -144,8 +145,8 @@ def _estimates(
         names = [":".join(member) for member in members]
         estimate = Estimate.of(output.name, method, names, times, value[rows], margin[rows])
         estimates.append(
-            estimate.noted(estimate.value < 0, "not converged: below 0")
-            .noted(estimate.value > 1, "not converged: above 1")
+            estimate.noted(estimate.value < -_ROUND_OFF, "not converged: below 0")
+            .noted(estimate.value > 1 + _ROUND_OFF, "not converged: above 1")
             .noted((estimate.low == 0) & (estimate.high == 0), "no effect in any sample")
             .zeroed(np.array([[not inert.isdisjoint(member)] for member in members]), OUT_OF_REACH)
         )

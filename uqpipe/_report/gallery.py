@@ -15,7 +15,7 @@ from uqpipe._evaluation.workers import Workers
 from uqpipe._report.plots.bars import draw_indices
 from uqpipe._report.plots.convergence import draw_convergence
 from uqpipe._report.plots.heat import draw_interactions, draw_over_time
-from uqpipe._report.plots.plate import NothingToDraw, Plate
+from uqpipe._report.plots.plate import NothingToDraw, Plate, labelled
 from uqpipe._report.plots.scatter import draw_scatter
 from uqpipe._report.plots.spread import draw_uncertainty
 from uqpipe._report.prose import Prose
@@ -70,7 +70,7 @@ def single_panels(output: OutputView, folder: Path) -> dict[str, str]:
     for family in families if len(families) > 1 else ():
         if family.name in _PRINTED_ALONE:
             with contextlib.suppress(NothingToDraw), figure_style():
-                figure = draw_indices(output, methods=[family.name]).figure
+                figure = labelled(draw_indices(output, methods=[family.name]).figure, output.run)
                 stems[family.title] = save_figure(figure, folder, f"{output.name}-{family.name}").stem
     return stems
 
@@ -92,6 +92,7 @@ def _picture(output: OutputView, kind: str, draw: Drawing, folder: Path) -> Pict
     try:
         with figure_style():
             plate = draw(output)
+            labelled(plate.figure, output.run)
     except NothingToDraw:
         return None
     # The output's name comes first, so that its files lie together.

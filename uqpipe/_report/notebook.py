@@ -34,10 +34,12 @@ def figure_of(
     data: RunData, draw: "Callable[..., Plate]", output: str | None, *, series: bool = False, **options: Any
 ) -> "Figure":
     """With no `output`, the first one that is a series, or that is not, as `series` says."""
+    from uqpipe._report.plots.plate import labelled
+
     run = RunView(data)
     default = min(run.outputs.values(), key=lambda each: each.record.series != series)
     with figure_style(portable=True):
-        figure = draw(default if output is None else run.output(output), **options).figure
+        figure = labelled(draw(default if output is None else run.output(output), **options).figure, run)
         # Ticks are made when they are first drawn, and take the style that holds then.
         figure.draw_without_rendering()
     return figure

@@ -37,6 +37,8 @@ def find_model(spec: str | os.PathLike[str] | Callable[..., Any]) -> Found:
     built_in, path = built_in_files(), Path(spec).expanduser()
     if isinstance(spec, str) and spec in built_in:
         return _from_file(built_in[spec], f"{spec}.toml", built_in_tables())
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".tex"):
+        raise InputError(f"{spec} is a table, not a model. Name the model first, and then --ranges {spec}.")
     if not path.is_file() and path.suffix.lower() != ".toml":
         nearby = [*built_in, *(file.name for file in Path().glob("*.toml"))]
         raise InputError(

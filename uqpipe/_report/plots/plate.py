@@ -10,11 +10,13 @@ from uqpipe._errors import InputError, did_you_mean
 from uqpipe._report.kinds import FAMILIES, LOCAL, Family
 from uqpipe._report.leaders import LEAST_LOCAL
 from uqpipe._report.prose import Prose
-from uqpipe._report.view import OutputView
+from uqpipe._report.symbols import plain
+from uqpipe._report.view import OutputView, RunView
 
 # In inches: the text width of a two-column journal page.
 WIDTH = 7.0
 GREY = "#6b6b6b"
+_EDGE = 0.14
 _NOTEBOOK_DPI = 110
 
 
@@ -35,6 +37,14 @@ class Sheet(Figure):
         stream = io.BytesIO()
         self.savefig(stream, format="png", dpi=_NOTEBOOK_DPI)
         return stream.getvalue()
+
+
+def labelled(figure: Figure, run: RunView) -> Figure:
+    """A figure travels without its report, so a model with a caveat is named along its edge."""
+    if run.caveat:
+        figure.set_layout_engine("constrained", rect=(0, 0, 1 - _EDGE / figure.get_figwidth(), 1))
+        figure.text(1, 0.5, plain(run.model.title), rotation=90, ha="right", va="center", size=6, color=GREY)
+    return figure
 
 
 def chosen(asked: str | Iterable[str], known: Collection[str], what: str) -> list[str]:
