@@ -8,7 +8,7 @@ run: .venv/has-uqpipe
 	$(BIN)/uqpipe sample-and-run malaria-bednets
 
 test: .venv/has-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

@@ -121,7 +121,7 @@ class Column:
         if notation.doubts_thousands:
             plain &= ~self.matches(_THOUSANDS.format(mark))
         values = np.full(len(plain), math.nan) if self.typed is None else self.typed.copy()
-        text = self.text if plain.all() else self.text.filter(plain)
+        text = self.text if plain.all() else self.text.filter(pa.array(plain))
         if mark == ",":
             text = pc.replace_substring(text, ",", ".")
         values[plain] = pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)

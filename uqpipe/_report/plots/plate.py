@@ -1,6 +1,7 @@
 """A figure with its caption, and the checks on what it is asked to show."""
 
 import io
+import textwrap
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
@@ -16,7 +17,8 @@ from uqpipe._report.view import OutputView, RunView
 # In inches: the text width of a two-column journal page.
 WIDTH = 7.0
 GREY = "#6b6b6b"
-_EDGE = 0.14
+# Of six-point type.
+_LINE, _LETTERS_AN_INCH = 0.11, 17
 _NOTEBOOK_DPI = 110
 
 
@@ -42,8 +44,11 @@ class Sheet(Figure):
 def labelled(figure: Figure, run: RunView) -> Figure:
     """A figure travels without its report, so a model with a caveat is named along its edge."""
     if run.caveat:
-        figure.set_layout_engine("constrained", rect=(0, 0, 1 - _EDGE / figure.get_figwidth(), 1))
-        figure.text(1, 0.5, plain(run.model.title), rotation=90, ha="right", va="center", size=6, color=GREY)
+        width, height = figure.get_size_inches()
+        lines = textwrap.wrap(run.model.title, int(_LETTERS_AN_INCH * height), max_lines=3, placeholder=" …")
+        figure.set_layout_engine("constrained", rect=(0, 0, 1 - _LINE * (len(lines) + 0.3) / width, 1))
+        text = "\n".join(map(plain, lines))
+        figure.text(1, 0.5, text, rotation=90, ha="right", va="center", size=6, color=GREY)
     return figure
 
 
