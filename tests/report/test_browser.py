@@ -2,16 +2,8 @@ import shutil
 
 import pytest
 
-# The page is a file, so the browser needs no network and is given no host name.
-FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--no-first-run",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-]
+# The page is a file, so the browser may resolve no host name. Playwright turns off its background traffic.
+FLAGS = ["--disable-gpu", "--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND"]
 
 
 @pytest.fixture(scope="module")
