@@ -88,6 +88,20 @@ def test_a_heavy_tail_suggests_the_logarithm(study, method):
     assert tamed.warnings == ()
 
 
+@pytest.mark.parametrize("with_zero", ["lhs", "sobol"])
+def test_a_zero_in_any_design_rules_out_the_logarithm(held, with_zero):
+    parameters = load_ranges(dict.fromkeys("ab", "normal(mean=0, sd=1.5)")).parameters
+    data = {
+        kind: held(make_design(kind, parameters, samples=4096, seed=0), lambda a, b: np.exp(a + b))
+        for kind in ("lhs", "sobol")
+    }
+    data[with_zero].values[0] = 0
+    warnings = analyse(data, [Output("y")], methods=["prcc", "sobol"], seed=0).warnings
+    advice = [warning for warning in warnings if "few extreme samples" in warning]
+    assert len(advice) == 1
+    assert "Not all values are above 0" in advice[0]
+
+
 def test_warnings_are_not_repeated_for_each_time(study):
     output = Output("y", tuple(range(50)))
     result = study(lambda a, b: np.exp(np.outer(a * b, range(50))), 2, ["prcc", "sobol"], output=output)

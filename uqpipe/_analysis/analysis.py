@@ -133,7 +133,8 @@ def _analyse_output(
 ) -> _Outcome:
     found: dict[str, Findings] = {}
     cautions, failed_rows, summary = [], {}, None
-    withheld = np.zeros(output.points, dtype=bool)
+    withheld, heavy = np.zeros((2, output.points), dtype=bool)
+    least = np.full(output.points, np.nan)
     for kind in inputs:
         summarised = summary is None and kind in _PLAIN_SAMPLES
         responses = Responses(
@@ -142,13 +143,16 @@ def _analyse_output(
         for name in kinds:
             if kinds[name] == kind and (estimator := METHODS[name].estimator):
                 found[name] = estimator(responses)
+                heavy |= found[name].heavy
         if kind in kinds.values():
             withheld |= responses.withheld
             cautions += responses.cautions
         if summarised:
             summary = summarise(responses)
-            cautions += tail_cautions(responses, heavy_tails(responses))
+            heavy |= heavy_tails(responses)
+        least = np.fmin(least, responses.tally.least)
         failed_rows[kind] = responses.tally.failed_rows
+    cautions += tail_cautions(output, heavy, least)
     estimates, missed = flag_missed_effects([e for name in kinds for e in found[name].estimates])
     cautions += [caution for name in kinds for caution in found[name].cautions] + missed
     return _Outcome(

@@ -9,7 +9,7 @@ from uqpipe._analysis.cautions import about
 from uqpipe._analysis.estimate import OUT_OF_REACH, Estimate, Findings, out_of_reach
 from uqpipe._analysis.responses import Responses
 from uqpipe._analysis.sobol_sums import Sums, accumulate
-from uqpipe._analysis.uncertainty import heavy_tails, tail_cautions
+from uqpipe._analysis.uncertainty import heavy_tails
 from uqpipe._sampling.sobol import SobolDesign
 
 _LEAST_BLOCKS = 8
@@ -44,13 +44,13 @@ def sobol(responses: Responses) -> Findings:
     ]
     value, high = (np.vstack([getattr(e, column) for e in estimates]) for column in ("value", "high"))
     cautions = about(_OUTSIDE, output, (np.abs(value - 0.5) > 0.5 + _FAR_OUTSIDE).any(axis=0))
-    cautions += about(_ROUGH, output, (high - value > _WIDE).any(axis=0)) + tail_cautions(responses, heavy)
+    cautions += about(_ROUGH, output, (high - value > _WIDE).any(axis=0))
     # A constant time weighs nothing in the whole series, but any other gap leaves it undefined.
     gaps = reasons[(reasons != "") & ((responses.constant == "") | responses.withheld | (not len(columns)))]
     if output.times is not None:
         estimates += [_whole_series(estimate, gaps, dropped) for estimate in overall]
     convergence = [] if len(gaps) else _convergence(responses, sums, columns, overall)
-    return Findings(estimates, convergence, cautions)
+    return Findings(estimates, convergence, cautions, heavy)
 
 
 def _whole_series(estimate: Estimate, gaps: np.ndarray, dropped: np.ndarray) -> Estimate:

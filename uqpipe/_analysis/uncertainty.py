@@ -61,9 +61,9 @@ def heavy_tails(responses: Responses) -> np.ndarray:
     return heavy
 
 
-def tail_cautions(responses: Responses, heavy: np.ndarray) -> list[Caution]:
-    positive = (responses.tally.least[heavy] > 0).all()
-    return about(_TAKE_LOG if positive else _TAKE_RANKS, responses.output, heavy)
+def tail_cautions(output: Output, heavy: np.ndarray, least: np.ndarray) -> list[Caution]:
+    """`least` is each time's smallest value in any design, since one zero anywhere rules out the log."""
+    return about(_TAKE_LOG if (least[heavy] > 0).all() else _TAKE_RANKS, output, heavy)
 
 
 def uncertainty_frame(
