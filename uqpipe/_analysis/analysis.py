@@ -17,7 +17,7 @@ from uqpipe._analysis.methods import METHODS
 from uqpipe._analysis.monotony import flag_missed_effects
 from uqpipe._analysis.ranking import ranking_frame
 from uqpipe._analysis.responses import TOLERATED_FAILURES, Responses
-from uqpipe._analysis.uncertainty import heavy_tails, summarise, tail_cautions, uncertainty_frame
+from uqpipe._analysis.uncertainty import summarise, tail_cautions, uncertainty_frame
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._evaluation.contracts import Evaluations, Output
 
@@ -143,13 +143,13 @@ def _analyse_output(
         for name in kinds:
             if kinds[name] == kind and (estimator := METHODS[name].estimator):
                 found[name] = estimator(responses)
-                heavy |= found[name].heavy
         if kind in kinds.values():
             withheld |= responses.withheld
             cautions += responses.cautions
         if summarised:
             summary = summarise(responses)
-            heavy |= heavy_tails(responses)
+        if summarised or kind == kinds.get("sobol"):
+            heavy |= responses.heavy
         least = np.fmin(least, responses.tally.least)
         failed_rows[kind] = responses.tally.failed_rows
     cautions += tail_cautions(output, heavy, least)

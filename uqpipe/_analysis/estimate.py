@@ -81,12 +81,11 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Findings:
-    """A method's estimates, the same from fewer samples, its warnings, and where it met a heavy tail."""
+    """A method's estimates, the same from fewer samples, and its warnings."""
 
     estimates: list[Estimate]
     convergence: list[tuple[int, Estimate]] = field(default_factory=list)
     cautions: list[Caution] = field(default_factory=list)
-    heavy: np.ndarray | bool = False
 
 
 def times_of(output: Output) -> np.ndarray:

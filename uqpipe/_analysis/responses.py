@@ -21,6 +21,9 @@ _KEPT_FOR_SUMMARY = 2**26
 _KEPT_FOR_TAILS = 2**23
 _BAND_VALUES = 2**22
 _CONSTANT = "No index is defined for {}: there is no variation beyond round-off or solver tolerance."
+# A tail is heavy when the most extreme samples (1%, but at most this many) carry this share of the variance.
+_FEW_SAMPLES = 10
+_HEAVY_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -123,6 +126,19 @@ class Responses:
     @property
     def usable(self) -> np.ndarray:
         return self.reasons == ""
+
+    @cached_property
+    def heavy(self) -> np.ndarray:
+        """For each time, whether the variance rests on a few samples."""
+        heavy = np.zeros(self.output.points, dtype=bool)
+        tally = self.tally
+        for time in np.flatnonzero(self.usable):
+            values = tally.kept[time]
+            values = values[~np.isnan(values)] if tally.failed[time] else values
+            if few := min(_FEW_SAMPLES, len(values) // 100):
+                squares = ((values - values.mean()) / (tally.greatest[time] - tally.least[time])) ** 2
+                heavy[time] = np.partition(squares, -few)[-few:].sum() > _HEAVY_SHARE * squares.sum()
+        return heavy
 
     def screen(
         self, estimate: Estimate, dropped: np.ndarray, unit: str, columns: np.ndarray | slice = slice(None)

@@ -9,7 +9,6 @@ from uqpipe._analysis.cautions import about
 from uqpipe._analysis.estimate import OUT_OF_REACH, Estimate, Findings, out_of_reach
 from uqpipe._analysis.responses import Responses
 from uqpipe._analysis.sobol_sums import Sums, accumulate
-from uqpipe._analysis.uncertainty import heavy_tails
 from uqpipe._sampling.sobol import SobolDesign
 
 _LEAST_BLOCKS = 8
@@ -32,7 +31,7 @@ def sobol(responses: Responses) -> Findings:
         sums = accumulate(responses.slabs(), design.blocks, len(design.factors))
         reasons = _reasons(responses, sums)
     columns = np.flatnonzero(reasons == "")
-    dropped, heavy = design.blocks - sums.usable_blocks, heavy_tails(responses)
+    dropped, heavy = design.blocks - sums.usable_blocks, responses.heavy
     each_time, overall = _bootstrap(responses, sums, columns, len(sums.terms))
     estimates = [
         responses.screen(
@@ -50,7 +49,7 @@ def sobol(responses: Responses) -> Findings:
     if output.times is not None:
         estimates += [_whole_series(estimate, gaps, dropped) for estimate in overall]
     convergence = [] if len(gaps) else _convergence(responses, sums, columns, overall)
-    return Findings(estimates, convergence, cautions, heavy)
+    return Findings(estimates, convergence, cautions)
 
 
 def _whole_series(estimate: Estimate, gaps: np.ndarray, dropped: np.ndarray) -> Estimate:

@@ -12,9 +12,6 @@ from uqpipe._evaluation.contracts import Output
 
 _QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 _STATISTICS = ["mean", "sd", *_QUANTILES, "p_above_1", "n", "failed"]
-# A tail is heavy when the most extreme samples (1%, but at most this many) carry this share of the variance.
-_FEW_SAMPLES = 10
-_HEAVY_SHARE = 1 / 3
 _HEAVY = (
     "The variance of {} rests on a few extreme samples, so the mean, the standard deviation and "
     "variance-based indices are unsteady and their intervals may be too narrow. "
@@ -48,21 +45,8 @@ def _statistics(ordered: np.ndarray) -> list[float]:
     return [middle + scale * scaled.mean(), sd, *quantiles, np.count_nonzero(ordered > 1) / count]
 
 
-def heavy_tails(responses: Responses) -> np.ndarray:
-    """For each time, whether the variance rests on a few samples."""
-    heavy = np.zeros(responses.output.points, dtype=bool)
-    tally = responses.tally
-    for time in np.flatnonzero(responses.usable):
-        values = tally.kept[time]
-        values = values[~np.isnan(values)] if tally.failed[time] else values
-        if few := min(_FEW_SAMPLES, len(values) // 100):
-            squares = ((values - values.mean()) / (tally.greatest[time] - tally.least[time])) ** 2
-            heavy[time] = np.partition(squares, -few)[-few:].sum() > _HEAVY_SHARE * squares.sum()
-    return heavy
-
-
 def tail_cautions(output: Output, heavy: np.ndarray, least: np.ndarray) -> list[Caution]:
-    """`least` is each time's smallest value in any design, since one zero anywhere rules out the log."""
+    """`least` is each time's smallest value in any design, since a zero in one of them rules out the log."""
     return about(_TAKE_LOG if (least[heavy] > 0).all() else _TAKE_RANKS, output, heavy)
 
 
