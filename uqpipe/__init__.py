@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from uqpipe._pipeline.running import run
     from uqpipe._ranges import load_ranges
     from uqpipe._setup import load_model
-    from uqpipe._studies.functions import equilibria, reproduce, scenarios, sweep
+    from uqpipe._studies.functions import equilibria, reproduce, scenarios, simulate, sweep
     from uqpipe._studies.study import Study
 
 __all__ = [
@@ -34,6 +34,7 @@ __all__ = [
     "run",
     "sample",
     "scenarios",
+    "simulate",
     "sweep",
 ]
 
@@ -49,6 +50,7 @@ _HOMES = {
     "run": "_pipeline.running",
     "sample": "_pipeline.external",
     "scenarios": "_studies.functions",
+    "simulate": "_studies.functions",
     "sweep": "_studies.functions",
 }
 

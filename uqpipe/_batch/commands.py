@@ -30,6 +30,9 @@ COMMANDS: Mapping[str, Command] = MappingProxyType(
         "scenarios": Command("scenarios", (*_SAMPLING, "only", "reference", "maximise")),
         "sweep": Command("sweep", (*_SAMPLING, "vary", "points", "level")),
         "equilibria": Command("equilibria", ("along",), ("model", "ranges", "set")),
+        "simulate": Command(
+            "trajectory", ("end", "points", "times", "columns", "rtol", "atol"), ("model", "ranges", "set")
+        ),
     }
 )
 
@@ -64,6 +67,7 @@ def plan(settings: Mapping[str, Any], models: Sequence[Any], ranges: object) -> 
             "scenarios": _studies.plan_scenarios,
             "sweep": _studies.plan_sweep,
             "equilibria": _studies.plan_equilibria,
+            "simulate": _studies.plan_simulate,
         }
         study = planners[command](setup, **options)
     into = partial(_studies.study_into, plan=study, report=report)

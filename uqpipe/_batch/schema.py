@@ -22,6 +22,10 @@ def _as_names(value: Any) -> Any:
     return [name.strip() for name in value.split(",") if name.strip()] if isinstance(value, str) else value
 
 
+def _as_cells(value: Any) -> Any:
+    return _as_names(value) if isinstance(value, str | list) else [value]
+
+
 def _as_cell(value: Any) -> float | str:
     if isinstance(value, bool):
         return str(value)
@@ -63,6 +67,11 @@ class Settings(Keys):
     points: Whole | None = None
     level: Cell | None = None
     along: str | None = None
+    end: Cell | None = None
+    times: Annotated[list[Cell], BeforeValidator(_as_cells), Field(min_length=1)] | None = None
+    columns: Texts | None = None
+    rtol: Cell | None = None
+    atol: Cell | None = None
     depends: Texts | None = None
     report: bool = True
 

@@ -24,6 +24,7 @@ for command in (
     running.sample_and_run,
     studies.reproduce,
     models.check,
+    studies.simulate,
     models.models,
     models.new,
     running.report,

@@ -26,7 +26,8 @@ def new(
 
     model, table = write_starter(out / name)
     say(f"Wrote {model} and {table}. Edit them, or try them as they are:")
-    say(f"    uqpipe check {shell_word(model)}\n    uqpipe sample-and-run {shell_word(model)}")
+    for command in ("check", "simulate", "sample-and-run"):
+        say(f"    uqpipe {command} {shell_word(model)}")
 
 
 def check(

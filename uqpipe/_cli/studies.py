@@ -1,4 +1,4 @@
-"""The commands that compare with a paper, find equilibria, compare scenarios and sweep parameters."""
+"""The commands that simulate, compare with a paper, find equilibria, compare scenarios and sweep."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -15,6 +15,50 @@ _NoFigures = Annotated[bool, typer.Option("--no-report", help="Write no figures.
 _AllowFailures = Annotated[
     bool, typer.Option("--allow-failures", help="Give statistics even if over 5% of the samples failed.")
 ]
+
+
+def simulate(
+    model: flags.Model,
+    ranges: flags.Ranges = None,
+    values: flags.Set = None,
+    end: Annotated[
+        str | None, typer.Option(metavar="T", help="The last time; the model's own by default.")
+    ] = None,
+    points: Annotated[
+        str | None, typer.Option(metavar="N", help="How many even times; the model's own by default.")
+    ] = None,
+    times: Annotated[
+        str | None, typer.Option(metavar="A,B", help="These times, in place of --end and --points.")
+    ] = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="Expressions such as I/N, in place of the states. May be repeated."),
+    ] = None,
+    rtol: Annotated[str | None, typer.Option(metavar="X", help="The solver's relative tolerance.")] = None,
+    atol: Annotated[str | None, typer.Option(metavar="X", help="The solver's absolute tolerance.")] = None,
+    out: flags.Out = None,
+    force: flags.Force = False,
+    no_report: _NoFigures = False,
+) -> None:
+    """Solve at the baseline, and draw the curves.
+
+    The exit status is 1 if the solution stops early.
+    """
+    from uqpipe._setup import prepare
+    from uqpipe._setup.finding import find_model
+    from uqpipe._setup.simulation import with_curves
+    from uqpipe._studies import plan_simulate
+
+    plan = plan_simulate(
+        prepare(with_curves(find_model(model)), ranges, values=flags.assignments(values)),
+        end=end,
+        points=points,
+        times=times,
+        columns=columns or None,
+        rtol=rtol,
+        atol=atol,
+    )
+    _carry_out(plan, out, force, no_report)
 
 
 def reproduce(
@@ -149,6 +193,7 @@ def _carry_out(
 ) -> None:
     from uqpipe._cli.findings import show_findings
     from uqpipe._cli.terminal import progress
+    from uqpipe._cli.trajectory import show_trajectory
     from uqpipe._evaluation.workers import Workers
     from uqpipe._results.folder import Destination
     from uqpipe._studies import study_into
@@ -157,6 +202,7 @@ def _carry_out(
         study = study_into(
             Destination(out, force), plan, Workers(jobs, scheduler), report=not no_report, progress=shown
         )
-    show_findings(study._findings, study._folder)
+    show = show_trajectory if plan.command == "simulate" else show_findings
+    show(study._findings, study._folder)
     if study.withheld:
         raise typer.Exit(1)

@@ -7,7 +7,8 @@ from uqpipe._errors import InputError
 from uqpipe._files import write_atomically
 
 _MODEL = """\
-# An SEIR model to edit into your own. `uqpipe check` shows how it is understood.
+# An SEIR model to edit into your own. `uqpipe check` shows how it is understood,
+# and `uqpipe simulate` draws its curves.
 title = "SEIR with births"
 ranges = {table}    # the table of parameters, relative to this file
 

@@ -1,7 +1,7 @@
 """The public face of a model."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -19,6 +19,7 @@ from uqpipe._ranges import Ranges
 from uqpipe._sampling import data_design
 from uqpipe._setup.binding import Setup, prepare
 from uqpipe._setup.finding import Found, find_model
+from uqpipe._setup.simulation import Times, checked_simulation, with_curves
 from uqpipe._solver.tolerance import Tolerance
 
 ModelLike: TypeAlias = "str | os.PathLike[str] | Callable[..., Any] | Model"
@@ -33,7 +34,7 @@ def load_model(model: ModelLike) -> "Model":
 
 
 class Model:
-    """A model that can be evaluated, or given to `run`. Make one with `load_model`."""
+    """A model that can be evaluated, simulated, or given to `run`. Make one with `load_model`."""
 
     def __init__(self, found: Found) -> None:
         self._found = found
@@ -96,6 +97,33 @@ class Model:
             for time in output.times or [None]
         ]
         return pd.DataFrame(table, index=frame.index, columns=labels)
+
+    def simulate(
+        self,
+        times: "Times | None" = None,
+        columns: str | Iterable[str] | None = None,
+        set: Mapping[str, float | str] | None = None,
+        rtol: float | None = None,
+        atol: float | None = None,
+    ) -> pd.DataFrame:
+        """The solution at the baseline: a row for each time, with `time` and then the columns.
+
+        Args:
+            times: Any times from 0 up, in any order, also past the model's end. By default they are those
+                of its series.
+            columns: Expressions of states, definitions, parameters, series outputs, R0 and t, such as
+                `["I", "I/N"]`. By default they are the states.
+            set: Values for parameters, in place of their baselines.
+            rtol: The solver's relative tolerance, in place of the model's.
+            atol: Its absolute tolerance, likewise.
+
+        A solution that stops early leaves NaN in the later rows, with a warning that says why. There is
+        also a warning if tighter tolerances give visibly different curves.
+        """
+        setup = prepare(with_curves(self._found), values=set)
+        simulated = checked_simulation(setup, times=times, columns=columns, rtol=rtol, atol=atol).run()
+        warn([*setup.warnings, *simulated.warnings])
+        return simulated.table
 
     def _takes(self, name: object) -> bool:
         content = self._found.content

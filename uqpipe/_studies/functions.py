@@ -8,12 +8,48 @@ from uqpipe._errors import warn
 from uqpipe._evaluation.workers import Workers
 from uqpipe._pipeline.options import DEFAULT_SAMPLES
 from uqpipe._results.folder import Destination
-from uqpipe._setup import ModelLike, RangesLike, prepare
+from uqpipe._setup import ModelLike, RangesLike, load_model, prepare
+from uqpipe._setup.simulation import Times, with_curves
 from uqpipe._studies.equilibria import plan_equilibria
 from uqpipe._studies.reproduce import plan_reproduce
 from uqpipe._studies.scenarios import REFERENCE, plan_scenarios
+from uqpipe._studies.simulate import plan_simulate
 from uqpipe._studies.study import Study, StudyPlan, study_into
 from uqpipe._studies.sweep import DEFAULT_LEVEL, plan_sweep
+
+
+def simulate(
+    model: ModelLike,
+    ranges: "RangesLike | None" = None,
+    *,
+    end: float | str | None = None,
+    points: int | None = None,
+    times: "Times | None" = None,
+    columns: str | Iterable[str] | None = None,
+    set: Mapping[str, float | str] | None = None,
+    rtol: float | None = None,
+    atol: float | None = None,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    report: bool = True,
+) -> Study:
+    """Solve a model at its baseline, or with the values in `set`, and draw its curves.
+
+    The table is `trajectory`. It has `points` even times from 0 to `end`, by default the model's own, or
+    else any `times`; and the states, or else the expressions in `columns`. `rtol` and `atol` replace the
+    model's tolerances. If the solution stops early, the later rows are NaN and `withheld` names the columns.
+    Nothing is written unless `out` names a folder.
+    """
+    plan = plan_simulate(
+        prepare(with_curves(load_model(model)._found), ranges, values=set),
+        end=end,
+        points=points,
+        times=times,
+        columns=columns,
+        rtol=rtol,
+        atol=atol,
+    )
+    return _carried_out(plan, Workers(1), out, force, report)
 
 
 def reproduce(
