@@ -19,6 +19,7 @@ from uqpipe._tables.grid import Cell, Row, Table, cell_text, is_total, quoted, r
 from uqpipe._tables.markup import plain
 from uqpipe._tables.notation import Notation
 from uqpipe._tables.numbers import LONGEST_CELL, is_missing
+from uqpipe._tables.units import remarked_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,6 +74,8 @@ def _from_table(table: Table) -> Ranges:
     numeric = [row.at(column) for row in rows for role, column in columns.of.items() if role in NUMERIC]
     texts = (plain(cell) for cell in numeric if isinstance(cell, str) and len(cell) <= LONGEST_CELL)
     notation = Notation.of(texts, table.separator)
+    valued = {role: at for role, at in columns.of.items() if role in ("name", *NUMERIC, "distribution")}
+    units = {role: remarked_unit(cell_text(table.header.at(at))) for role, at in valued.items()}
     problems: list[str] = []
     parameters: dict[str, Parameter] = {}
     for row in rows:
@@ -80,7 +83,8 @@ def _from_table(table: Table) -> Ranges:
         if fault := _shape_fault(row, table, columns):
             problems.append(f"{place}: {fault}")
             continue
-        reader = RowReader({role: row.at(at) for role, at in columns.of.items()}, row.line, place, notation)
+        cells = {role: row.at(at) for role, at in columns.of.items()}
+        reader = RowReader(cells, row.line, place, notation, units)
         if parameter := reader.read():
             problems += _add(parameter, parameters, place)
         problems += reader.problems

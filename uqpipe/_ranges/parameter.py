@@ -26,6 +26,9 @@ class Parameter:
     line: int = 0
     # The name as the table spells it, for matching to a model's names.
     written: str = field(default="", repr=False, compare=False)
+    # The unit in its own cells, which may differ from the unit column's, and those in the headers over them.
+    cell_unit: str = field(default="", repr=False, compare=False)
+    header_units: tuple[str, ...] = field(default=(), repr=False, compare=False)
     # Kept by row, so that they go when the row is dropped or replaced.
     warnings: tuple[str, ...] = field(default=(), repr=False, compare=False)
 

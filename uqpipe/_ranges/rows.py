@@ -1,7 +1,6 @@
 """From one row's cells to a parameter."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -17,9 +16,8 @@ from uqpipe._tables.guard import unguard_text
 from uqpipe._tables.intervals import Interval, around, read_interval
 from uqpipe._tables.notation import CellError, Notation
 from uqpipe._tables.numbers import is_missing, read_infinity, read_number, tidy
+from uqpipe._tables.units import split_unit
 
-_TIME = r"(?:day|week|month|year|hour|yr|d|h)s?"
-_UNIT = re.compile(rf"(?<=[\d)\]]) ?((?:per |/ ?)?{_TIME}(?: ?\^?\(?-1\)?)?)$", re.IGNORECASE)
 # Truncation that leaves less than this is more likely a slip of units than a wish.
 _LITTLE_MASS = 0.01
 
@@ -32,6 +30,7 @@ class RowReader:
     line: int
     place: str
     notation: Notation
+    header_units: Mapping[str, str] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     _warnings: list[str] = field(default_factory=list)
     _values: dict[str, float] = field(default_factory=dict)
@@ -82,10 +81,9 @@ class RowReader:
             )
 
     def _read_cell(self, role: str, call: Call | None) -> None:
-        text = tidy(self.cells[role])
-        if unit := _UNIT.search(text):
-            self._units.add(unit[1])
-            text = text[: unit.start()]
+        text, unit = split_unit(tidy(self.cells[role]))
+        if unit:
+            self._units.add(unit)
         if digits := self.notation.thousands(text):
             self._warn(
                 f"has {digits}, read as {self.notation.standard(digits)} because of the decimal marks in the "
@@ -202,5 +200,7 @@ class RowReader:
             group=group,
             line=self.line,
             written=spelling(cell_text(self.cells["name"])),
+            cell_unit="".join(self._units),
+            header_units=tuple(text for role, text in self.header_units.items() if text and self._has(role)),
             warnings=tuple(self._warnings),
         )
