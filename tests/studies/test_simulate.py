@@ -95,7 +95,7 @@ def test_it_is_a_job_of_a_batch(decay, write, cli):
         columns = "I, min(I, 2)"
         matrix.end = [2, 4]
         [jobs.chosen]
-        times = [3, 0.5]
+        matrix.times = [[3, 0.5], "1e-5, 3"]
         set = { beta = 0.5 }
         rtol = 1e-9
         [[assert]]
@@ -110,4 +110,4 @@ def test_it_is_a_job_of_a_batch(decay, write, cli):
     assert done.status == 0, done.err
     last = pd.read_csv("results/flow/grid-end_4/trajectory.csv").iloc[-1]
     assert dict(last) == pytest.approx({"time": 4, "I": np.exp(2.8), "min(I, 2)": 2}, rel=1e-5)
-    assert cli("batch", "flow.toml").out.count("skipped (up to date)") == 3
+    assert cli("batch", "flow.toml").out.count("skipped (up to date)") == 4

@@ -22,8 +22,10 @@ def _as_names(value: Any) -> Any:
     return [name.strip() for name in value.split(",") if name.strip()] if isinstance(value, str) else value
 
 
-def _as_cells(value: Any) -> Any:
-    return _as_names(value) if isinstance(value, str | list) else [value]
+def _as_times(value: Any) -> Any:
+    """As texts, like every other list, so that a matrix can name jobs after them."""
+    times = _as_names(value) if isinstance(value, str | list) else [value]
+    return [str(_as_cell(time)) for time in times]
 
 
 def _as_cell(value: Any) -> float | str:
@@ -68,7 +70,7 @@ class Settings(Keys):
     level: Cell | None = None
     along: str | None = None
     end: Cell | None = None
-    times: Annotated[list[Cell], BeforeValidator(_as_cells), Field(min_length=1)] | None = None
+    times: Annotated[list[str], BeforeValidator(_as_times), Field(min_length=1)] | None = None
     columns: Texts | None = None
     rtol: Cell | None = None
     atol: Cell | None = None
