@@ -7,19 +7,11 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 import uqpipe
-from uqpipe._evaluation.equations import _machinery
 from uqpipe._solver import trajectories
 
+pytestmark = pytest.mark.usefixtures("method")
+
 SIR = {"S": "-beta*S*I", "I": "beta*S*I - gamma*I"}
-
-
-@pytest.fixture(autouse=True, params=["rosenbrock", "explicit"])
-def method(request, monkeypatch):
-    """Every test runs as for a small model and as for a large one."""
-    monkeypatch.setattr(trajectories, "_LARGE", 0 if request.param == "explicit" else 10**6)
-    _machinery.cache_clear()
-    yield
-    _machinery.cache_clear()
 
 
 def scipy_solution(rates, initial, times, method="LSODA", **options):
@@ -172,6 +164,21 @@ def test_the_highest_of_many_peaks_is_found(ode):
         heights = np.sin(10 * times) * (1 - (times / 10 - c) ** 2)
         found = model.evaluate({"c": c}).iloc[0]
         np.testing.assert_allclose(found, [heights.max(), times[heights.argmax()]], atol=3e-5)
+
+
+@pytest.mark.parametrize("by_scipy", [False, True])
+@pytest.mark.parametrize("end", [60, 7.6])
+def test_of_equal_peaks_the_first_counts(ode, monkeypatch, by_scipy, end):
+    if by_scipy:
+        monkeypatch.setattr(trajectories, "_STEP_LIMIT", 3)
+    model = ode({"x": "a*x - x*y", "y": "x*y - y"}, {"x": 2, "y": 1}, {"when": "peak_time(y)"}, end=end)
+    for a in (0.9, 1.0):
+
+        def rates(t, y, a=a):
+            return [a * y[0] - y[0] * y[1], y[0] * y[1] - y[1]]
+
+        turn = solve_ivp(rates, (0, 3), [2, 1], events=lambda t, y: y[0] - 1, rtol=1e-10, atol=1e-12)
+        assert model.evaluate({"a": a})["when"][0] == pytest.approx(turn.t_events[0][0], rel=1e-4)
 
 
 def test_a_plateau_peaks_at_the_end_whatever_the_noise_on_it(ode):

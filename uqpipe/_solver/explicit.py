@@ -1,18 +1,17 @@
 """The stages of Dormand and Prince's explicit step of order 5, with SciPy's coefficients.
 
 A Rosenbrock step is mostly linear algebra once a model is large, and its code can grow with the cube of the
-states. This step has none, but crawls on a stiff sample, and so gives that up early.
+states. This step has none, but crawls on a stiff sample and cannot slide, and so gives those up early.
 """
 
-from uqpipe._expressions.graph import TESTS, ZERO, Node, apply, in_order, total
+from uqpipe._expressions.graph import ZERO, Node, apply, substitute, total, where
 from uqpipe._solver.program import Routine, slots, smaller
-from uqpipe._solver.step import NEXT, NOW, RTOL, STEP, STEP_LIMIT, WHEN, Step, by_state, combined
+from uqpipe._solver.settings import NOW, RTOL, STEP, STEP_LIMIT, WHEN
+from uqpipe._solver.step import Step, by_state, combined
 
 # At the default tolerance, this many steps cost about what a whole Rosenbrock solution does.
 _WORTHWHILE_STEPS = 2000
 _HEAD_START = 0.1
-# The error estimate assumes smooth rates, and falls short by up to this factor where they jump.
-_ACROSS_A_JUMP = 100
 
 
 class DormandPrince(Step):
@@ -24,7 +23,8 @@ class DormandPrince(Step):
         latest, zeros = slots("k", size), [ZERO] * size
         k = [*(slots(f"k{s}_", size) for s in range(len(rows) - 1)), latest]
         # The last stage is at the end of the step, so `new` can hold each stage's point in turn.
-        rates = self.at(self._problem.rates.values(), self.new, WHEN)
+        crossing = {switch.sliding: ZERO for switch in self.problem.sliders}
+        rates = self.at(substitute(self.problem.rates.values(), crossing), self.new, WHEN)
         stage = Routine(
             "stage", {name: STEP * rate for name, rate in zip(latest, rates, strict=True)}, chained=True
         )
@@ -34,15 +34,11 @@ class DormandPrince(Step):
             attempt += [Routine(f"prepare{s + 1}", {WHEN: NOW + node * STEP, **by_state(columns)}), stage]
         for p, power in enumerate(self._powers if dense else ()):
             attempt.append(Routine(f"power{p + 1}", by_state([(power, combined(zeros, RK45.P[:, p], k))])))
-        doubt = 1 + _ACROSS_A_JUMP * self._jumps()
-        attempt.append(self._control([[doubt * error for error in combined(zeros, RK45.E, k)]]))
+        attempt.append(self._control([combined(zeros, RK45.E, k)], barred=self._sliding()))
 
-    def _jumps(self) -> Node:
-        """How many tests in the rates change their answer during the step."""
-        tests = [node for node in in_order(self._problem.rates.values()) if node.op in TESTS]
-        ends = zip(self.at(tests, self.old, NOW), self.at(tests, self.new, NEXT), strict=True)
-        return total(abs(before - after) for before, after in ends)
+    def _sliding(self) -> Node:
+        return total(switch.sliding for switch in self.problem.sliders)
 
     def _allowance(self) -> Node:
         whole = _WORTHWHILE_STEPS * apply("^", smaller(RTOL / 1e-6, 1), -0.2)
-        return smaller(whole * (_HEAD_START + NOW / self._problem.span), STEP_LIMIT)
+        return where(self._sliding(), 0, smaller(whole * (_HEAD_START + NOW / self.problem.span), STEP_LIMIT))

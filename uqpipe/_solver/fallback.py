@@ -13,9 +13,10 @@ import numpy as np
 from uqpipe._expressions.graph import Node
 from uqpipe._expressions.numeric import Formula, Values
 from uqpipe._model.system import TIME
-from uqpipe._solver.step import ATOL, FLOOR, MAX_STEP, RTOL, Problem
+from uqpipe._solver.problem import Problem
+from uqpipe._solver.settings import ATOL, FLOOR, MAX_STEP, RTOL
 from uqpipe._solver.switches import BETWEEN
-from uqpipe._solver.watchers import Requests
+from uqpipe._solver.watchers import EQUAL_PEAKS, Requests
 
 BAD_START = "an initial value is not a finite number"
 BLOW_UP = "the solution blows up"
@@ -126,24 +127,31 @@ class Fallback:
         return found
 
     def _peak(self, stretches: Sequence[_Stretch], expression: Node, values: Values) -> list[float]:
-        tops, ends = [], []
+        tops: list[tuple[float, float]] = []
+        grid: list[tuple[float, float]] = []
         for stretch in stretches:
             times = np.union1d(stretch.times, (stretch.times[1:] + stretch.times[:-1]) / 2)
             heights = self._on([stretch], expression, times, values)
-            ends += [heights[0], heights[-1]]
+            grid += zip(times, heights, strict=True)
             if np.isnan(heights).any():
                 return [np.nan] * 4
             # Of peaks that are nearly as high as each other, the grid may favour the wrong one.
             padded = np.concatenate([[-np.inf], heights, [-np.inf]])
             turns = np.flatnonzero((heights > padded[:-2]) & (heights >= padded[2:]))
-            for best in turns[np.argsort(-heights[turns], kind="stable")[:5]]:
+            high = turns[heights[turns] >= heights.max() - 0.01 * abs(heights.max())]
+            for best in {*turns[np.argsort(-heights[turns], kind="stable")[:5]], *high[:5]}:
                 near = times
                 for _ in range(6):
                     near = np.linspace(near[max(best - 1, 0)], near[min(best + 1, len(near) - 1)], 33)
                     closer = self._on([stretch], expression, near, values)
                     best = np.argmax(closer)
                 tops.append((closer[best], near[best]))
-        return [*max(tops, key=lambda top: top[0], default=(np.nan, np.nan)), ends[0], ends[-1]]
+        value = max(height for height, _ in tops)
+        level = value - EQUAL_PEAKS * abs(value)
+        first = min(time for height, time in tops if height >= level)
+        left = [time for time, height in grid if time > first and height < level]
+        _, when = max((top for top in tops if top[1] < min(left, default=np.inf)), key=lambda top: top[0])
+        return [value, when, grid[0][1], -np.inf if left else grid[-1][1]]
 
 
 def has_blown_up(first: np.ndarray, last: np.ndarray) -> np.ndarray:

@@ -1,8 +1,8 @@
 """The longest step that cannot jump over a short event whose time is not known beforehand.
 
 Error control sees only what a step's stages touch. A pulse such as cos(2πt/365) > 0.9999 or
-exp(−(t − 700)²), or a short spell above a threshold, could fall between them. So a step goes no further
-than Newton's estimate of the next such place, and the steps close in on it.
+exp(−(t − 700)²), or such a bell in a state, could fall between them. So a step goes no further than
+Newton's estimate of the next such place, and the steps close in on it.
 """
 
 import math
@@ -17,19 +17,28 @@ from uqpipe._solver.program import larger, smaller
 # threshold for long, so there the least step is longer.
 _ACROSS_TIME, _ACROSS_STATE = 1e-7, 1e-4
 _RADIANS = 0.5
+# A smooth function does its changing while its argument is within about 1 of zero. A factor, as in
+# 1/(1 + 1e6·exp(−t)), can move that place by up to _MOVED. There a step moves the argument by _STRIDE.
+_MOVED, _STRIDE = 30, 5
+_SMOOTH = ("exp", "^", "tanh", "sin", "cos")
 
 
 def horizon(
-    expressions: Sequence[Node], rates: Mapping[Node, Node], span: float, *, thresholds: bool
+    expressions: Sequence[Node],
+    rates: Mapping[Node, Node],
+    span: float,
+    *,
+    thresholds: bool,
+    states: bool = False,
 ) -> Node:
-    """An expression of states and time. Tests on states count only with `thresholds`."""
+    """An expression of states and time. Functions of `states`, and `thresholds` on them, count if asked."""
     on_states = dependants(expressions, rates)
     on_time = dependants(expressions, [TIME]) - on_states
     events = []
     for node in in_order(expressions):
         if node.op in ("<", "<=") and (node in on_time or (thresholds and node in on_states)):
             events.append((node, node.args[0] - node.args[1]))
-        elif node.op in ("exp", "^", "tanh", "sin", "cos") and node.args[-1] in on_time:
+        elif node.op in _SMOOTH and (node.args[-1] in on_time or (states and node.args[-1] in on_states)):
             events.append((node, node.args[-1]))
     slopes = along([distance for _, distance in events], {TIME: ONE, **rates})
     longest = constant(math.inf)
@@ -37,9 +46,15 @@ def horizon(
         if node.op in ("sin", "cos"):
             reach = _RADIANS / abs(slope)
         else:
-            # A smooth function does its changing while its argument is within about 1 of zero.
-            margin = 0 if node.op in ("<", "<=") else 1
-            reach = where(distance * slope < 0, (abs(distance) + margin) / abs(slope), math.inf)
-        least = span * (_ACROSS_STATE if node in on_states else _ACROSS_TIME)
+            nearing, margin = distance * slope < 0, 1 if node.op in _SMOOTH else 0
+            reach = where(nearing, abs(distance) + margin, math.inf)
+            if margin:
+                is_near = abs(distance) < _MOVED
+                limit = where(
+                    is_near, _STRIDE, where(nearing, larger(abs(distance) - _MOVED, _STRIDE), math.inf)
+                )
+                reach = smaller(limit, reach)
+            reach = reach / abs(slope)
+        least = span * (_ACROSS_STATE if node in on_states and node.op not in _SMOOTH else _ACROSS_TIME)
         longest = smaller(larger(least, reach), longest)
     return longest

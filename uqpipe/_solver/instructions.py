@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from uqpipe._expressions.graph import ONE, Node, apply, dependants, in_order, rewrite, substitute, symbols_in
-from uqpipe._solver.program import SIGNALS, Program, Routine, slot
+from uqpipe._solver.program import PHASES, SIGNALS, Program, Routine, slot
 
 
 class Instruction(NamedTuple):
@@ -37,7 +37,7 @@ class Code:
 
     def listing(self) -> str:
         """The kernel as text for a reader."""
-        phases = zip(("attempt", "search", "interpolate", "advance"), self.phases, strict=True)
+        phases = zip(PHASES, self.phases, strict=True)
         lines = [f"{phase}: {', '.join(each.name for each in routines)}" for phase, routines in phases]
         for routine, body in self.routines.items():
             lines += ["", f"{routine.name}:"]

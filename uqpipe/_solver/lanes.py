@@ -12,7 +12,7 @@ from llvmlite import ir
 
 from uqpipe._expressions.graph import Node
 from uqpipe._solver.codegen import LANES
-from uqpipe._solver.program import DUE, POINT, SEARCHING, SIGNALS, STATUS, Status
+from uqpipe._solver.program import DUE, PHASES, POINT, SEARCHING, SIGNALS, STATUS, Status
 
 # schedule(slots, records, series, phases, bytecodes, rows, inputs, kept, emitted, points), where records
 # has the shape (inputs, rows) and series the shape (emitted, rows, points).
@@ -45,14 +45,17 @@ class _Scheduler(ir.IRBuilder):
         with self.each_lane(_MASK(-1)) as lane:
             self.take_sample(lane)
         with self.while_any(None):
-            self.run_phase(0)
+            self.run_phase("attempt")
             with self.while_any(SEARCHING):
-                self.run_phase(1)
+                self.run_phase("locate")
+            self.run_phase("watch")
+            with self.while_any(SEARCHING):
+                self.run_phase("search")
             with self.while_any(DUE) as due:
-                self.run_phase(2)
+                self.run_phase("interpolate")
                 with self.each_lane(due) as lane:
                     self.store_point(lane)
-            self.run_phase(3)
+            self.run_phase("advance")
             with self.each_lane(self.signalling(STATUS)) as lane:
                 self.hand_back(lane)
                 self.take_sample(lane)
@@ -85,7 +88,8 @@ class _Scheduler(ir.IRBuilder):
                 value, self.cell(self.series, self.add(self.mul(k, self.rows), row), self.points, point)
             )
 
-    def run_phase(self, number: int) -> None:
+    def run_phase(self, name: str) -> None:
+        number = PHASES.index(name)
         phase, bytecode = (
             self.load(self.gep(table, [_INT(number)])) for table in (self.phases, self.bytecodes)
         )

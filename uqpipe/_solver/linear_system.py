@@ -15,9 +15,9 @@ _WORTHWHILE = 8
 
 
 def step_matrix(
-    rates: Sequence[Node], states: Sequence[Node], shift: Node
+    rates: Sequence[Node], states: Sequence[Node], shifts: Sequence[Node]
 ) -> tuple[int, dict[tuple[int, int], Node]]:
-    """The size and entries of shift·I − J. Unknowns past the states belong to shared totals."""
+    """The size and entries of diag(shifts) − J. Unknowns past the states belong to shared totals."""
     totals = _shared_totals(rates, states)
     unknowns = {total: symbol(f"[total {k}]") for k, total in enumerate(totals)}
     rows = substitute(rates, unknowns)
@@ -25,7 +25,7 @@ def step_matrix(
         rows += substitute([total], {other: name for other, name in unknowns.items() if other is not total})
     entries = jacobian(rows, [*states, *unknowns.values()])
     values = substitute(entries.values(), {name: total for total, name in unknowns.items()})
-    matrix = {(i, i): shift if i < len(states) else ONE for i in range(len(rows))}
+    matrix = {(i, i): shifts[i] if i < len(states) else ONE for i in range(len(rows))}
     for key, value in zip(entries, values, strict=True):
         matrix[key] = matrix.get(key, ZERO) - value
     return len(rows), matrix

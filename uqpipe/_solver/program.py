@@ -27,6 +27,7 @@ def smaller(a: Operand, b: Operand) -> Node:
 
 # The slots that the lane scheduler reads, in the order in which it expects them.
 STATUS, SEARCHING, DUE, POINT = SIGNALS = tuple(map(slot, ("status", "searching", "due", "point")))
+PHASES = ("attempt", "locate", "watch", "search", "interpolate", "advance")
 
 
 class Status(IntEnum):
@@ -54,7 +55,9 @@ class Program:
     """What the lane scheduler repeats until every sample is done:
 
         attempt
-        while any lane is SEARCHING: search
+        while any lane is SEARCHING: locate, where a switch is crossed within the step
+        watch
+        while any lane is SEARCHING: search, for a peak
         while any lane is DUE: interpolate, and store `emitted` as the series' entry before POINT
         advance
 
@@ -64,10 +67,12 @@ class Program:
     start: dict[Node, Node] = field(default_factory=lambda: dict.fromkeys(SIGNALS, ZERO))
     emitted: list[Node] = field(default_factory=list)
     attempt: list[Routine] = field(default_factory=list)
+    locate: list[Routine] = field(default_factory=list)
+    watch: list[Routine] = field(default_factory=list)
     search: list[Routine] = field(default_factory=list)
     interpolate: list[Routine] = field(default_factory=list)
     advance: list[Routine] = field(default_factory=list)
 
     @property
     def phases(self) -> Sequence[list[Routine]]:
-        return self.attempt, self.search, self.interpolate, self.advance
+        return [getattr(self, phase) for phase in PHASES]

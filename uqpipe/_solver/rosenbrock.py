@@ -9,17 +9,21 @@ from uqpipe._model.system import TIME
 from uqpipe._solver import rodas
 from uqpipe._solver.linear_system import step_matrix
 from uqpipe._solver.program import Routine, slot, slots
-from uqpipe._solver.step import NOW, PER_STEP, STEP, WHEN, Step, by_state, combined
+from uqpipe._solver.settings import NOW, PER_STEP, STEP, WHEN
+from uqpipe._solver.step import Step, by_state, combined
 
 _RUNAWAY = slot("runaway")
 
 
 class Rosenbrock(Step):
     def _stages(self, dense: bool) -> None:
-        attempt, rates = self._program.attempt, list(self._problem.rates.values())
+        attempt, rates = self._program.attempt, list(self.problem.rates.values())
         self._k = [slots(f"k{s}_", len(rates)) for s in range(len(rodas.B))]
         self._point, self._extra, self._solved = (slots(name, len(rates)) for name in ("u", "extra", "k"))
-        size, matrix = step_matrix(rates, self.states, PER_STEP * (1 / rodas.GAMMA))
+        # The share of a switch that slides has no derivative in its equation: Rodas5P takes such rows too.
+        masses = {switch.on: 1 - switch.sliding for switch in self.problem.sliders}
+        self._per_step = [masses.get(state, ONE) * PER_STEP for state in self.states]
+        size, matrix = step_matrix(rates, self.states, [each * (1 / rodas.GAMMA) for each in self._per_step])
         plan = plan_elimination(size, matrix)
         factors = factorise(plan, dict(zip(matrix, self.at(matrix.values(), self.old, NOW), strict=True)))
         stored: dict[Node, Node] = {}
@@ -50,7 +54,9 @@ class Rosenbrock(Step):
             else:
                 point = combined(self.old, a, k)
             sums = combined([ZERO] * len(rates), c, k)
-            extra = [PER_STEP * part + d * drift for part, drift in zip(sums, drifts, strict=True)]
+            extra = [
+                per * part + d * drift for per, part, drift in zip(self._per_step, sums, drifts, strict=True)
+            ]
             columns = [(self._point, point), (self._extra, extra), *([(self._k[s - 1], k[-1])] if s else [])]
             attempt += [Routine(f"prepare{s + 1}", {WHEN: NOW + node * STEP, **by_state(columns)}), stage]
         self._conclude(stage if dense else None)
@@ -74,7 +80,7 @@ class Rosenbrock(Step):
         columns = [
             (self._powers[0], powers[0]),
             (self._point, combined(self.old, [1 / 2, 1 / 4, 1 / 8, 1 / 16], powers)),
-            (self._extra, [-PER_STEP * slope for slope in slopes]),
+            (self._extra, [-per * slope for per, slope in zip(self._per_step, slopes, strict=True)]),
         ]
         midpoint = Routine("prepare_midpoint", {WHEN: NOW + 0.5 * STEP, **by_state(columns)})
         attempt += [midpoint, stage, self._control([self._k[-1], self._solved], _RUNAWAY)]

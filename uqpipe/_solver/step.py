@@ -3,64 +3,45 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import reduce
 
 from uqpipe._expressions.calculus import jacobian
-from uqpipe._expressions.graph import (
-    ZERO,
-    Node,
-    apply,
-    constant,
-    maximum,
-    substitute,
-    total,
-    where,
-)
+from uqpipe._expressions.graph import ZERO, Node, apply, constant, maximum, substitute, total, where
 from uqpipe._model.system import TIME
+from uqpipe._solver.accuracy import Accuracy
+from uqpipe._solver.crossings import Crossings
+from uqpipe._solver.problem import Problem
 from uqpipe._solver.program import STATUS, Program, Routine, Status, larger, slot, slots, smaller
+from uqpipe._solver.rounding import SLACK, under_roots
+from uqpipe._solver.settings import ACCEPTED, ATTEMPTS, MAX_STEP, NEXT, NOW, PER_STEP, RTOL, STEP, STEP_LIMIT
+from uqpipe._solver.settings import ATOL as ATOL
+from uqpipe._solver.settings import FLOOR as FLOOR
 from uqpipe._solver.switches import BETWEEN
 
-# Given with the parameters, so that one kernel serves every tolerance. FLOOR is the least absolute
-# tolerance of a vanishing group.
-RTOL, ATOL, FLOOR, MAX_STEP, STEP_LIMIT = map(slot, ("rtol", "atol", "floor", "max_step", "step_limit"))
-NOW, NEXT, STEP, ACCEPTED, ATTEMPTS = map(slot, ("now", "next", "h", "accepted", "attempts"))
-PER_STEP, WHEN, _WANTED, _PROPOSED = map(slot, ("per_h", "when", "wanted", "proposed"))
-
-# A member of a vanishing group needs relative accuracy until it is this share of the group.
-_SHARE_OF_GROUP = 1e-3
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """`rates` read BETWEEN where time switches them. The last `integrals` states feed nothing back.
-
-    A step ends at each of the `stops`, and is no longer than the `horizon` at its start.
-    """
-
-    rates: Mapping[Node, Node]
-    initial: Mapping[Node, Node]
-    stops: Sequence[Node]
-    horizon: Node
-    end: Node
-    span: float  # the scale of time
-    groups: Sequence[tuple[Node, ...]]
-    integrals: int = 0
+_WANTED, _PROPOSED, _STOP = map(slot, ("wanted", "proposed", "stop"))
 
 
 class Step(ABC):
     """Adds the attempt to `program`. `dense` also gives an interpolant, of degree four."""
 
     def __init__(self, program: Program, problem: Problem, *, dense: bool) -> None:
-        self._program, self._problem = program, problem
+        self._program, self.problem = program, problem
         self.states = list(problem.rates)
         size = len(self.states)
         self.old, self.new = slots("y", size), slots("new", size)
         self._powers = [slots(f"theta{p + 1}_", size) for p in range(4)]
         program.start |= dict(zip(self.old, problem.initial.values(), strict=True))
         program.start |= {NOW: ZERO, ATTEMPTS: ZERO, _WANTED: self._first_step()}
+        self._accuracy = Accuracy(problem)
+        program.start |= self._accuracy.start
+        self._find_stop()
+        if problem.switches:
+            crossings = Crossings(program, problem, self, self._accuracy.absolute(_WANTED))
+            crossings.set_switches()
         self._choose_size()
-        self._stages(dense)
+        self._stages(dense or bool(problem.switches))
+        if problem.switches:
+            crossings.locate(self._powers)
 
     def at(self, expressions: Iterable[Node], values: Sequence[Node], time: Node) -> list[Node]:
         return substitute(expressions, {**dict(zip(self.states, values, strict=True)), TIME: time})
@@ -74,9 +55,18 @@ class Step(ABC):
 
     def advance(self, finished: Node, new: Sequence[Node], others: Mapping[Node, Node]) -> None:
         """End the attempt: an accepted step moves the states to `new`. `finished` is a Status."""
-        stuck = 1e-15 * NOW + 1e-30 * self._problem.span > _PROPOSED
+        stuck = 1e-15 * NOW + 1e-30 * self.problem.span > _PROPOSED
         trouble = where(stuck, Status.STEP_TOO_SMALL, (self._allowance() <= ATTEMPTS) * Status.TOO_MANY_STEPS)
-        assignments = {old: where(ACCEPTED, value, old) for old, value in zip(self.old, new, strict=True)}
+        values, rooted = (
+            dict(zip(self.states, new, strict=True)),
+            under_roots(list(self.problem.rates.values())),
+        )
+        assignments = self._accuracy.after(values)
+        for (state, value), old in zip(values.items(), self.old, strict=True):
+            # A root can bring a state to 0 in a finite time, and the last step may take it a little past.
+            if state in rooted:
+                value = where((old > 0) * (value < 0) * (value >= -SLACK * ATOL), 0, value)
+            assignments[old] = where(ACCEPTED, value, old)
         assignments |= {
             STATUS: where(STATUS, STATUS, where(ACCEPTED * finished, finished, trouble)),
             NOW: where(ACCEPTED, NEXT, NOW),
@@ -90,50 +80,49 @@ class Step(ABC):
         return STEP_LIMIT
 
     def _first_step(self) -> Node:
-        problem = self._problem
+        problem = self.problem
         entries = jacobian(list(problem.rates.values()), self.states)
         own_rates = [abs(entry) for (i, j), entry in entries.items() if i == j]
-        fastest = substitute([maximum(1e-300, *own_rates)], {**problem.initial, TIME: ZERO, BETWEEN: ZERO})[0]
+        fastest = problem.at_start([maximum(1e-300, *own_rates)])[0]
         return smaller(
             larger(apply("^", RTOL, 0.2) / fastest, 1e-12 * problem.span),
             smaller(MAX_STEP, problem.span / 100),
         )
 
-    def _choose_size(self) -> None:
-        stop = self._problem.end
-        for time in self._problem.stops:
+    def _find_stop(self) -> None:
+        stop = self.problem.end
+        for time in self.problem.stops:
             stop = smaller(where(time > NOW, time, math.inf), stop)
-        between, wanted = 0.5 * (NOW + stop), _WANTED
-        if self._problem.horizon.op != "constant":
-            horizon = substitute(self.at([self._problem.horizon], self.old, NOW), {BETWEEN: between})[0]
-            wanted = smaller(horizon, wanted)
+        self._program.attempt.append(Routine("find_stop", {_STOP: stop, BETWEEN: 0.5 * (NOW + stop)}))
+
+    def _choose_size(self) -> None:
+        wanted = _WANTED
+        if self.problem.horizon.op != "constant":
+            wanted = smaller(self.at([self.problem.horizon], self.old, NOW)[0], wanted)
         # Stretching a step a little is better than leaving a sliver before the stop.
-        lands = stop - NOW <= 1.02 * wanted
-        size = where(lands, stop - NOW, wanted)
-        assignments = {
-            STEP: size,
-            PER_STEP: 1 / size,
-            NEXT: where(lands, stop, NOW + size),
-            BETWEEN: between,
-        }
+        lands = 1.02 * wanted >= _STOP - NOW
+        size = where(lands, _STOP - NOW, wanted)
+        assignments = {STEP: size, PER_STEP: 1 / size, NEXT: where(lands, _STOP, NOW + size)}
         self._program.attempt.append(Routine("choose_size", assignments))
 
     @abstractmethod
     def _stages(self, dense: bool) -> None:
         """Add the routines that fill `new`, and the powers of the interpolant if `dense`, and the control."""
 
-    def _control(self, estimates: Sequence[Sequence[Node]], runaway: Node = ZERO) -> Routine:
-        """Judge the step by its error `estimates`. One that is a `runaway` is refused whatever they say."""
-        problem = self._problem
+    def _control(
+        self, estimates: Sequence[Sequence[Node]], runaway: Node = ZERO, *, barred: Node = ZERO
+    ) -> Routine:
+        """Judge the step by its error `estimates`. A `runaway` or `barred` one is refused all the same."""
+        problem = self.problem
         sizes = {
             state: larger(abs(old), abs(new))
             for state, old, new in zip(self.states, self.old, self.new, strict=True)
         }
-        atol = dict.fromkeys(self.states, ATOL)
-        for group in sorted(problem.groups, key=len, reverse=True):
-            size = total(sizes[state] for state in group)
-            atol |= dict.fromkeys(group, FLOOR + _SHARE_OF_GROUP * RTOL * size if len(group) > 1 else FLOOR)
-            runaway = where(size, runaway, 0)  # what is absent cannot grow
+        atol = dict(
+            zip(self.states, self.at(self._accuracy.absolute(STEP).values(), self.new, NEXT), strict=True)
+        )
+        for group in problem.groups:
+            runaway = where(total(sizes[state] for state in group), runaway, 0)  # what is absent cannot grow
         terms = []
         for i, state in enumerate(self.states):
             weight = 1 / (atol[state] + RTOL * sizes[state])
@@ -141,7 +130,7 @@ class Step(ABC):
             # An integrand that is undefined spoils its own integral, and nothing else.
             terms.append(larger(term, 0) if i >= len(self.states) - problem.integrals else term)
         square = smaller(total(terms), 1e12)
-        square = where(runaway, larger(square, 1e3), square)
+        square = where(runaway + barred, larger(square, 1e3), square)
         # The ideal factor is square^(−1/10). Square roots vectorise where powers do not, and give −3/32.
         root = reduce(lambda x, _: apply("sqrt", x), range(4), square + 1e-30)
         factor = smaller(0.9 / (root * apply("sqrt", root)), 6)

@@ -49,11 +49,12 @@ def find_switches(expressions: Sequence[Node], states: Sequence[Node]) -> Switch
     on_states, on_time = dependants(expressions, states), dependants(expressions, [TIME])
     pieces: dict[Node, _Pieces] = {TIME: [(ZERO, ONE)]}
     times: dict[Node, None] = {}
+    ramps: set[Node] = set()
     tests, erratic = [], False
     for node in in_order(expressions):
         if node in on_states or node is TIME:
-            erratic |= node.op in (*TESTS, "min", "max", "abs") and node in on_time
-        elif node not in on_time:
+            continue
+        if node not in on_time:
             pieces[node] = [(node, ZERO)]
         elif all(pieces.get(arg) == [(arg, ZERO)] for arg in node.args):
             pieces[node] = [(node, ZERO)]  # level between switches, like its operands
@@ -63,6 +64,8 @@ def find_switches(expressions: Sequence[Node], states: Sequence[Node]) -> Switch
                 times |= {-a / b: None for a, b in found if b is not ZERO}
                 pieces[node] = [(node, ZERO)]
                 tests.append(node)
+        elif _is_ramp(node, pieces, ramps):
+            ramps.add(node)
         else:
             erratic = True
     # The pieces of a later test may hold an earlier one, so each root is taken for both of its outcomes.
@@ -70,6 +73,14 @@ def find_switches(expressions: Sequence[Node], states: Sequence[Node]) -> Switch
     frozen = dict(zip(tests, substitute(tests, {TIME: BETWEEN}), strict=True))
     located = [root for root in dict.fromkeys(roots) if TIME not in symbols_in([root])]
     return Switched(substitute(expressions, frozen), located, erratic or len(located) < len(set(roots)))
+
+
+def _is_ramp(node: Node, pieces: dict[Node, _Pieces], ramps: set[Node]) -> bool:
+    """Whether time enters only by exponentials of straight lines, whose features the horizon finds."""
+    others = [arg for arg in node.args if arg not in ramps and pieces.get(arg) != [(arg, ZERO)]]
+    if node.op in ("exp", "tanh", "^") and others == [node.args[-1]]:
+        return node.args[-1] in pieces and ramps.isdisjoint(node.args)
+    return not others and node.op not in ("sin", "cos")
 
 
 def _as_where(op: str, *args: Node) -> Node | None:

@@ -2,21 +2,25 @@
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uqpipe._expressions.graph import ZERO, constant, maximum
+from uqpipe._expressions.graph import ZERO, Node, constant, maximum
 from uqpipe._expressions.numeric import Formula, Values, take
-from uqpipe._model.system import Measure, System
+from uqpipe._model.system import TIME, Measure, System
 from uqpipe._solver.explicit import DormandPrince
 from uqpipe._solver.fallback import BAD_START, BLOW_UP, OUT_OF_STEPS, Fallback, has_blown_up
 from uqpipe._solver.horizon import horizon
 from uqpipe._solver.kernel import Kernel, Outcome
+from uqpipe._solver.problem import Problem
 from uqpipe._solver.program import STATUS, Program, Status, slot, smaller
 from uqpipe._solver.rosenbrock import Rosenbrock
-from uqpipe._solver.step import ATOL, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT, Problem, Step
+from uqpipe._solver.rounding import tamed
+from uqpipe._solver.settings import ATOL, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT
+from uqpipe._solver.step import Step
 from uqpipe._solver.switches import find_switches
+from uqpipe._solver.thresholds import find_thresholds
 from uqpipe._solver.tolerance import Tolerance
 from uqpipe._solver.watchers import Requests, watch_peaks, watch_series, watch_times
 
@@ -44,7 +48,7 @@ class _Watched:
     def __init__(self, method: type[Step], problem: Problem, requests: Requests) -> None:
         program, own = Program(), len(problem.rates) - problem.integrals
         step = method(program, problem, dense=bool(requests.series or requests.peaked))
-        self.states, self.integrals = step.old[:own], step.old[own:]
+        self.states, self.integrals = step.old[: own - len(problem.sliders)], step.old[own:]
         self.at = watch_times(program, step, requests.at)
         self.peaks = [(p.value, p.time, p.first, p.last) for p in watch_peaks(program, step, requests.peaked)]
         watch_series(program, step, requests.series, problem.span, len(requests.times))
@@ -73,23 +77,27 @@ class Trajectories:
             rates,
             {state: system.initial.get(state, ZERO) for state in rates},
             [time for time in dict.fromkeys([*switched.times, *times]) if time is not end],
-            horizon(switched.expressions, rates, system.end, thresholds=True),
+            horizon(switched.expressions, rates, system.end, thresholds=False, states=True),
             end,
             system.end,
             system.vanishing_groups(),
             len(self._integrals),
         )
-        requests = Requests(
-            [(measure.expression, measure.time) for measure in self._at],
-            [measure.expression for measure in self._series],
-            system.times,
-            switched.expressions[len(rates) :],
-        )
+        peaked, shown = switched.expressions[len(rates) :], [m.expression for m in (*self._at, *self._series)]
+
+        def requests(peaked: Sequence[Node], shown: Sequence[Node]) -> Requests:
+            return Requests(list(zip(shown, times, strict=False)), shown[len(times) :], system.times, peaked)
+
+        located = find_thresholds(rates, peaked, shown)
+        self._task = problem.with_switches(located), requests(located.watched, located.shown)
+        plain = [tamed(part, [*rates, TIME]) for part in (list(rates.values()), peaked, shown)]
+        longest = horizon(switched.expressions, rates, system.end, thresholds=True, states=True)
+        unlocated = replace(problem, rates=dict(zip(rates, plain[0], strict=True)), horizon=longest)
         self._max_step = system.max_step or system.end * (_ERRATIC_STEP if switched.erratic else 1)
         self._initial = Formula(list(system.initial.values()))
-        self._fallback = Fallback(problem, requests)
+        self._fallback = Fallback(unlocated, requests(*plain[1:]))
         self.is_explicit = len(system.rates) > _LARGE
-        self._first = _Watched(DormandPrince if self.is_explicit else Rosenbrock, problem, requests)
+        self._first = _Watched(DormandPrince if self.is_explicit else Rosenbrock, *self._task)
         self._stiff: _Watched | None = None
         self._lock = threading.Lock()
 
@@ -143,9 +151,7 @@ class Trajectories:
         outcome = self.kernel(values, rows)
         if self.is_explicit and len(stiff := np.flatnonzero(outcome.slots[STATUS] == Status.TOO_MANY_STEPS)):
             with self._lock:
-                self._stiff = self._stiff or _Watched(
-                    Rosenbrock, self._fallback.problem, self._fallback.requests
-                )
+                self._stiff = self._stiff or _Watched(Rosenbrock, *self._task)
             again = self._stiff.kernel(take(values, stiff), len(stiff))
             outcome.series[:, stiff] = again.series
             for name, column in outcome.slots.items():

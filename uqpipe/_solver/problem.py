@@ -1,0 +1,54 @@
+"""What a kernel is to solve."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from uqpipe._expressions.graph import ZERO, Node, substitute, where
+from uqpipe._model.system import TIME
+from uqpipe._solver.switches import BETWEEN
+from uqpipe._solver.thresholds import Switch, Switched
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`rates` read BETWEEN where time switches them. The last `integrals` states feed nothing back.
+
+    A step ends at each of the `stops`, and is no longer than the `horizon` at its start. `groups` are sets of
+    states that stay at zero once all are there.
+    """
+
+    rates: Mapping[Node, Node]
+    initial: Mapping[Node, Node]
+    stops: Sequence[Node]
+    horizon: Node
+    end: Node
+    span: float  # the scale of time
+    groups: Sequence[tuple[Node, ...]]
+    integrals: int = 0
+    switches: Sequence[Switch] = ()
+
+    @property
+    def sliders(self) -> list[Switch]:
+        return [switch for switch in self.switches if switch.order]
+
+    def with_switches(self, switched: Switched) -> "Problem":
+        """Each switch that can slide adds a state before the integrals, its share of the time on.
+
+        While it slides, that state's "rate" is a quantity to be held at 0.
+        """
+        rows, own = list(switched.rates.items()), len(self.rates) - self.integrals
+        shares = [
+            (each.on, where(each.sliding, each.motion[-1], 0)) for each in switched.switches if each.order
+        ]
+        rates = dict([*rows[:own], *shares, *rows[own:]])
+        problem = replace(self, rates=rates, switches=switched.switches)
+        return replace(problem, initial=dict(zip(rates, problem.at_start(rates), strict=True)))
+
+    def at_start(self, expressions: Iterable[Node]) -> list[Node]:
+        """In terms of the parameters alone."""
+        values = {**self.initial, TIME: ZERO, BETWEEN: ZERO}
+        for switch in self.switches:
+            values |= {switch.sliding: ZERO, switch.resting: ZERO}
+            values[switch.on], closed = substitute([switch.test, switch.is_closed], values)
+            values |= {switch.resting: closed} if switch.resting is not ZERO else {}
+        return substitute(expressions, values)
