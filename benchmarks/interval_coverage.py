@@ -1,15 +1,15 @@
 """How often the 95% intervals cover the truth, over many seeds.
 
-    python benchmarks/interval_coverage.py [--seeds 200]
+    python benchmarks/interval_coverage.py [--seeds 200] [--method efast]
 
 Prints a Markdown table. Exits with 1 if a case that is held to it covers less than 90% of the time: over all
-its parameters at either size, or for any one parameter at the default size.
+its parameters at either size, or for any one parameter at the default size. Empty intervals are not counted.
 """
 
 import argparse
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -88,6 +88,31 @@ def long_product() -> Case:
     )
 
 
+def skewed_sum() -> Case:
+    variances = np.array([np.expm1(0.49) * np.exp(0.49), 3.4**2 / 12])
+    truth = dict.fromkeys(["sobol_first", "sobol_total"], variances / variances.sum())
+    return Case(
+        "Skewed sum",
+        "sobol",
+        (0, 1),
+        2,
+        lambda u: np.exp(0.7 * special.ndtri(u[:, 0])) + 3.4 * u[:, 1],
+        truth,
+    )
+
+
+def thresholds() -> Case:
+    truth = product_indices(np.array([7 / 3, 1, 1 / 27]))
+    return Case(
+        "Thresholds", "sobol", (0, 1), 3, lambda u: (u[:, 0] > 0.7) * (u[:, 1] > 0.5) * (1 + u[:, 2]), truth
+    )
+
+
+def by_efast(case: Case) -> Case:
+    truth = {f"efast_{order}": case.truth[f"sobol_{order}"] for order in ("first", "total")}
+    return replace(case, method="efast", truth=truth)
+
+
 def linear_gaussian() -> Case:
     """Spearman's correlation of jointly normal variables is (6/π)·asin(ρ/2); PRCCs follow by inversion."""
     b = np.array([4, -2, 1, 0.5, 0.2, 0])
@@ -117,8 +142,8 @@ def coverage(case: Case, samples: int, seeds: int) -> dict[str, tuple[np.ndarray
         value, low, high = np.stack(found[name], axis=1)
         error = np.sqrt(np.mean((value - truth) ** 2, axis=0))
         results[name] = (
-            ((low <= truth) & (truth <= high)).mean(axis=0),
-            (high - low).mean(axis=0) / (2 * 1.96 * error),
+            ((low <= truth) & (truth <= high)).sum(axis=0) / (~np.isnan(low)).sum(axis=0),
+            np.nanmean(high - low, axis=0) / (2 * 1.96 * error),
         )
     return results
 
@@ -126,12 +151,15 @@ def coverage(case: Case, samples: int, seeds: int) -> dict[str, tuple[np.ndarray
 def main() -> int:
     parser = argparse.ArgumentParser(description="How often the 95% intervals cover the truth.")
     parser.add_argument("--seeds", type=int, default=200)
-    seeds, short = parser.parse_args().seeds, False
+    parser.add_argument("--method", choices=["prcc", "sobol", "efast"], help="Only the cases of this method.")
+    options, short = parser.parse_args(), False
+    cases = [ishigami(), sobol_g(), linear_gaussian(), long_product(), lognormal()]
+    cases += map(by_efast, [ishigami(), skewed_sum(), thresholds(), lognormal()])
     print("| Model | Index | Samples | Coverage | Worst parameter | Width over what is needed |")
     print("|---|---|---|---|---|---|")
-    for case in (ishigami(), sobol_g(), linear_gaussian(), long_product(), lognormal()):
+    for case in (case for case in cases if options.method in (None, case.method)):
         for samples in SIZES:
-            for name, (covered, width) in coverage(case, samples, seeds).items():
+            for name, (covered, width) in coverage(case, samples, options.seeds).items():
                 figures = f"{covered.mean():.1%} | {covered.min():.1%} | {width.min():.1f}–{width.max():.1f}"
                 print(f"| {case.title} | `{name}` | {samples} | {figures} |", flush=True)
                 short |= case.held and (covered.min() if samples == SIZES[-1] else covered.mean()) < REQUIRED

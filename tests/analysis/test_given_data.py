@@ -24,14 +24,34 @@ def test_delta_matches_the_gaussian_case_however_skewed_the_output(study_data, r
 
 
 @pytest.mark.parametrize("method", ["pawn", "delta"])
-def test_a_sorted_table_with_ties_keeps_an_idle_input_at_the_noise_floor(study_data, rows, method):
-    random = np.random.default_rng(1)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sorted_table_with_ties_keeps_an_idle_input_at_the_noise_floor(study_data, rows, method, seed):
+    random = np.random.default_rng(seed)
     x = np.column_stack([np.repeat([0.0, 1.0], 200), random.integers(2, size=400), np.ones(400)])
     y = np.round(2 * x[:, 0] + random.normal(size=400))
-    order = np.argsort(y)
+    order = np.lexsort((random.random(400), y))
     found = rows(study_data(x[order], y[order], [method]), method)
-    assert found.loc["a", "value"] > 2 * found.loc["(dummy)", "high"]
-    assert list(found["note"]) == ["", "within the noise floor of the dummy", "the input is constant", ""]
+    floor, top = found.loc["(dummy)", ["value", "high"]]
+    assert found.loc["a", "value"] > 2 * top
+    # One idle input in forty passes the dummy's interval, and next to none goes three times as far.
+    assert found.loc["b", "value"] - floor < 3 * (top - floor)
+    idle = "within the noise floor of the dummy" * bool(found.loc["b", "value"] <= top)
+    assert list(found["note"]) == ["", idle, "the input is constant", ""]
+
+
+@pytest.mark.parametrize("method", ["pawn", "delta"])
+def test_one_value_of_an_integer_is_seen(study, rows, method):
+    found = rows(study(lambda a, b: 10 * (np.floor(5 * a) == 2) + b, 2, [method]), method)
+    assert found.loc["a", "value"] > 1.5 * found.loc["(dummy)", "high"]
+
+
+@pytest.mark.parametrize(("periods", "flagged"), [(1, False), (2, False), (10, True), (31.5, True)])
+def test_an_effect_that_repeats_within_a_slice_is_pointed_out(study, rows, periods, flagged):
+    result = study(lambda a, b: np.cos(2 * np.pi * periods * a) + b, 2, ["pawn"])
+    assert list(rows(result, "pawn")["note"].str.contains("finer than the slices")) == [flagged, False, False]
+    assert ["within a slice" in warning and "y (of a)" in warning for warning in result.warnings] == [
+        True
+    ] * flagged
 
 
 def test_a_long_series_is_thinned_and_says_so(study):

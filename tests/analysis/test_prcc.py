@@ -31,6 +31,8 @@ def test_ranks_are_scipys(values):
 def test_values_and_p_values_match_a_regression_on_ranks(study_data, rows, digits):
     x = table(columns=4).round(digits)
     y = (np.exp(x[:, 0]) - x[:, 1] + 0.2 * x[:, 2] + table(seed=1)[:, 0]).round(digits)
+    distinct = np.unique(x, axis=0, return_index=True)[1]
+    x, y = x[distinct], y[distinct]
     found = rows(study_data(x, y), "prcc").drop("(dummy)")
     value, p_value = by_regression(x, y)
     np.testing.assert_allclose(found["value"], value, atol=1e-12)
@@ -141,7 +143,7 @@ def test_values_below_the_solvers_tolerance_are_pointed_out(study, rows):
 
 def test_convergence_on_a_sorted_table_is_not_misled_by_its_order(study_data):
     x = table(2048, 2)
-    x = x[np.argsort(x.sum(axis=1))]
+    x = x[np.argsort(x.sum(axis=1), kind="stable")]
     steps = study_data(x, x[:, 0] + x[:, 1] + table(2048, seed=1)[:, 0]).convergence.query("parameter == 'a'")
     assert list(steps["samples"]) == [128, 256, 512, 1024, 2048]
     np.testing.assert_allclose(steps["value"], 0.68, atol=0.12)

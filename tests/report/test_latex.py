@@ -86,7 +86,7 @@ def test_any_text_becomes_ascii_with_no_live_special(text):
         ("prcc", {"mckay1979", "marino2008", "holm1979", "herman2017", "iwanaga2022"}),
         ("sobol", {"sobol2001", "saltelli2010", "jansen1999"}),
         ("morris", {"mckay1979", "morris1991", "campolongo2007", "herman2017", "iwanaga2022"}),
-        ("efast", {"mckay1979", "saltelli1999", "herman2017", "iwanaga2022"}),
+        ("efast", {"mckay1979", "saltelli1999", "jansen1999", "herman2017", "iwanaga2022"}),
         ("pawn", {"mckay1979", "pianosi2018", "herman2017", "iwanaga2022"}),
         ("delta", {"mckay1979", "borgonovo2007", "plischke2013", "herman2017", "iwanaga2022"}),
     ],

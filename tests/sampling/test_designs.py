@@ -53,31 +53,53 @@ def test_latin_design_is_salibs_and_ignores_groups():
     np.testing.assert_array_equal(whole(design), latin.sample(problem(3), 50, seed=0))
 
 
-def test_morris_design_is_salibs():
+def test_the_first_morris_design_is_salibs():
     groups = ["g", "h", "g"]
-    design = make_design("morris", cube(3, groups), samples=30, seed=1)
+    design = make_design("morris", cube(3, groups), samples=30, seed=1, edition=1)
     np.testing.assert_allclose(whole(design), morris.sample(problem(3, groups), 10, seed=1), atol=1e-15)
 
 
-def test_morris_spans_the_central_95_percent_of_an_unbounded_distribution():
-    values = whole(make_design("morris", MIXED, samples=200, seed=0))
-    assert (values[:, 0].min(), values[:, 0].max()) == (0, 1)
-    np.testing.assert_allclose([values[:, 1].min(), values[:, 1].max()], stats.norm(1, 2).interval(0.95))
+def test_a_morris_trajectory_moves_each_factor_once_and_far_enough():
+    design = make_design("morris", cube(3, ["g", "h", "g"]), samples=300, seed=1)
+    moves = np.abs(np.diff(whole(design).reshape(100, 3, 3), axis=1))
+    assert {tuple(step) for step in moves.reshape(-1, 3) > 0} == {(True, False, True), (False, True, False)}
+    assert ((moves > 0).sum(axis=1) == 1).all()
+    assert 0.25 <= moves[moves > 0].min() < moves.max() <= 0.75
 
 
-def test_each_efast_curve_gives_its_own_parameter_the_highest_frequency():
+@given(
+    count=st.integers(2, 40),
+    spare=st.integers(2, 9),
+    seed=st.integers(0, 99),
+    group=st.sampled_from(["", "g"]),
+)
+def test_morris_tries_every_value_of_an_integer(count, spare, seed, group):
+    whole_number, other = cube(2, [group, group])
+    whole_number = replace(whole_number, distribution="integer", low=-3, high=count - 4)
+    design = make_design(
+        "morris", [whole_number, other], samples=(count + spare) * (3 - bool(group)), seed=seed
+    )
+    assert set(whole(design)[:, 0]) == set(range(-3, count - 3))
+    assert len(design.notices) == 1
+
+
+def test_morris_says_when_an_integer_has_more_values_than_it_can_try():
+    design = make_design("morris", [replace(cube(1)[0], distribution="integer", high=99)], samples=50, seed=0)
+    assert design.notices[1] == "x0 has 100 values, so Morris would need 200 samples to try each one."
+
+
+def test_each_efast_curve_changes_the_frequency_of_its_own_parameter_alone():
     design = make_design("efast", cube(5), samples=100, seed=0)
     curves = whole(design).reshape(design.repeats, 6, design.curve_points, 5)
     frequencies = np.abs(np.fft.rfft(curves - 0.5, axis=2)).argmax(axis=2)
-    for repeat in frequencies:
-        assert list(repeat[:5].argmax(axis=1)) == [0, 1, 2, 3, 4]
-        assert repeat[5].max() < repeat[0, 0] / 4
-        assert all(len(set(curve)) == 5 for curve in repeat)
+    assert ((curves[:, 1:] != curves[:, :1]).any(axis=2) == np.eye(5)).all()
+    assert (frequencies[:, 1:].diagonal(axis1=1, axis2=2) == 1).all()
+    assert all(len(set(curve)) == 5 for curve in frequencies.reshape(-1, 5))
 
 
-@pytest.mark.parametrize("kind", ["lhs", "sobol", "efast"])
+@pytest.mark.parametrize("kind", KINDS)
 def test_columns_follow_their_distributions(kind):
-    design = make_design(kind, MIXED, samples=1024, seed=0)
+    design = make_design(kind, MIXED, samples=2**16 if kind == "morris" else 1024, seed=0)
     assert design.names == ("a", "b", "c")
     laws = [stats.uniform(), stats.norm(1, 2), stats.lognorm(np.log(2), scale=5)]
     for column, law in zip(whole(design).T, laws, strict=True):
@@ -155,7 +177,6 @@ def test_too_few_samples_are_refused(kind):
         ("lhs", MIXED[3:], 0, "Every parameter is fixed"),
         ("lhs", MIXED, -1, "seed is -1"),
         ("sobol", cube(2, ["x1", ""]), 0, "both a group and a parameter"),
-        ("efast", cube(101), 0, "up to 100"),
     ],
 )
 def test_bad_requests_are_refused(kind, parameters, seed, message):

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from uqpipe._analysis.cautions import Caution, about, sentences
+from uqpipe._analysis.dependence import dependence
 from uqpipe._analysis.estimate import Estimate, Findings, convergence_frame, indices_frame
 from uqpipe._analysis.failures import describe_failures
 from uqpipe._analysis.inputs import Inputs
@@ -16,8 +17,10 @@ from uqpipe._analysis.local import Local
 from uqpipe._analysis.methods import METHODS
 from uqpipe._analysis.monotony import flag_missed_effects
 from uqpipe._analysis.ranking import ranking_frame
+from uqpipe._analysis.repeats import Repeats, find_repeats
 from uqpipe._analysis.responses import TOLERATED_FAILURES, Responses
-from uqpipe._analysis.uncertainty import summarise, tail_cautions, uncertainty_frame
+from uqpipe._analysis.tails import tail_cautions
+from uqpipe._analysis.uncertainty import summarise, uncertainty_frame
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._evaluation.contracts import Evaluations, Output
 
@@ -29,6 +32,11 @@ _WITHHELD = (
     f"The indices of {{}} are withheld, because over {TOLERATED_FAILURES:.0%} of the evaluations failed. "
     "Narrow the ranges or mend the model; --allow-failures gives indices from the rest."
 )
+_CONSTANT = "No index is defined for {}: no sample varies beyond round-off or solver tolerance."
+_PARTLY_CONSTANT = (
+    "Some methods have no index for {}: all their samples gave one value, though others did not. "
+    "Draw a larger sample, with --samples."
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +44,8 @@ class Analysis:
     """The tables of a run and its warnings.
 
     `withheld` names the outputs with too many failures for indices. `widest` gives, for each kind of design
-    with a defined Sobol or PRCC interval, the greatest half-width.
+    with a defined Sobol index or PRCC, the greatest half-width, which is infinite if an index has no
+    interval. `averaged` names the methods that were given the means of a table's rows with equal inputs.
     """
 
     indices: pd.DataFrame
@@ -47,6 +56,8 @@ class Analysis:
     warnings: tuple[str, ...]
     withheld: tuple[str, ...]
     widest: dict[str, float]
+    notices: tuple[str, ...]
+    averaged: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -76,15 +87,28 @@ def analyse(
     kinds = {name: kind for name in methods if (kind := _design_for(name, evaluations))}
     order = sorted(evaluations, key=lambda kind: (*_PLAIN_SAMPLES, kind).index(kind))
     inputs = {kind: Inputs(evaluations[kind].design, seed) for kind in order}
+    repeats = find_repeats(inputs["data"], seed) if "data" in inputs else None
+    averaged = tuple(
+        name
+        for name in kinds
+        if repeats and repeats.averaged_for(METHODS[name].least_rows(len(repeats.inputs.design.names)))
+    )
     # BLAS threads would make the last bits depend on the number of cores, and they crawl on a busy machine.
     with _thread_pools().limit(limits=1, user_api="blas"):
-        outcomes = {o.name: _analyse_output(o, evaluations, inputs, kinds, allow_failures) for o in outputs}
+        outcomes = {
+            o.name: _analyse_output(o, evaluations, inputs, kinds, allow_failures, repeats, averaged)
+            for o in outputs
+        }
+        together = dependence(repeats.inputs if repeats else inputs["data"]) if "data" in inputs else None
     indices = indices_frame([estimate for outcome in outcomes.values() for estimate in outcome.estimates])
     if local is not None:
         indices = _with_local(indices, local.indices, list(outcomes))
     regions, warnings = describe_failures(
         {kind: inputs[kind].design for kind in order}, {name: o.failed_rows for name, o in outcomes.items()}
     )
+    notices = [repeats.notice(averaged, [name for name in kinds if name not in averaged])] if repeats else []
+    if together and together.pairs:
+        (warnings if {"pawn", "delta"} & kinds.keys() else notices).append(together.sentence)
     widest: dict[str, float] = {}
     for kind, half_width in (pair for outcome in outcomes.values() for pair in outcome.half_widths):
         if half_width >= widest.get(kind, 0.0):
@@ -101,6 +125,8 @@ def analyse(
         warnings=(*warnings, *sentences(c for outcome in outcomes.values() for c in outcome.cautions)),
         withheld=tuple(name for name, outcome in outcomes.items() if outcome.withheld),
         widest=widest,
+        notices=tuple(notices),
+        averaged=averaged,
     )
 
 
@@ -130,29 +156,36 @@ def _analyse_output(
     inputs: Mapping[str, Inputs],
     kinds: Mapping[str, str],
     allow_failures: bool,
+    repeats: Repeats | None,
+    averaged: Sequence[str],
 ) -> _Outcome:
     found: dict[str, Findings] = {}
-    cautions, failed_rows, summary = [], {}, None
-    withheld, heavy = np.zeros((2, output.points), dtype=bool)
-    least = np.full(output.points, np.nan)
+    failed_rows, summary, tails, constant = {}, None, [], {}
+    withheld, least = np.zeros(output.points, dtype=bool), np.full(output.points, np.nan)
     for kind in inputs:
         summarised = summary is None and kind in _PLAIN_SAMPLES
-        responses = Responses(
-            evaluations[kind], output, inputs[kind], allow_failures=allow_failures, summarised=summarised
-        )
+        respond = partial(Responses, output=output, allow_failures=allow_failures, summarised=summarised)
+        responses = means = respond(evaluations[kind], inputs=inputs[kind])
+        if repeats and kind == "data":
+            means = respond(
+                repeats.averages(responses.tally.kept), inputs=repeats.inputs, averaging=responses
+            )
         for name in kinds:
             if kinds[name] == kind and (estimator := METHODS[name].estimator):
-                found[name] = estimator(responses)
+                found[name] = estimator(means if name in averaged else responses)
         if kind in kinds.values():
             withheld |= responses.withheld
-            cautions += responses.cautions
+            # A series that is constant at some times, as most are at their start, needs only its notes.
+            constant[kind] = np.all((responses.constant != "") & ~responses.withheld)
         if summarised:
             summary = summarise(responses)
-        if summarised or kind == kinds.get("sobol"):
-            heavy |= responses.heavy
+        if summarised or (kind in kinds.values() and kind in ("sobol", "efast")):
+            tails.append(responses.tails)
         least = np.fmin(least, responses.tally.least)
         failed_rows[kind] = responses.tally.failed_rows
-    cautions += tail_cautions(output, heavy, least)
+    sameness = _CONSTANT if all(constant.values()) else _PARTLY_CONSTANT
+    cautions = [Caution(sameness, output.name)] * any(constant.values())
+    cautions += tail_cautions(output, tails, least, is_data="data" in inputs)
     estimates, missed = flag_missed_effects([e for name in kinds for e in found[name].estimates])
     cautions += [caution for name in kinds for caution in found[name].cautions] + missed
     return _Outcome(

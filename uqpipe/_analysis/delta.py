@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from uqpipe._analysis.dependence import untied
 from uqpipe._analysis.estimate import Findings
-from uqpipe._analysis.given_data import compare_distributions, untied
+from uqpipe._analysis.given_data import compare_distributions
 from uqpipe._analysis.responses import Responses
 
 _GRID_POINTS = 100

@@ -1,60 +1,81 @@
-"""eFAST: first-order and total shares of the variance from the spectrum along search curves, by SALib."""
+"""eFAST: first-order and total shares of the variance from the spectrum along search curves.
+
+A parameter's curve less the reference curve holds all that the parameter does, and nothing else. Half its
+power is the total variance (Jansen, 1999). The first-order variance is the power at all the harmonics of the
+parameter's frequency. Each harmonic is read twice, once from each curve, and the two readings are multiplied:
+the square of one would add the power of whatever else falls there.
+"""
 
 from typing import cast
 
 import numpy as np
 
-from uqpipe._analysis.cautions import about
-from uqpipe._analysis.estimate import DUMMY, OUT_OF_REACH, Estimate, Findings, out_of_reach
+from uqpipe._analysis.efast_unpaired import efast_unpaired
+from uqpipe._analysis.estimate import DUMMY, Findings
+from uqpipe._analysis.jackknife import jackknife
 from uqpipe._analysis.responses import Responses
-from uqpipe._sampling.efast import HARMONICS, FourierDesign
+from uqpipe._analysis.shares import curve_estimates, share_cautions
+from uqpipe._sampling.efast import FourierDesign
+from uqpipe._sampling.first_edition import UnpairedCurves
 
-_LEAST_CURVES = 3
-_HIGH_FLOOR = 0.1
-_BROKEN = "eFAST lacks indices for {}: it needs whole curves that vary and have no failures. Use sobol."
-_NOISY = (
-    f"eFAST gives even the dummy a total index above {_HIGH_FLOOR} for {{}}, and inflates the others too. "
-    "Raise --samples, or use sobol."
-)
+_LEAST_PAIRS = 32
 
 
 def efast(responses: Responses) -> Findings:
-    from scipy.special import stdtrit
-
-    design, output = cast(FourierDesign, responses.design), responses.output
-    orders = np.array([_orders(slab[:, 0]) for slab in responses.slabs(design.curve_points)])
-    orders = orders.reshape(design.repeats, design.curves, 2, output.points)
-    # SALib's bootstrap is unreliable, by its own warning, so the interval comes from the repeats.
-    counts = np.count_nonzero(~np.isnan(orders), axis=0)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        mean = np.nansum(orders, axis=0) / counts
-        error = np.sqrt(np.nansum((orders - mean) ** 2, axis=0) / (counts * (counts - 1)))
-    margin = stdtrit(counts - 1, 0.975) * error
-    names, lost = (*design.names, DUMMY), design.repeats - counts[:, 0]
-    few = counts[:, 0] < _LEAST_CURVES
-    estimates = [
-        Estimate.of(output.name, method, names, responses.times, mean[:, order], margin[:, order])
-        .undefined(few, "too few curves vary and are free of failures")
-        .above_dummy()
-        .noted(out_of_reach(output, names), OUT_OF_REACH)
-        .noted(lost > 0, "curves that fail or do not vary were dropped")
-        .undefined(~responses.usable, responses.reasons)
-        for order, method in enumerate(["efast_first", "efast_total"])
-    ]
-    cautions = about(_BROKEN, output, few.any(axis=0) & responses.usable)
-    return Findings(
-        estimates, cautions=cautions + about(_NOISY, output, estimates[1].value[-1] > _HIGH_FLOOR)
+    if isinstance(responses.design, UnpairedCurves):
+        return efast_unpaired(responses)
+    design, points = cast(FourierDesign, responses.design), responses.output.points
+    terms = np.empty((design.repeats, 5, design.curves - 1, points))
+    for index, slab in enumerate(responses.slabs(design.curve_points)):
+        repeat, curve = divmod(index, design.curves)
+        if curve == 0:
+            reference, places = slab[:, 0], design.places(repeat)
+        else:
+            own = slab[:, 0]
+            terms[repeat, :, curve - 1] = _terms(
+                own, reference, places[:, curve - 1], design.offsets[repeat, curve - 1]
+            )
+    variances, scales, pairs = terms[:, :3], terms[:, 3:4], terms[:, 4].sum(axis=0)
+    variances *= (scales / np.maximum(scales.max(axis=0), np.finfo(float).tiny)) ** 2
+    # The dummy's curve is the reference itself, so it has exactly 0, as has any parameter with no effect.
+    value, margin = (
+        np.pad(found, [(0, 0), (0, 1), (0, 0)]) for found in jackknife(lambda v: v[:2] / v[2], variances)
     )
+    dropped = np.pad(design.repeats * design.curve_points - pairs, [(0, 1), (0, 0)])
+    few = pairs.min(axis=0) < _LEAST_PAIRS
+    estimates = [
+        estimate.noted(dropped > 0, "points that fail were dropped")
+        .undefined(np.isnan(estimate.value), "the output varies in too few samples")
+        .undefined(few, "too few points are free of failures")
+        .undefined(~responses.usable, responses.reasons)
+        for estimate in curve_estimates(responses, (*design.names, DUMMY), value, margin)
+    ]
+    return Findings(estimates, cautions=share_cautions("eFAST", responses, estimates))
 
 
-def _orders(curve: np.ndarray) -> np.ndarray:
-    """The first-order and total index along a curve of shape (curve points, times)."""
-    # Unlike `analyze`, this leaves NumPy's global generator alone.
-    from SALib.analyze.fast import compute_orders
+def _terms(own: np.ndarray, reference: np.ndarray, places: np.ndarray, offset: float) -> np.ndarray:
+    """From two curves of shape (points, times): the first-order, total and whole variances, the unit of the
+    output that they are in, and the count of points where neither curve failed."""
+    both = np.stack([own, reference])
+    usable = ~np.isnan(both).any(axis=0)
+    pairs = usable.sum(axis=0)
+    # Shifted and scaled, the squares neither cancel, overflow nor vanish.
+    both = np.where(usable, both - np.fmin.reduce(both, axis=(0, 1)), 0)
+    scale = both.max(axis=(0, 1))
+    both /= np.where(scale > 0, scale, 1)
+    count, change = np.maximum(pairs, 1), both[0] - both[1]
+    whole = (usable * (both - both.sum(axis=(0, 1)) / (2 * count)) ** 2).sum(axis=(0, 1)) / (2 * count)
+    first = -_harmonic_product(change, places, offset)
+    if not usable.all():
+        first /= np.maximum(_harmonic_product(usable.astype(float), places, offset), 1 / len(own))
+    return np.array([first, (change**2).sum(axis=0) / (2 * count), whole, scale, pairs])
 
-    orders = np.full((2, curve.shape[1]), np.nan)
-    spread, frequency = np.ptp(curve, axis=0), (len(curve) - 1) // (2 * HARMONICS)
-    for time in np.flatnonzero(spread > 0):
-        values = (curve[:, time] - curve[0, time]) / spread[time]
-        orders[:, time] = compute_orders(values, len(curve), HARMONICS, frequency)
-    return orders
+
+def _harmonic_product(values: np.ndarray, places: np.ndarray, offset: float) -> np.ndarray:
+    """Parseval's sum over the parameter's harmonics, as read on its own curve and on the reference."""
+    size, on_reference = len(values), np.empty_like(values)
+    on_reference[places] = values
+    # A curve goes back the way that it came, so a function of the parameter alone has only cosines.
+    shift = np.exp(-2j * np.pi * offset * np.arange(size // 2 + 1) / size)[:, None] / size
+    one, other = ((np.fft.rfft(reading, axis=0) * shift).real for reading in (values, on_reference))
+    return 2 * (one * other).sum(axis=0) - one[0] * other[0]

@@ -12,6 +12,12 @@ from uqpipe._evaluation.contracts import Output
 DUMMY = "(dummy)"
 OUT_OF_REACH = "the parameter cannot affect this output"
 NOISE = "within the noise floor of the dummy"
+NO_EFFECT = "no effect in any sample"
+FEW_SAMPLES = "the variance rests on a few samples"
+NO_INTERVAL = "no interval"
+TOO_FEW_FOR_INTERVAL = f"{NO_INTERVAL}, as {FEW_SAMPLES}"
+ONE_VALUE = "nearly all values are equal, which hides effects from this method"
+CORRELATED = "correlated with other inputs, whose effects it shares"
 _NUMBERS = ("value", "low", "high", "p_value", "p_holm")
 _COLUMNS = ["output", "time", "method", "parameter", "value", "low", "high", "p_value", "note", "p_holm"]
 
@@ -54,10 +60,18 @@ class Estimate:
         note[where] = np.where(note[where] == "", added, note[where] + "; " + added)
         return replace(self, note=note)
 
+    def has_note(self, text: str) -> np.ndarray:
+        return np.array([[text in note for note in notes] for notes in self.note])
+
     def undefined(self, where: np.ndarray | bool, reason: np.ndarray | str) -> "Estimate":
         """With the indices in `where` emptied, and `reason` as their only note."""
         numbers = {name: np.where(where, np.nan, getattr(self, name)) for name in _NUMBERS}
         return replace(self, **numbers, note=np.where(where, np.asarray(reason, dtype=object), self.note))  # type: ignore[arg-type]
+
+    def without_interval(self, where: np.ndarray, reason: str) -> "Estimate":
+        """With the intervals in `where` emptied, and `reason` added to their notes."""
+        low, high = (np.where(where, np.nan, end) for end in (self.low, self.high))
+        return replace(self, low=low, high=high).noted(where, reason)
 
     def zeroed(self, where: np.ndarray, reason: str) -> "Estimate":
         """With the indices in `where` exactly 0, and `reason` as their only note."""
@@ -70,8 +84,10 @@ class Estimate:
 
     @property
     def widest(self) -> float:
-        """The greatest half-width of a real parameter's interval; NaN if there is none."""
-        return float(np.fmax.reduce(np.where(self.real, self.high - self.low, np.nan), axis=None) / 2)
+        """The greatest half-width of a real parameter's interval: infinite if an index has none, and NaN if
+        no index is defined."""
+        widths = np.where(np.isnan(self.high) & ~np.isnan(self.value), np.inf, self.high - self.low)
+        return float(np.fmax.reduce(np.where(self.real, widths, np.nan), axis=None) / 2)
 
     @property
     def real(self) -> np.ndarray:

@@ -4,26 +4,39 @@ from collections.abc import Callable
 
 import numpy as np
 
-from uqpipe._analysis.cautions import Caution, about
-from uqpipe._analysis.estimate import DUMMY, OUT_OF_REACH, Estimate, Findings, out_of_reach
-from uqpipe._analysis.partial_correlation import CONSTANT_INPUT
+from uqpipe._analysis.cautions import Caution, about, listed
+from uqpipe._analysis.dependence import dependence, untied
+from uqpipe._analysis.estimate import (
+    CORRELATED,
+    DUMMY,
+    ONE_VALUE,
+    OUT_OF_REACH,
+    Estimate,
+    Findings,
+    out_of_reach,
+)
+from uqpipe._analysis.partial_correlation import CONSTANT_INPUT, ranks
 from uqpipe._analysis.responses import Responses
+from uqpipe._analysis.tails import blind_cautions
 
 # From inputs (samples, inputs), an output (samples,) and a generator to one index an input.
 Index = Callable[[np.ndarray, np.ndarray, np.random.Generator], np.ndarray]
 
 _MOST_TIMES = 6
-_LEAST_ROWS = 50
+LEAST_ROWS = 50
 _MOST_ROWS = 32_768
 _DUMMIES = 20
 _THINNED = f"PAWN and delta are slow, so they cover only {_MOST_TIMES} evenly spread times of {{}}."
 _SUBSAMPLED = f"PAWN and delta are slow, so they use only {_MOST_ROWS} rows of {{}}, taken at random."
-_FEW_ROWS = f"There are too few rows for PAWN or delta of {{}}: they need {_LEAST_ROWS}."
-
-
-def untied(values: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Ranks from 0, with ties broken at random. Broken by position, they would echo a table's sorting."""
-    return np.lexsort((random.random(len(values)), values)).argsort()
+_FEW_ROWS = f"There are too few rows for PAWN or delta of {{}}: they need {LEAST_ROWS}."
+_FINER = "its effect is finer than the slices"
+_TOO_FINE = (
+    "PAWN and delta understate effects that rise and fall within a slice of the range, as in {}. "
+    "Rely on Sobol indices for those."
+)
+# An effect is too fine if it explains this share of the variance of the ranks, and slices miss most of it.
+_LARGE_EFFECT = 0.1
+_SLICES = 10
 
 
 def compare_distributions(responses: Responses, method: str, index: Index) -> Findings:
@@ -35,23 +48,35 @@ def compare_distributions(responses: Responses, method: str, index: Index) -> Fi
         cautions.append(Caution(_THINNED, output.name))
     if responses.rows > _MOST_ROWS:
         cautions.append(Caution(_SUBSAMPLED, output.name))
-    few = responses.rows - responses.tally.failed < _LEAST_ROWS
+    few = responses.rows - responses.tally.failed < LEAST_ROWS
     value, margin = np.full((2, len(names), len(columns)), np.nan)
+    too_fine = np.zeros(value.shape, dtype=bool)
     for position in np.flatnonzero((responses.usable & ~few)[columns]):
-        value[:, position], margin[-1, position] = _at_time(responses, columns[position], method, index)
+        found = _at_time(responses, columns[position], method, index)
+        value[:, position], margin[-1, position], too_fine[:-1, position] = found
+    correlated, one_value = dependence(responses.inputs).names, responses.tails.one_value
+    too_fine &= ~one_value[columns]
     estimate = (
         Estimate.of(output.name, method, names, responses.times[columns], value, margin)
         .undefined(np.isnan(value), CONSTANT_INPUT)
-        .undefined(few[columns], f"too few rows: {method} needs {_LEAST_ROWS}")
+        .undefined(few[columns], f"too few rows: {method} needs {LEAST_ROWS}")
         .above_dummy()
         .noted(out_of_reach(output, names), OUT_OF_REACH)
+        .noted(np.array([[name in correlated] for name in names]), CORRELATED)
+        .noted(too_fine, _FINER)
+        .noted(one_value[columns], ONE_VALUE)
     )
     estimate = responses.screen(estimate, responses.tally.failed[columns], "rows", columns)
+    if missed := [name for name, times in zip(names, too_fine, strict=True) if times.any()]:
+        cautions.append(Caution(_TOO_FINE, output.name, f"of {listed(missed)}"))
+    cautions += blind_cautions(output, one_value, is_data=responses.design.kind == "data")
     return Findings([estimate], cautions=cautions + about(_FEW_ROWS, output, few & responses.usable))
 
 
-def _at_time(responses: Responses, time: int, method: str, index: Index) -> tuple[np.ndarray, float]:
-    """Each input's index and then the dummy's, and how far a dummy's may stray from that."""
+def _at_time(
+    responses: Responses, time: int, method: str, index: Index
+) -> tuple[np.ndarray, float, np.ndarray]:
+    """The inputs' indices and the dummy's, how far a dummy's may stray, and which effects are too fine."""
     from scipy.special import stdtrit
 
     inputs, random = responses.inputs, responses.inputs.random(method)
@@ -59,7 +84,8 @@ def _at_time(responses: Responses, time: int, method: str, index: Index) -> tupl
     if len(rows) > _MOST_ROWS:
         rows = random.choice(rows, _MOST_ROWS, replace=False)
     x, y = inputs.values[rows], responses.tally.kept[time, rows]
-    found = index(np.column_stack([untied(column, random) for column in x.T]).astype(float), y, random)
+    ranked = np.column_stack([untied(column, random) for column in x.T])
+    found = index(ranked.astype(float), y, random)
 
     def floor() -> np.ndarray:
         noise = inputs.random("dummies")
@@ -68,4 +94,19 @@ def _at_time(responses: Responses, time: int, method: str, index: Index) -> tupl
     # Both indices see only the order of the output, so without ties its size alone sets the floor.
     dummies = floor() if len(np.unique(y)) < len(y) else inputs.shared((method, len(y)), floor)
     margin = stdtrit(_DUMMIES - 1, 0.975) * dummies.std(ddof=1) * np.sqrt(1 + 1 / _DUMMIES)
-    return np.append(np.where(np.ptp(x, axis=0) > 0, found, np.nan), dummies.mean()), margin
+    return (
+        np.append(np.where(np.ptp(x, axis=0) > 0, found, np.nan), dummies.mean()),
+        margin,
+        _too_fine(ranked, y),
+    )
+
+
+def _too_fine(ranked: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """For each input, whether neighbours in it have far more alike outputs than members of one slice have."""
+    scores = ranks(y[None])[0]
+    scores = (scores - scores.mean()) / (scores.std() or 1)
+    ordered = scores[ranked.argsort(axis=0)]
+    neighbours = (ordered[1:] * ordered[:-1]).mean(axis=0)
+    slices = np.mean([part.mean(axis=0) ** 2 for part in np.array_split(ordered, _SLICES)], axis=0)
+    # By chance, the correlation of neighbours has a standard deviation of 1/sqrt(n).
+    return neighbours - 3 * slices > max(_LARGE_EFFECT, 5 / np.sqrt(len(y)))

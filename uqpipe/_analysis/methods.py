@@ -7,9 +7,10 @@ from types import MappingProxyType
 from uqpipe._analysis.delta import delta
 from uqpipe._analysis.efast import efast
 from uqpipe._analysis.estimate import Findings
+from uqpipe._analysis.given_data import LEAST_ROWS
 from uqpipe._analysis.morris import morris
 from uqpipe._analysis.pawn import pawn
-from uqpipe._analysis.prcc import prcc
+from uqpipe._analysis.prcc import SPARE_ROWS, prcc
 from uqpipe._analysis.responses import Responses
 from uqpipe._analysis.sobol import sobol
 
@@ -18,18 +19,20 @@ from uqpipe._analysis.sobol import sobol
 class Method:
     """The kind of design that a method needs, whether any table will do instead, and its estimator.
 
-    Local indices have neither design nor estimator: they come from `local_indices`.
+    Local indices have neither design nor estimator: they come from `local_indices`. `least_rows` gives
+    the rows that a table needs, from its count of inputs.
     """
 
     design: str | None
     on_data: bool
     estimator: Callable[[Responses], Findings] | None
+    least_rows: Callable[[int], int] = lambda _: LEAST_ROWS
 
 
 METHODS: Mapping[str, Method] = MappingProxyType(
     {
         "local": Method(None, False, None),
-        "prcc": Method("lhs", True, prcc),
+        "prcc": Method("lhs", True, prcc, lambda inputs: inputs + SPARE_ROWS),
         "sobol": Method("sobol", False, sobol),
         "morris": Method("morris", False, morris),
         "efast": Method("efast", False, efast),

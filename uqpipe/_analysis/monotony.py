@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from uqpipe._analysis.cautions import Caution, listed
-from uqpipe._analysis.estimate import Estimate
+from uqpipe._analysis.estimate import ONE_VALUE, Estimate
 
 _SMALL_PRCC = 0.1
 _LARGE_TOTAL = 0.1
@@ -19,10 +19,11 @@ def flag_missed_effects(estimates: Sequence[Estimate]) -> tuple[list[Estimate], 
     prcc, total = by_method.get("prcc"), by_method.get("sobol_total") or by_method.get("efast_total")
     if prcc is None or total is None:
         return list(estimates), []
-    least_total = total.low - (total.value[-1] if total.method == "efast_total" else 0)
+    least_total = total.low
     large = dict(zip(total.parameters, least_total > _LARGE_TOTAL, strict=True))
     missed = np.array([large.get(name, np.zeros(len(prcc.times), dtype=bool)) for name in prcc.parameters])
     missed &= (np.abs(prcc.value) < _SMALL_PRCC) | ((prcc.low < 0) & (prcc.high > 0))
+    missed &= ~prcc.has_note(ONE_VALUE)
     names = [name for name, times in zip(prcc.parameters, missed, strict=True) if times.any()]
     if not names:
         return list(estimates), []

@@ -1,53 +1,80 @@
-"""Morris screening: the mean, mean size and spread of each factor's elementary effects, by SALib."""
+"""Morris screening: the mean, mean size and spread of each factor's elementary effects."""
 
 from typing import cast
 
 import numpy as np
 
-from uqpipe._analysis.estimate import OUT_OF_REACH, Estimate, Findings, out_of_reach
+from uqpipe._analysis.cautions import Caution, listed
+from uqpipe._analysis.estimate import (
+    NO_EFFECT,
+    OUT_OF_REACH,
+    TOO_FEW_FOR_INTERVAL,
+    Estimate,
+    Findings,
+    out_of_reach,
+)
 from uqpipe._analysis.responses import Responses
-from uqpipe._sampling.morris import LEVELS, MorrisDesign
+from uqpipe._sampling.first_edition import LEVELS, GridDesign
+from uqpipe._sampling.morris import LEAST_TRAJECTORIES, MorrisDesign, count_of_values
 
-_LEAST_TRAJECTORIES = 4
+# A mean size below this share of the largest is round-off.
+_NEGLIGIBLE = 1e-9
+_OFF_GRID = (
+    f"The {LEVELS} levels of this Morris design may have missed an effect on {{}}: they skip whole numbers, "
+    "and can lie a period apart. Draw the design again with `uqpipe sample`."
+)
 
 
 def morris(responses: Responses) -> Findings:
-    from SALib.analyze.morris import analyze
     from scipy.special import stdtrit
 
-    design, output = cast(MorrisDesign, responses.design), responses.output
-    trajectories = responses.tally.kept.reshape(output.points, design.blocks, design.block_rows)
+    design, output, tally = cast(MorrisDesign, responses.design), responses.output, responses.tally
+    trajectories = tally.kept.reshape(output.points, design.blocks, design.block_rows)
     complete = ~np.isnan(trajectories).any(axis=2)
     counts = complete.sum(axis=1)
-    mu, mu_star, sigma, margin = np.full((4, len(design.factors), output.points), np.nan)
-    for time in np.flatnonzero(responses.usable & (counts >= _LEAST_TRAJECTORIES)):
-        grid = design.grid[complete[time]].reshape(-1, len(design.names))
+    mu, mu_star, sigma, sigma_star = np.full((4, len(design.factors), output.points), np.nan)
+    for time in np.flatnonzero(responses.usable & (counts >= LEAST_TRAJECTORIES)):
         # Scaled, so that the squares behind sigma neither overflow nor vanish.
-        scale = responses.tally.greatest[time] - responses.tally.least[time]
-        values = trajectories[time, complete[time]].ravel() / scale
-        found = analyze(
-            design.problem, grid, values, num_levels=LEVELS, seed=responses.inputs.random("morris")
-        )
-        for array, key in ((mu, "mu"), (mu_star, "mu_star"), (sigma, "sigma"), (margin, "mu_star_conf")):
-            array[:, time] = scale * np.asarray(found[key])
+        scale = tally.greatest[time] - tally.least[time]
+        changes = np.take_along_axis(np.diff(trajectories[time]), design.paths.turns, axis=1)
+        effects = (changes / scale / design.steps)[complete[time]]
+        for mean, spread, values in ((mu, sigma, effects), (mu_star, sigma_star, np.abs(effects))):
+            mean[:, time], spread[:, time] = scale * values.mean(axis=0), scale * values.std(axis=0, ddof=1)
 
-    def estimate(method: str, value: np.ndarray, margin: np.ndarray | float = np.nan) -> Estimate:
-        return Estimate.of(output.name, method, list(design.factors), responses.times, value, margin)
+    def estimate(method: str, value: np.ndarray, spread: np.ndarray | float = np.nan) -> Estimate:
+        margin = stdtrit(counts - 1, 0.975) * spread / np.sqrt(np.maximum(counts, 1))
+        found = Estimate.of(output.name, method, list(design.factors), responses.times, value, margin)
+        scarce = responses.tails.scarce() & ~np.isnan(margin) & ~inert
+        return found.without_interval(scarce, TOO_FEW_FOR_INTERVAL)
 
     several = np.array([[len(names) > 1] for names in design.factors.values()])
     inert = np.array([[out_of_reach(output, names).all()] for names in design.factors.values()])
     no_direction = "a group's parameters move in different directions: read morris_mu_star"
-    mu_margin = stdtrit(counts - 1, 0.975) * sigma / np.sqrt(np.maximum(counts, 1))
     estimates = [
-        estimate("morris_mu", mu, mu_margin).undefined(several, no_direction),
-        estimate("morris_mu_star", mu_star, margin),
+        estimate("morris_mu", mu, sigma).undefined(several, no_direction),
+        estimate("morris_mu_star", mu_star, sigma_star),
         estimate("morris_sigma", sigma).undefined(several, no_direction),
     ]
     noted = [
         found.noted(inert, OUT_OF_REACH)
-        .noted((mu_star == 0) & ~inert, "no effect in any sample")
-        .undefined(counts < _LEAST_TRAJECTORIES, "too few trajectories are free of failures")
+        .noted((mu_star == 0) & ~inert, NO_EFFECT)
+        .undefined(counts < LEAST_TRAJECTORIES, "too few trajectories are free of failures")
         for found in estimates
     ]
     unit = f"of {design.blocks} trajectories"
-    return Findings([responses.screen(found, design.blocks - counts, unit) for found in noted])
+    return Findings(
+        [responses.screen(found, design.blocks - counts, unit) for found in noted],
+        cautions=_off_grid(design, output.name, mu_star) if isinstance(design, GridDesign) else [],
+    )
+
+
+def _off_grid(design: GridDesign, output: str, mu_star: np.ndarray) -> list[Caution]:
+    """A warning on the factors that have values between the levels, or that showed no effect at any time."""
+    skipped = {p.name for p in design.parameters if p.integer and count_of_values(p) > LEVELS}
+    unseen = ((mu_star > _NEGLIGIBLE * np.fmax.reduce(mu_star)).sum(axis=1) == 0) & ~np.isnan(mu_star).all()
+    names = [
+        factor
+        for (factor, members), is_unseen in zip(design.factors.items(), unseen, strict=True)
+        if is_unseen or skipped.intersection(members)
+    ]
+    return [Caution(_OFF_GRID, output, f"of {listed(names)}")] if names else []

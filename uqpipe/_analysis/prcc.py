@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from uqpipe._analysis.cautions import Caution, about
-from uqpipe._analysis.estimate import DUMMY, NOISE, OUT_OF_REACH, Estimate, Findings, out_of_reach
+from uqpipe._analysis.estimate import DUMMY, NOISE, ONE_VALUE, OUT_OF_REACH, Estimate, Findings, out_of_reach
 from uqpipe._analysis.inputs import Inputs
 from uqpipe._analysis.partial_correlation import (
     COLLINEAR_INPUT,
@@ -16,25 +16,29 @@ from uqpipe._analysis.partial_correlation import (
     regressors,
 )
 from uqpipe._analysis.responses import Responses
+from uqpipe._analysis.tails import blind_cautions
 
-_SPARE_ROWS = 4
+SPARE_ROWS = 4
 _HALVINGS = 4
 _SIGNIFICANCE = 0.05
 _LEAST_EXPLAINED = 0.5
 _UNRESOLVED_SHARE = 0.05
-_FEW_ROWS = f"too few rows: PRCC needs {_SPARE_ROWS} more than there are inputs"
+_FEW_ROWS = f"too few rows: PRCC needs {SPARE_ROWS} more than there are inputs"
 _INPUT_CAUTIONS = {
     CONSTANT_INPUT: "An input that is constant has no PRCC: {}.",
-    COLLINEAR_INPUT: "PRCC cannot tell collinear inputs apart: {}. Leave one of them out.",
+    COLLINEAR_INPUT: "PRCC cannot tell collinear inputs apart: {}. "
+    "Leave one of them out; the PRCC of the other then stands for both.",
 }
-_FEW_ROWS_CAUTION = f"There are too few rows for the PRCC of {{}}: it needs {_SPARE_ROWS} more than inputs."
+_FEW_ROWS_CAUTION = f"There are too few rows for the PRCC of {{}}: it needs {SPARE_ROWS} more than inputs."
 _UNEXPLAINED = (
     "Monotone trends explain under half of the variation in the ranks of {}. "
-    "PRCC cannot see the rest: compare with sobol, pawn or delta."
+    "PRCC cannot see the rest: compare with "
 )
+_IN_A_DESIGN = "sobol."
+_IN_A_TABLE = "pawn or delta. The rest may also be noise, or due to an input that the table lacks."
 _UNRESOLVED = (
     "Many values of {} are below the solver's absolute tolerance, so their order, "
-    "on which PRCC rests, is unreliable. Lower atol, or look at earlier times."
+    "on which PRCC rests, is unreliable. Lower atol under [time] in the model file."
 )
 
 
@@ -42,10 +46,12 @@ def prcc(responses: Responses) -> Findings:
     output, tally = responses.output, responses.tally
     columns = np.arange(output.points)
     estimate, explained = _estimate(responses, columns, responses.rows)
-    unresolved = _unresolved(responses)
+    unresolved, one_value = _unresolved(responses), responses.tails.one_value
+    is_data = responses.design.kind == "data"
     estimate = (
         estimate.noted(estimate.p_holm >= _SIGNIFICANCE, NOISE)
         .noted(out_of_reach(output, estimate.parameters), OUT_OF_REACH)
+        .noted(one_value, ONE_VALUE)
         .noted(unresolved, "many values are below the solver's absolute tolerance")
     )
     estimate = responses.screen(estimate, tally.failed, "rows")
@@ -56,7 +62,9 @@ def prcc(responses: Responses) -> Findings:
         if reason in notes
     ]
     cautions += about(_FEW_ROWS_CAUTION, output, estimate.note[0] == _FEW_ROWS)
-    cautions += about(_UNEXPLAINED, output, explained < _LEAST_EXPLAINED)
+    unexplained = _UNEXPLAINED + (_IN_A_TABLE if is_data else _IN_A_DESIGN)
+    cautions += about(unexplained, output, (explained < _LEAST_EXPLAINED) & ~one_value)
+    cautions += blind_cautions(output, one_value, is_data=is_data)
     cautions += about(_UNRESOLVED, output, unresolved)
     return Findings([estimate], _convergence(responses), cautions)
 
@@ -114,7 +122,7 @@ def _regressors(inputs: Inputs, rows: np.ndarray, *, complete: bool) -> Regresso
 
     def prepare() -> Regressors | None:
         values = inputs.values[rows].T
-        if len(rows) < np.count_nonzero((values != values[:, :1]).any(axis=1)) + _SPARE_ROWS:
+        if len(rows) < np.count_nonzero((values != values[:, :1]).any(axis=1)) + SPARE_ROWS:
             return None
         dummy = inputs.random("dummy").random(inputs.design.blocks)[rows]
         return regressors(values, dummy, check_values=inputs.design.kind == "data")
@@ -136,5 +144,5 @@ def _convergence(responses: Responses) -> list[tuple[int, Estimate]]:
     spread = np.where(responses.usable, responses.tally.greatest - responses.tally.least, -1)
     column = np.array([spread.argmax()])
     sizes = [responses.rows >> halvings for halvings in range(_HALVINGS, -1, -1)]
-    least = len(responses.design.names) + _SPARE_ROWS
+    least = len(responses.design.names) + SPARE_ROWS
     return [(size, _estimate(responses, column, size)[0]) for size in sizes if size >= least]

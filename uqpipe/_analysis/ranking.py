@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from uqpipe._analysis.estimate import DUMMY
+from uqpipe._analysis.estimate import DUMMY, NO_INTERVAL
 
 # The first of these that was run is the one that the local ranking is held against.
 _GLOBAL = ("sobol_total", "efast_total", "prcc", "morris_mu_star", "delta", "pawn")
@@ -37,7 +37,9 @@ def ranking_frame(indices: pd.DataFrame, varied: set[str]) -> pd.DataFrame:
     rows = rows[rows["method"].isin(methods)]
     outputs: dict[str, dict[str, dict[str, _Place]]] = {}
     for (output, method), group in rows.groupby(["output", "method"], sort=False):
-        places = _places(*(group[column].to_numpy() for column in ("value", "low", "high")))
+        unknown = np.array([NO_INTERVAL in note for note in group["note"]])
+        widths = np.where(unknown, np.inf, group["high"] - group["low"])
+        places = _places(group["value"].to_numpy(), widths)
         outputs.setdefault(output, {})[method] = dict(zip(group["parameter"], places, strict=True))
     table = [[output, *row] for output, ranked in outputs.items() for row in _rows(ranked, methods)]
     frame = pd.DataFrame(table, columns=["output", "parameter", *methods, "disagree", "note"])
@@ -59,9 +61,9 @@ def _rows(ranked: dict[str, dict[str, _Place]], methods: list[str]) -> Iterator[
         yield [name, *ranks, bool(note), note]
 
 
-def _places(value: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[_Place]:
+def _places(value: np.ndarray, widths: np.ndarray) -> list[_Place]:
     size = np.abs(value)
-    margin = np.where(np.isnan(low), _CLOSE / 2 * size, (high - low) / 2)
+    margin = np.where(np.isnan(widths), _CLOSE * size, widths) / 2
     # Elasticities that are equal in theory differ in their last digits.
     rank = 1 + (size > size[:, None] * (1 + 1e-6)).sum(axis=1)
     beaten_by = size - margin > (size + margin)[:, None]

@@ -6,31 +6,30 @@ from functools import cached_property
 
 import numpy as np
 
-from uqpipe._analysis.cautions import Caution, about
 from uqpipe._analysis.estimate import Estimate, times_of
 from uqpipe._analysis.inputs import Inputs
+from uqpipe._analysis.tails import Tails, judge_tails
 from uqpipe._analysis.tolerance import why_constant
 from uqpipe._evaluation.contracts import Evaluations, Output
+from uqpipe._sampling.efast import FourierDesign
+from uqpipe._sampling.first_edition import UnpairedCurves
 
 TOLERATED_FAILURES = 0.05
 _SLAB_VALUES = 2**20
-# The rows of a block that are kept after reading, where a design is too large to keep whole.
-_KEPT_ROWS: dict[str, list[int]] = {"sobol": [0, -1], "efast": []}
-# Of a Sobol design at most this many values are kept: for the output's summary, or only to judge its tails.
+# The designs that are too large to keep whole after reading. Of these, only a plain sample is kept, with at
+# most so many values: for the output's summary, or only to judge its tails.
+_STREAMED = ("sobol", "efast")
 _KEPT_FOR_SUMMARY = 2**26
 _KEPT_FOR_TAILS = 2**23
 _BAND_VALUES = 2**22
-_CONSTANT = "No index is defined for {}: there is no variation beyond round-off or solver tolerance."
-# A tail is heavy when the most extreme samples (1%, but at most this many) carry this share of the variance.
-_FEW_SAMPLES = 10
-_HEAVY_SHARE = 1 / 3
 
 
 @dataclass(frozen=True)
 class Tally:
     """For each time the range and the count of failures, and for each row whether it failed at any time.
 
-    `kept` has the shape (points, rows): A and B of a Sobol design, nothing of eFAST, else every row.
+    `kept` has the shape (points, rows): A and B of a Sobol design, the first eFAST curve of each repeat,
+    else every row.
     """
 
     least: np.ndarray
@@ -49,7 +48,9 @@ class Responses:
         *,
         allow_failures: bool,
         summarised: bool,
+        averaging: "Responses | None" = None,
     ) -> None:
+        """If the evaluations are means of those in `averaging`, the failures there withhold indices."""
         self.design = evaluations.design
         self.output = output
         self.inputs = inputs
@@ -57,6 +58,7 @@ class Responses:
         self.rows = self.design.blocks * self.design.block_rows
         self._evaluations = evaluations
         self._allow_failures = allow_failures
+        self._averaging = averaging
         self._most_kept = _KEPT_FOR_SUMMARY if summarised else _KEPT_FOR_TAILS
         self._tally: Tally | None = None
 
@@ -68,11 +70,10 @@ class Responses:
         """
         blocks, rows, points = self.design.blocks, self.design.block_rows, self.output.points
         size = size or _power_of_two(_SLAB_VALUES // (rows * points))
-        keep = np.arange(rows)[_KEPT_ROWS.get(self.design.kind, slice(None))]
-        kept_blocks = blocks
-        if self.design.kind == "sobol":
-            kept_blocks = min(blocks, _power_of_two(self._most_kept // (len(keep) * points)))
-        kept = np.empty((points, kept_blocks, len(keep)))
+        plain, keep = self._plain_sample
+        if self.design.kind in _STREAMED:
+            plain = plain[: _power_of_two(self._most_kept // (len(keep) * points))]
+        kept = np.empty((points, len(plain), len(keep)))
         least, greatest = np.full(points, np.nan), np.full(points, np.nan)
         failed, failed_rows = np.zeros(points, dtype=int), np.zeros(self.rows, dtype=bool)
         for start in range(0, blocks, size):
@@ -87,10 +88,19 @@ class Responses:
                 failed_rows[start * rows : stop * rows] = bad.any(axis=1)
             least, greatest = np.fmin(least, low), np.fmax(greatest, high)
             slab = values.reshape(stop - start, rows, points)
-            if start < kept_blocks:
-                kept[:, start:stop] = slab[: kept_blocks - start, keep].transpose(2, 0, 1)
+            first, last = np.searchsorted(plain, [start, stop])
+            kept[:, first:last] = slab[plain[first:last, None] - start, keep].transpose(2, 0, 1)
             yield slab
         self._tally = Tally(least, greatest, failed, failed_rows, kept.reshape(points, -1))
+
+    @property
+    def _plain_sample(self) -> tuple[np.ndarray, np.ndarray]:
+        """The blocks, and the rows of each, whose values are kept."""
+        design, rows = self.design, np.arange(self.design.block_rows)
+        if isinstance(design, FourierDesign | UnpairedCurves):
+            firsts = np.arange(0, design.blocks, design.curves * design.curve_points)
+            return (firsts[:, None] + np.arange(design.curve_points)).ravel(), rows
+        return np.arange(design.blocks), rows[[0, -1]] if design.kind == "sobol" else rows
 
     @property
     def tally(self) -> Tally:
@@ -108,6 +118,8 @@ class Responses:
 
     @property
     def withheld(self) -> np.ndarray:
+        if self._averaging:
+            return self._averaging.withheld
         return (self.tally.failed > TOLERATED_FAILURES * self.rows) & (not self._allow_failures)
 
     @cached_property
@@ -119,8 +131,9 @@ class Responses:
         """For each time, why no method can give an index; empty text where they can."""
         reasons = self.constant.copy()
         reasons[self.tally.failed == self.rows] = "every evaluation failed"
+        counted = self._averaging or self
         for time in np.flatnonzero(self.withheld):
-            reasons[time] = f"withheld: {self.tally.failed[time]} of {self.rows} evaluations failed"
+            reasons[time] = f"withheld: {counted.tally.failed[time]} of {counted.rows} evaluations failed"
         return reasons
 
     @property
@@ -128,17 +141,9 @@ class Responses:
         return self.reasons == ""
 
     @cached_property
-    def heavy(self) -> np.ndarray:
-        """For each time, whether the variance rests on a few samples."""
-        heavy = np.zeros(self.output.points, dtype=bool)
-        tally = self.tally
-        for time in np.flatnonzero(self.usable):
-            values = tally.kept[time]
-            values = values[~np.isnan(values)] if tally.failed[time] else values
-            if few := min(_FEW_SAMPLES, len(values) // 100):
-                squares = ((values - values.mean()) / (tally.greatest[time] - tally.least[time])) ** 2
-                heavy[time] = np.partition(squares, -few)[-few:].sum() > _HEAVY_SHARE * squares.sum()
-        return heavy
+    def tails(self) -> Tails:
+        blocks, rows = self._plain_sample
+        return judge_tails(self.output, self.tally.kept, self.usable, len(blocks) * len(rows))
 
     def screen(
         self, estimate: Estimate, dropped: np.ndarray, unit: str, columns: np.ndarray | slice = slice(None)
@@ -146,11 +151,6 @@ class Responses:
         """An estimate at the times `columns`: emptied where they are unusable, noted where some failed."""
         notes = np.array([f"{count:.0f} {unit} dropped for failures" for count in dropped], dtype=object)
         return estimate.noted(dropped > 0, notes).undefined(~self.usable[columns], self.reasons[columns])
-
-    @property
-    def cautions(self) -> list[Caution]:
-        # A series that is constant at some times, as most are at their start, needs only its notes.
-        return about(_CONSTANT, self.output, np.all((self.constant != "") & ~self.withheld, keepdims=True))
 
 
 def _power_of_two(limit: int) -> int:

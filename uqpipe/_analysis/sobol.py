@@ -5,9 +5,9 @@ from typing import cast
 
 import numpy as np
 
-from uqpipe._analysis.cautions import about
-from uqpipe._analysis.estimate import OUT_OF_REACH, Estimate, Findings, out_of_reach
+from uqpipe._analysis.estimate import FEW_SAMPLES, NO_EFFECT, OUT_OF_REACH, Estimate, Findings, out_of_reach
 from uqpipe._analysis.responses import Responses
+from uqpipe._analysis.shares import judged, share_cautions
 from uqpipe._analysis.sobol_sums import Sums, accumulate
 from uqpipe._sampling.sobol import SobolDesign
 
@@ -16,13 +16,6 @@ _LEAST_BLOCKS = 8
 # spread, so this credits some of the accuracy that resampling single blocks would ignore.
 _RUNS = 32
 _BAND_VALUES = 2**19
-# Small negative estimates of true zeros are everywhere, and get only their note.
-_FAR_OUTSIDE = 0.05
-_WIDE = 0.1
-_ROUND_OFF = 1e-12
-_MORE = " Raise --samples, or use --precision."
-_OUTSIDE = "Sobol indices of {} have not converged: some lie well outside 0 to 1." + _MORE
-_ROUGH = f"Some Sobol indices of {{}} have intervals wider than ±{_WIDE}." + _MORE
 
 
 def sobol(responses: Responses) -> Findings:
@@ -31,19 +24,17 @@ def sobol(responses: Responses) -> Findings:
         sums = accumulate(responses.slabs(), design.blocks, len(design.factors))
         reasons = _reasons(responses, sums)
     columns = np.flatnonzero(reasons == "")
-    dropped, heavy = design.blocks - sums.usable_blocks, responses.heavy
+    dropped, heavy = design.blocks - sums.usable_blocks, responses.tails.heavy
     each_time, overall = _bootstrap(responses, sums, columns, len(sums.terms))
     estimates = [
         responses.screen(
-            estimate.noted(heavy, "the variance rests on a few samples").undefined(reasons != "", reasons),
+            estimate.noted(heavy & ~np.isnan(estimate.low), FEW_SAMPLES).undefined(reasons != "", reasons),
             dropped,
             f"of {design.blocks} blocks",
         )
         for estimate in each_time
     ]
-    value, high = (np.vstack([getattr(e, column) for e in estimates]) for column in ("value", "high"))
-    cautions = about(_OUTSIDE, output, (np.abs(value - 0.5) > 0.5 + _FAR_OUTSIDE).any(axis=0))
-    cautions += about(_ROUGH, output, (high - value > _WIDE).any(axis=0))
+    cautions = share_cautions("Sobol", responses, estimates)
     # A constant time weighs nothing in the whole series, but any other gap leaves it undefined.
     gaps = reasons[(reasons != "") & ((responses.constant == "") | responses.withheld | (not len(columns)))]
     if output.times is not None:
@@ -102,17 +93,20 @@ def _bootstrap(
     value, spread = np.full((2, count, responses.output.points + 1), np.nan)
     all_partial, all_variance = np.zeros((len(weights), count, 1)), np.zeros((len(weights), 1, 1))
     units = (sums.scale / sums.scale[columns].max(initial=0)) ** 2
+    scarce, scarce_variance = responses.tails.scarce(batches / len(sums.terms)), 0.0
     width = max(1, _BAND_VALUES // (len(weights) * sums.terms.shape[1]))
     for start in range(0, len(columns), width):
         band = columns[start : start + width]
         partial, variance = sums.variances(weights, band)
         all_partial[..., 0] += partial @ units[band]
         all_variance[..., 0] += variance @ units[band]
+        scarce_variance += variance[0, 0] @ (units * scarce)[band]
         value[:, band], spread[:, band] = _value_and_spread(partial / variance)
     value[:, -1:], spread[:, -1:] = _value_and_spread(all_partial / all_variance)
     margin = spread * stdtrit(runs - 1, 0.975) * np.sqrt(runs / (runs - 1))
-    each_time = _estimates(responses, value[:, :-1], margin[:, :-1], responses.times)
-    return each_time, _estimates(responses, value[:, -1:], margin[:, -1:], np.array([np.nan]))
+    each_time = _estimates(responses, value[:, :-1], margin[:, :-1], responses.times, scarce)
+    mostly_scarce = scarce_variance > all_variance[0, 0] / 2
+    return each_time, _estimates(responses, value[:, -1:], margin[:, -1:], np.array([np.nan]), mostly_scarce)
 
 
 def _value_and_spread(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -134,7 +128,7 @@ def _members(responses: Responses) -> dict[str, list[tuple[str, ...]]]:
 
 
 def _estimates(
-    responses: Responses, value: np.ndarray, margin: np.ndarray, times: np.ndarray
+    responses: Responses, value: np.ndarray, margin: np.ndarray, times: np.ndarray, scarce: np.ndarray
 ) -> list[Estimate]:
     output, factors = responses.output, cast(SobolDesign, responses.design).factors
     inert = {factor for factor, names in factors.items() if out_of_reach(output, names).all()}
@@ -144,9 +138,8 @@ def _estimates(
         names = [":".join(member) for member in members]
         estimate = Estimate.of(output.name, method, names, times, value[rows], margin[rows])
         estimates.append(
-            estimate.noted(estimate.value < -_ROUND_OFF, "not converged: below 0")
-            .noted(estimate.value > 1 + _ROUND_OFF, "not converged: above 1")
-            .noted((estimate.low == 0) & (estimate.high == 0), "no effect in any sample")
+            judged(estimate, scarce)
+            .noted((estimate.low == 0) & (estimate.high == 0), NO_EFFECT)
             .zeroed(np.array([[not inert.isdisjoint(member)] for member in members]), OUT_OF_REACH)
         )
     return estimates

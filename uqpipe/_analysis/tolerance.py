@@ -18,6 +18,11 @@ def is_residue(values: np.ndarray) -> np.ndarray:
         return (np.abs(values) < _LARGEST_RESIDUE) & (mantissas * 2**_RESIDUE_BITS % 1 == 0)
 
 
+def resolution(output: Output, size: float) -> float:
+    """The least difference between values of this size that is neither round-off nor solver error."""
+    return max(_ROUND_OFF * size, _GLOBAL_ERROR * (output.atol + output.rtol * size))
+
+
 def why_constant(output: Output, least: np.ndarray, greatest: np.ndarray) -> np.ndarray:
     """For each time, why values between these bounds count as constant; empty text where they vary."""
     size, spread = np.maximum(np.abs(least), np.abs(greatest)), greatest - least

@@ -5,19 +5,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from uqpipe._analysis.cautions import Caution, about
 from uqpipe._analysis.estimate import times_of
 from uqpipe._analysis.responses import Responses
 from uqpipe._evaluation.contracts import Output
 
 _QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 _STATISTICS = ["mean", "sd", *_QUANTILES, "p_above_1", "n", "failed"]
-_HEAVY = (
-    "The variance of {} rests on a few extreme samples, so the mean, the standard deviation and "
-    "variance-based indices are unsteady and their intervals may be too narrow. "
-)
-_TAKE_LOG = _HEAVY + "Add the logarithm as an output, with log(...)."
-_TAKE_RANKS = _HEAVY + "Not all values are above 0, as log(...) needs: rely on prcc, pawn or delta."
 
 
 def summarise(responses: Responses) -> np.ndarray:
@@ -43,11 +36,6 @@ def _statistics(ordered: np.ndarray) -> list[float]:
     below = ordered[np.floor(position).astype(int)]
     quantiles = below + position % 1 * (ordered[np.ceil(position).astype(int)] - below)
     return [middle + scale * scaled.mean(), sd, *quantiles, np.count_nonzero(ordered > 1) / count]
-
-
-def tail_cautions(output: Output, heavy: np.ndarray, least: np.ndarray) -> list[Caution]:
-    """`least` is each time's smallest value in any design, since a zero in one of them rules out the log."""
-    return about(_TAKE_LOG if (least[heavy] > 0).all() else _TAKE_RANKS, output, heavy)
 
 
 def uncertainty_frame(

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import re
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
@@ -17,6 +16,7 @@ from uqpipe._errors import InputError, warn
 from uqpipe._evaluation.chunks import Chunk
 from uqpipe._evaluation.contracts import Output
 from uqpipe._evaluation.store import Store
+from uqpipe._pipeline.counters import is_counter
 from uqpipe._pipeline.gathering import gather
 from uqpipe._pipeline.handout import DESIGN_FILE, ID, MEMORY_FILE, read_handout, write_design
 from uqpipe._pipeline.options import DEFAULT_SAMPLES, Options, checked_options, names_in
@@ -32,9 +32,6 @@ from uqpipe._tables.data import ROW_NAMES, Data, read_data
 from uqpipe._version import __version__
 
 Names = str | Iterable[str] | None
-_COUNTER = re.compile(
-    r"(?:run|row|sample|sim|simulation|iteration)?[ _.]?(?:id|no|nr|number|index)?|unnamed: 0", re.I
-)
 
 
 def sample(
@@ -161,18 +158,22 @@ def _from_data(
         )
     outputs = output_columns(table, [name for name in table.names if name not in (inputs or ())], wanted)
     notices = ["There are no Sobol indices: they need the paired rows of a design from `uqpipe sample`."]
+    taken = {column for columns in outputs.values() for column in columns}
+    spare = [name for name in table.names if name not in taken]
     if inputs is None:
-        taken = {column for columns in outputs.values() for column in columns}
-        spare = [
-            name
-            for name in table.names
-            if name not in taken and name != ROW_NAMES and not _COUNTER.fullmatch(name)
-        ]
-        inputs, skipped = _numeric(table, spare, None)
+        counters = [name for name in spare if is_counter(table, name)]
+        inputs, skipped = _numeric(table, [name for name in spare if name not in counters], None)
         notices += [
             *skipped,
+            *_left_out(
+                "count or label the rows", counters, " If any is an input, name them all with --inputs."
+            ),
             f"The inputs are taken to be {', '.join(inputs)}. If any is an output, name them with --inputs.",
         ]
+    else:
+        notices += _left_out(
+            "are named neither as inputs nor as outputs", [n for n in spare if n not in inputs]
+        )
     if not inputs:
         raise InputError(f"{table.origin} has no column of numbers left to be an input.")
     names = list(dict.fromkeys(inputs))
@@ -195,8 +196,11 @@ def _from_data(
 def _numeric(table: Data, names: Sequence[str], wanted: Sequence[str] | None) -> tuple[list[str], list[str]]:
     """The columns of numbers, and a notice on the others. With `wanted` all count, so a bad cell is named."""
     skipped = [] if wanted else [name for name in names if not table.is_numeric(name)]
-    notices = [f"These columns are not numbers, and are left out: {', '.join(skipped[:20])}."] * bool(skipped)
-    return [name for name in names if name not in skipped], notices
+    return [name for name in names if name not in skipped], _left_out("are not numbers", skipped)
+
+
+def _left_out(why: str, names: Sequence[str], cure: str = "") -> list[str]:
+    return [f"These columns {why}, and are left out: {', '.join(names)}.{cure}"] if names else []
 
 
 def _result(
@@ -211,7 +215,11 @@ def _result(
     outputs: Sequence[Output] = next(iter(stores.values())).outputs
     tables = (store.read(output, 0, store.design.blocks) for store in stores.values() for output in outputs)
     hashes = hashes | {"outputs": digest([(output.name, output.times) for output in outputs], _hash(tables))}
+    analysis = analyse(
+        stores, outputs, methods=options.methods, seed=options.seed, allow_failures=options.allow_failures
+    )
     settings = asdict(options) | ({"samples": stores["data"].rows} if "data" in stores else {})
+    settings |= {"averaged": analysis.averaged} if analysis.averaged else {}
     record = Record(
         command="analyze",
         key=digest("analyze", __version__, hashes, settings),
@@ -220,10 +228,7 @@ def _result(
         hashes=hashes,
         outputs=tuple(OutputRecord(name=output.name, series=output.times is not None) for output in outputs),
         warnings=tuple(warnings),
-        notices=tuple(notices),
-    )
-    analysis = analyse(
-        stores, outputs, methods=options.methods, seed=options.seed, allow_failures=options.allow_failures
+        notices=(*notices, *analysis.notices),
     )
     places = {kind: f"{EVALUATIONS}/{kind}-{digest(hashes)[:16]}" for kind in stores}
     data = gather(record, analysis, stores, ranges=ranges, folders=places)

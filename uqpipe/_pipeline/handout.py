@@ -18,7 +18,7 @@ from uqpipe._ranges import Ranges, fix, load_ranges, spread
 from uqpipe._results.folder import Destination, claim
 from uqpipe._results.record import FORMAT, DesignRecord, Record, digest
 from uqpipe._results.run_data import RANGES_FILE
-from uqpipe._sampling import Design
+from uqpipe._sampling import EDITION, Design
 from uqpipe._setup.binding import as_number
 from uqpipe._tables.guard import guard_text
 
@@ -50,6 +50,8 @@ class Handout:
             options.samples,
             options.seed,
             options.second_order,
+            # Results for the rows of an earlier edition must not pass for those of this one.
+            *[options.edition] * bool({"morris", "efast"} & self.designs.keys()),
         )
 
     @property
@@ -123,13 +125,17 @@ def read_handout(folder: Path) -> tuple[Handout, str]:
     """The handout in a folder, and the key that its ids were made from."""
     try:
         memory = json.loads((folder / MEMORY_FILE).read_bytes())
-        options = Options(**memory["options"] | {"methods": tuple(memory["options"]["methods"])})
+        options = Options(
+            **{"edition": 1} | memory["options"] | {"methods": tuple(memory["options"]["methods"])}
+        )
         name, key, witness = memory["name"], memory["key"], memory["witness"]
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(
             f"{folder} holds no design: {MEMORY_FILE} is missing or damaged. Name the folder that "
             "`uqpipe sample` wrote, or use --data for a table that has the inputs too."
         ) from None
+    if options.edition not in range(1, EDITION + 1):
+        raise InputError(f"The design in {folder} is from a later uqpipe. Upgrade to analyse it.")
     handout = Handout(name, load_ranges(folder / RANGES_FILE), options)
     drawn = handout.witness()
     if len(drawn) != len(witness) or not np.allclose(drawn, witness, rtol=1e-9, atol=0):

@@ -8,7 +8,7 @@ from uqpipe import _limits
 from uqpipe._analysis import METHODS
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._ranges import Ranges
-from uqpipe._sampling import Design, make_design
+from uqpipe._sampling import EDITION, Design, make_design
 
 DEFAULT_METHODS = ("local", "prcc", "sobol")
 DEFAULT_SAMPLES = 4096
@@ -26,6 +26,7 @@ class Options:
     allow_failures: bool
     precision: float | None
     max_samples: int
+    edition: int = EDITION
 
     def designs(self, ranges: Ranges) -> dict[str, Design]:
         kinds = [kind for name in self.methods if (kind := METHODS[name].design)]
@@ -33,7 +34,12 @@ class Options:
             kinds.insert(0, "lhs")  # the uncertainty summary needs a plain sample
         return {
             kind: make_design(
-                kind, ranges.varied, samples=self.samples, seed=self.seed, second_order=self.second_order
+                kind,
+                ranges.varied,
+                samples=self.samples,
+                seed=self.seed,
+                second_order=self.second_order,
+                edition=self.edition,
             )
             for kind in dict.fromkeys(kinds)
         }

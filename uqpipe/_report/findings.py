@@ -4,15 +4,15 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from uqpipe._analysis.estimate import OUT_OF_REACH
+from uqpipe._analysis.estimate import CORRELATED, FEW_SAMPLES, NO_INTERVAL, ONE_VALUE, OUT_OF_REACH
 from uqpipe._report.claims import WITH_CHANGES, verdicts
 from uqpipe._report.kinds import KINDS, LOCAL, PRCC, RANKED_BY, Kind
-from uqpipe._report.leaders import directions, influential, is_whole, unsettled, with_ties
+from uqpipe._report.leaders import directions, influential, is_whole, lacks_interval, unsettled, with_ties
 from uqpipe._report.numbers import digits_between, interval_texts, probability, significant
 from uqpipe._report.prose import Name, Prose, listed, named, prose, sentences
 from uqpipe._report.view import OutputView, RunView
 
-_DOUBTS = ("not converged", "the variance rests on a few samples", "absolute tolerance")
+_DOUBTS = ("not converged", FEW_SAMPLES, NO_INTERVAL, "absolute tolerance", ONE_VALUE, CORRELATED)
 
 
 def output_findings(output: OutputView) -> list[Prose]:
@@ -115,7 +115,11 @@ def _drivers(output: OutputView) -> Iterator[Prose | str]:
         )
         if runs := unsettled(rows, order):
             overlapping = [part for run in runs for part in (", and of ", named(run))][1:]
-            yield prose("The intervals leave open the order of ", *overlapping, ".")
+            yield prose(
+                f"The {'samples' if lacks_interval(rows).any() else 'intervals'} leave open the order of ",
+                *overlapping,
+                ".",
+            )
         notes = (note for leader in leaders for note in rows.at[leader, "note"].split("; "))
         if doubts := dict.fromkeys(note for note in notes if any(doubt in note for doubt in _DOUBTS)):
             yield f"Treat these indices with care ({'; '.join(doubts)})."

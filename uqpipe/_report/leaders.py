@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import pandas as pd
 
-from uqpipe._analysis.estimate import NOISE, OUT_OF_REACH
+from uqpipe._analysis.estimate import NO_INTERVAL, NOISE, OUT_OF_REACH
 from uqpipe._report.kinds import LOCAL, PRCC, Kind
 from uqpipe._report.view import OutputView
 
@@ -23,6 +23,11 @@ def stands_out(rows: pd.DataFrame) -> pd.Series:
     # A share of the variance that is below 0 is an error of sampling, however narrow its interval.
     size = rows["value"].where(~rows["method"].isin([LOCAL.method, PRCC.method]), rows["value"].abs())
     return (size > least) & ~((rows["low"] <= 0) & (rows["high"] >= 0)) & ~idle
+
+
+def lacks_interval(rows: pd.DataFrame) -> pd.Series:
+    """For each index, whether it is of a kind that has an interval, and yet none could be had."""
+    return rows["note"].map(lambda note: NO_INTERVAL in note).astype(bool)
 
 
 def influential(output: OutputView, kind: Kind) -> list[str]:
@@ -52,6 +57,8 @@ def unsettled(rows: pd.DataFrame, order: list[str]) -> list[list[str]]:
     """Runs of leaders whose intervals overlap in size. The last takes in others that could displace it."""
     bounds = rows.loc[order, ["low", "high"]].abs()
     least, greatest = bounds.min(axis=1), bounds.max(axis=1)
+    unknown = lacks_interval(rows.loc[order])
+    least, greatest = least.mask(unknown, 0), greatest.mask(unknown, math.inf)
     leaders, runs = order[:LEADERS], [order[:1]]
     for above, below in pairwise(leaders):
         if least[above] <= greatest[below]:

@@ -8,10 +8,11 @@ from uqpipe._report.numbers import brief
 from uqpipe._report.prose import Name, listed
 from uqpipe._report.references import Article
 from uqpipe._report.view import RunView
-from uqpipe._sampling.morris import LEVELS
+from uqpipe._sampling.first_edition import LEVELS
 
 # A list of articles is a citation.
 Part = str | Name | list[Article]
+_TITLES = {"prcc": "PRCC", "pawn": "PAWN"}
 
 
 def methods_paragraph(run: RunView) -> list[Part]:
@@ -51,6 +52,9 @@ def _sample(run: RunView) -> Iterator[Part]:
     if "data" in counts:
         inputs = _counted(run.data.sample_inputs.shape[1], "input")
         yield f"We analysed an existing table of {counts['data'].rows:,} rows and {inputs}. "
+        if averaged := run.record.settings.get("averaged"):
+            yield from ("For ", *listed([_TITLES.get(name, name) for name in averaged]))
+            yield ", the outputs of rows with equal inputs were averaged. "
     elif "lhs" in counts:
         yield from (f"We drew a Latin hypercube sample of {counts['lhs'].rows:,} points", [by.MCKAY], ". ")
     if run.data.uncertainty["n"].any():
@@ -104,11 +108,15 @@ def _global(run: RunView) -> Iterator[Part]:
             yield "The indices of a whole time series weight those at each time by the variance there"
             yield from ([by.LAMBONI], ". ")
     if "efast" in methods:
-        yield from ("The extended Fourier amplitude sensitivity test (eFAST)", [by.SALTELLI_FAST], " used ")
-        yield f"{counts['efast'].rows:,} evaluations, with 95% intervals from repeated search curves. "
+        yield from _efast(run)
     if "morris" in methods:
         yield from ("Elementary effects", [by.MORRIS, by.CAMPOLONGO], " were computed along ")
-        yield f"{counts['morris'].samples:,} trajectories on a grid of {LEVELS} levels. "
+        yield f"{counts['morris'].samples:,} trajectories "
+        if settings.get("edition", 1) == 1:
+            yield f"on a grid of {LEVELS} levels. "
+        else:
+            yield "from stratified starting points, with random steps of a quarter to three quarters of each "
+            yield "parameter’s range of quantiles in place of a grid. "
     if "pawn" in methods:
         yield from (
             "PAWN indices",
@@ -123,9 +131,9 @@ def _global(run: RunView) -> Iterator[Part]:
             " were estimated on normal ",
         )
         yield "scores of the output. "
-    if floors := [
-        title for name, title in (("efast", "eFAST"), ("pawn", "PAWN"), ("delta", "delta")) if name in methods
-    ]:
+    with_dummy = {"efast": "eFAST"} if settings.get("edition", 1) == 1 else {}
+    with_dummy |= {"pawn": "PAWN", "delta": "delta"}
+    if floors := [title for name, title in with_dummy.items() if name in methods]:
         yield from ("A dummy parameter gave the noise floor of ", *listed(floors), ". ")
     if run.groups and {"sobol", "morris"} & set(methods):
         titles = [name.capitalize() for name in ("sobol", "morris") if name in methods]
@@ -135,6 +143,19 @@ def _global(run: RunView) -> Iterator[Part]:
         yield from ("The samples for ", *listed(titles), " indices were doubled as needed ")
         yield f"towards a half-width of {settings['precision']:g} "
         yield f"for every interval, up to a cap of {settings['max_samples']:,}. "
+
+
+def _efast(run: RunView) -> Iterator[Part]:
+    # Runs of uqpipe 0.1 name no edition. They took four harmonics, and the totals as they came.
+    edition = run.record.settings.get("edition")
+    yield from ("The extended Fourier amplitude sensitivity test (eFAST)", [by.SALTELLI_FAST], " used ")
+    yield f"{run.record.counts['efast'].rows:,} evaluations, with 95% intervals from repeated search curves. "
+    if edition == 1:
+        yield "Its indices were corrected for each parameter’s harmonics beyond the fourth. "
+    elif edition:
+        yield "It was modified so that each curve differs from a reference curve in one parameter: "
+        yield "first-order indices sum all the harmonics of their difference, and total indices are "
+        yield from ("half its power", [by.JANSEN], ". ")
 
 
 def _failures(run: RunView) -> Iterator[Part]:
@@ -150,10 +171,9 @@ def _failures(run: RunView) -> Iterator[Part]:
 def _software(run: RunView) -> Iterator[Part]:
     record = run.record
     yield f"The analysis used uqpipe {record.versions['uqpipe']}"
-    # The Sobol design and estimators do not call SALib.
-    if {"lhs", "morris", "efast"} & record.counts.keys() or {"pawn", "delta"} & set(
-        record.settings["methods"]
-    ):
+    # The other designs and estimators do not call SALib.
+    drawn = {"lhs", "morris", "efast"} if record.settings.get("edition", 1) == 1 else {"lhs"}
+    if drawn & record.counts.keys() or {"pawn", "delta"} & set(record.settings["methods"]):
         yield from (f" and SALib {record.versions['SALib']}", [by.HERMAN, by.IWANAGA])
     yield f", with the random seed {record.settings['seed']}." if record.counts else "."
 

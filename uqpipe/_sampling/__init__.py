@@ -2,6 +2,6 @@
 
 from uqpipe._sampling.data import data_design
 from uqpipe._sampling.design import Design
-from uqpipe._sampling.kinds import make_design
+from uqpipe._sampling.kinds import EDITION, make_design
 
-__all__ = ["Design", "data_design", "make_design"]
+__all__ = ["EDITION", "Design", "data_design", "make_design"]

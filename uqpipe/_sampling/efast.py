@@ -1,31 +1,38 @@
-"""The search curves of the extended Fourier amplitude sensitivity test."""
+"""The search curves of the extended Fourier amplitude sensitivity test.
+
+No choice of frequencies keeps the harmonics of a skewed input or a sharp response apart in one spectrum. So
+the curves of a repeat differ from a reference curve in one parameter each, and the others cancel exactly.
+"""
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import count
 
 import numpy as np
 
-from uqpipe._errors import InputError
 from uqpipe._ranges import Parameter
-from uqpipe._sampling.design import Drawn, gather, require_samples, unit_problem
+from uqpipe._sampling.design import Drawn, gather, require_samples
 
-HARMONICS = 4
-_LEAST_REPEATS = 5
-# SALib makes a repeat's curves all at once. These two keep that within memory.
-_LONGEST_CURVE = 4097
-_MOST_PARAMETERS = 100
+_LEAST_SAMPLES = 65
+_LEAST_REPEATS = 8
+_LONGEST_CURVE = 4096
+_POINTS_A_FREQUENCY = 4
+# In choosing frequencies, harmonic p of a parameter is taken to hold the share _INTERACTION/p² of a variance.
+_WEIGHED_HARMONICS = 24
+_INTERACTION = 0.1
 
 
 @dataclass(frozen=True)
 class FourierDesign(Drawn):
-    """Repeats of one curve for each parameter and a last one for a dummy, which the model never sees.
+    """Repeats of a reference curve, followed by one for each parameter on which it alone has the frequency 1.
 
     A block is one point, as a curve may be too long for one chunk of work.
     """
 
     repeats: int
     curve_points: int
-    _recent: dict[int, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
+    _recent: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, repr=False, compare=False)
     kind = "efast"
 
     @property
@@ -37,33 +44,68 @@ class FourierDesign(Drawn):
         return self.repeats * self.curves * self.curve_points
 
     def values(self, start: int, stop: int) -> np.ndarray:
-        return gather(self._repeat, range(0, self.blocks + 1, self.blocks // self.repeats), start, stop)
+        return gather(self._curve, range(0, self.blocks + 1, self.curve_points), start, stop)
 
-    def _repeat(self, index: int) -> np.ndarray:
-        from SALib.sample import fast_sampler
+    def places(self, repeat: int) -> np.ndarray:
+        """Where on its own curve each parameter has the value that it has at each point of the reference."""
+        random, size = np.random.default_rng([self.seed, 1 + repeat]), len(self.parameters)
+        # Dealt afresh, the frequencies interfere differently in each repeat, which shows in the interval.
+        frequencies, shifts = (
+            random.permutation(self._frequencies),
+            random.integers(self.curve_points, size=size),
+        )
+        return (np.arange(self.curve_points)[:, None] * frequencies + shifts) % self.curve_points
 
-        if index not in self._recent:
+    @cached_property
+    def _frequencies(self) -> np.ndarray:
+        return _least_interfering(self.curve_points, self.curves)[1:]
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """Where each repeat's points lie within a step. Together they fill it evenly, as tails need."""
+        random, shape = np.random.default_rng([self.seed, 0]), (self.repeats, len(self.parameters))
+        strata = random.permuted(np.indices(shape)[0], axis=0)
+        # The way back mirrors the way out, so half a step is enough.
+        return (strata + random.random(shape)) / (2 * self.repeats)
+
+    def _curve(self, index: int) -> np.ndarray:
+        repeat, curve = divmod(index, self.curves)
+        if repeat not in self._recent:
             self._recent.clear()
-            random = np.random.default_rng([self.seed, index])
-            rows = fast_sampler.sample(unit_problem(self.curves), self.curve_points, HARMONICS, seed=random)
-            curves = rows.reshape(self.curves, self.curve_points, self.curves)
-            # SALib deals out frequencies by position. Dealt afresh, their interference differs from
-            # repeat to repeat, and so averages out and shows in the interval.
-            seats = random.permutation(self.curves)
-            self._recent[index] = np.vstack([self.from_quantiles(curves[s][:, seats[:-1]]) for s in seats])
-        return self._recent[index]
+            phases = (np.arange(self.curve_points)[:, None] + self.offsets[repeat]) / self.curve_points
+            # Saltelli's ½ + arcsin(sin s)/π, a quarter of a period on.
+            own = self.from_quantiles(np.abs(2 * phases - 1))
+            self._recent[repeat] = own, np.take_along_axis(own, self.places(repeat), axis=0)
+        own, reference = self._recent[repeat]
+        return np.where(np.arange(1, self.curves) == curve, own, reference)
+
+
+def _least_interfering(points: int, wanted: int) -> np.ndarray:
+    """Frequencies from 1, each the one whose harmonics meet least of the spectrum of those before it.
+
+    The sums are elementwise and in a fixed order, so every processor chooses the same.
+    """
+    weights = {p: _INTERACTION / p**2 for p in range(1, min(_WEIGHED_HARMONICS, points // 2) + 1)}
+    candidates, chosen = np.arange(1, points // 2 + 1), [1]
+    spectrum = (np.arange(points) == 0).astype(float)
+    while len(chosen) < wanted:
+        last = chosen[-1]
+        spectrum = spectrum + sum(
+            w * (np.roll(spectrum, p * last) + np.roll(spectrum, -p * last)) for p, w in weights.items()
+        )
+        spectrum /= spectrum[0]
+        candidates = candidates[candidates != last]
+        met = sum(w * spectrum[p * candidates % points] for p, w in weights.items())
+        chosen.append(int(candidates[np.argmin(met)]))
+    return np.array(chosen)
 
 
 def fourier_design(parameters: tuple[Parameter, ...], samples: int, seed: int) -> FourierDesign:
-    if len(parameters) > _MOST_PARAMETERS:
-        raise InputError(
-            f"eFAST takes up to {_MOST_PARAMETERS} varied parameters, and there are {len(parameters)}. "
-            "Use sobol, which gives the same indices."
-        )
-    per_frequency = 4 * HARMONICS**2
-    require_samples(samples, per_frequency + 1, "eFAST")
-    # On a shorter curve two parameters would share a frequency, and so move as one.
-    points = max(per_frequency * len(parameters) + 1, min(samples // _LEAST_REPEATS, _LONGEST_CURVE))
+    require_samples(samples, _LEAST_SAMPLES, "eFAST")
     repeats = max(_LEAST_REPEATS, math.ceil(samples / _LONGEST_CURVE))
-    notice = f"eFAST follows {repeats} curves of {points} points for each parameter and for a dummy."
+    least = max(math.ceil(samples / repeats), _POINTS_A_FREQUENCY * (len(parameters) + 1))
+    # With a prime length, every frequency visits every value. With one of the form 4k + 3, no frequency
+    # squares to -1, which would make the two readings of a parameter's harmonics share their errors.
+    points = next(n for n in count(least) if n % 4 == 3 and all(n % k for k in range(3, math.isqrt(n) + 1)))
+    notice = f"eFAST follows {repeats} curves of {points} points for each parameter and for a reference."
     return FourierDesign(parameters, seed, (notice,), repeats, points)

@@ -7,20 +7,34 @@ from uqpipe._errors import InputError
 from uqpipe._ranges import Parameter
 from uqpipe._sampling.design import Design
 from uqpipe._sampling.efast import fourier_design
+from uqpipe._sampling.first_edition import grid_design, unpaired_curves
 from uqpipe._sampling.lhs import latin_design
 from uqpipe._sampling.morris import morris_design
 from uqpipe._sampling.sobol import SobolDesign, sobol_design
 
-_KINDS: dict[str, Callable[[tuple[Parameter, ...], int, int], Design]] = {
+_Kinds = dict[str, Callable[[tuple[Parameter, ...], int, int], Design]]
+_KINDS: _Kinds = {
     "lhs": latin_design,
     "sobol": sobol_design,
     "morris": morris_design,
     "efast": fourier_design,
 }
+# Raised whenever the same settings come to give other rows, so that designs which are out can still return.
+EDITION = 2
+_EDITIONS: dict[int, _Kinds] = {
+    1: {**_KINDS, "morris": grid_design, "efast": unpaired_curves},
+    EDITION: _KINDS,
+}
 
 
 def make_design(
-    kind: str, parameters: Sequence[Parameter], *, samples: int, seed: int, second_order: bool = False
+    kind: str,
+    parameters: Sequence[Parameter],
+    *,
+    samples: int,
+    seed: int,
+    second_order: bool = False,
+    edition: int = EDITION,
 ) -> Design:
     """A design over the parameters that are not fixed. Nothing is drawn until its values are asked for.
 
@@ -32,7 +46,7 @@ def make_design(
     if seed < 0:
         raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
     # SALib refuses NumPy's integers.
-    design = _KINDS[kind](varied, int(samples), int(seed))
+    design = _EDITIONS[edition][kind](varied, int(samples), int(seed))
     if second_order and isinstance(design, SobolDesign) and len(design.factors) > 1:
         return replace(design, second_order=True)
     return design

@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
 
-from uqpipe._analysis.estimate import NOISE
+from uqpipe._analysis.estimate import NO_INTERVAL, NOISE
 from uqpipe._report.kinds import LOCAL, PRCC, Family
 from uqpipe._report.plots.plate import GREY, WIDTH, Plate, Sheet, checked_top, defined_families
 from uqpipe._report.plots.scales import few_ticks
@@ -56,7 +56,9 @@ def draw_indices(output: OutputView, *, methods: str | Iterable[str] | None = No
         ),
         *(family.meaning for family in families),
         "Lines are 95% intervals." * any(rows["low"].notna().any() for rows in drawn),
-        "Pale bars are within sampling noise." * any(_noisy(rows).any() for rows in drawn),
+        "Pale bars are within sampling noise." * any(_noted(rows, NOISE).any() for rows in drawn),
+        "A pale bar with no line is too unsteady to have an interval."
+        * any(_noted(rows, NO_INTERVAL).any() for rows in drawn),
         "A dashed line is the upper end of a dummy’s index." * any(_floor(output, f) > 0 for f in families),
     ]
     return Plate(figure, sentences(caption))
@@ -73,7 +75,8 @@ def _panel(axes: Axes, output: OutputView, family: Family, names: Sequence[str])
         rows = output.rows(kind).reindex(names)
         value = rows["value"].to_numpy(dtype=float)
         colours = [(_RISING if x > 0 else _FALLING) if kind.signed else (_MAIN, _MINOR)[order] for x in value]
-        faded = [to_rgba(c, _PALE if noisy else 1) for c, noisy in zip(colours, _noisy(rows), strict=True)]
+        doubtful = _noted(rows, NOISE) | _noted(rows, NO_INTERVAL)
+        faded = [to_rgba(c, _PALE if pale else 1) for c, pale in zip(colours, doubtful, strict=True)]
         centres, half = (places + 0.4 * order - 0.2, 0.2) if paired else (places, 0.33)
         # One collection is drawn many times as fast as a patch for each bar.
         bars = [
@@ -112,8 +115,8 @@ def _mark_gaps(axes: Axes, output: OutputView, family: Family, names: Sequence[s
             axes.text(0.98, place, word, transform=where, ha="right", va="center", color=GREY, fontsize=7)
 
 
-def _noisy(rows: pd.DataFrame) -> np.ndarray:
-    return np.array([isinstance(note, str) and NOISE in note for note in rows["note"]], dtype=bool)
+def _noted(rows: pd.DataFrame, text: str) -> np.ndarray:
+    return np.array([isinstance(note, str) and text in note for note in rows["note"]], dtype=bool)
 
 
 def _floor(output: OutputView, family: Family) -> float:

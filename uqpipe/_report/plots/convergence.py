@@ -59,6 +59,8 @@ def draw_convergence(output: OutputView, *, top: int = TOP) -> Plate:
         Name(output.name),
         " from ever more of the sample, with 95% intervals. They have converged where the lines are "
         "level and the bands narrow.",
+        " Where there is no band, the samples were too few for an interval."
+        * any(rows["low"].isna().any() for rows in parts.values()),
         " Sobol indices are of the whole series." * (output.record.series and SOBOL_TOTAL in parts),
     )
     return Plate(figure, caption)

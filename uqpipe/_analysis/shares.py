@@ -1,0 +1,57 @@
+"""What Sobol and eFAST indices have in common as shares of a variance: their notes and their warnings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from uqpipe._analysis.cautions import Caution, about
+from uqpipe._analysis.estimate import FEW_SAMPLES, OUT_OF_REACH, TOO_FEW_FOR_INTERVAL, Estimate, out_of_reach
+from uqpipe._analysis.responses import Responses
+
+# Small negative estimates of true zeros are everywhere, and get only their note.
+_FAR_OUTSIDE = 0.05
+_WIDE = 0.1
+# A half-width beyond this comes from dividing by a variance that is all but 0.
+_ABSURD = 5
+_ROUND_OFF = 1e-12
+
+
+def judged(estimate: Estimate, scarce: np.ndarray) -> Estimate:
+    """With notes on values outside 0 to 1, and no intervals at the `scarce` times or where they blow up."""
+    return (
+        estimate.noted(estimate.value < -_ROUND_OFF, "not converged: below 0")
+        .noted(estimate.value > 1 + _ROUND_OFF, "not converged: above 1")
+        .without_interval(scarce | ~(estimate.high - estimate.value < _ABSURD), TOO_FEW_FOR_INTERVAL)
+    )
+
+
+def curve_estimates(
+    responses: Responses, names: Sequence[str], value: np.ndarray, margin: np.ndarray
+) -> list[Estimate]:
+    """The first-order and total eFAST indices, from arrays of shape (2, names, times). The dummy is last."""
+    output, tails = responses.output, responses.tails
+    return [
+        judged(Estimate.of(output.name, method, names, responses.times, *numbers), tails.scarce())
+        .noted(tails.heavy & ~tails.scarce(), FEW_SAMPLES)
+        .above_dummy()
+        .zeroed(out_of_reach(output, names), OUT_OF_REACH)
+        for method, *numbers in zip(("efast_first", "efast_total"), value, margin, strict=True)
+    ]
+
+
+def share_cautions(title: str, responses: Responses, estimates: Sequence[Estimate]) -> list[Caution]:
+    """Warnings on indices that have not converged. Times with scarce samples have a warning of their own."""
+    value, high = (np.vstack([getattr(e, column) for e in estimates]) for column in ("value", "high"))
+    flags = {
+        f"{title} indices of {{}} have not converged: some lie well outside 0 to 1.": np.abs(value - 0.5)
+        > 0.5 + _FAR_OUTSIDE,
+        f"Some {title} indices of {{}} have intervals wider than ±{_WIDE}.": ~np.isnan(value)
+        & ~(high - value <= _WIDE),
+    }
+    return [
+        caution
+        for sentence, where in flags.items()
+        for caution in about(
+            f"{sentence} Raise --samples.", responses.output, where.any(axis=0) & ~responses.tails.scarce()
+        )
+    ]
