@@ -1,12 +1,16 @@
 """Writing files so that a reader, or a crash, never finds half of one."""
 
 import contextlib
+import errno
 import hashlib
 import os
 import secrets
+from collections.abc import Iterable
 from pathlib import Path
 
 _PARTIAL = ".uqpipe-partial"
+# How file systems say that they do not have an operation.
+UNSUPPORTED = (errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
 
 
 def write_atomically(path: Path, content: bytes | memoryview | str) -> None:
@@ -25,9 +29,24 @@ def write_atomically(path: Path, content: bytes | memoryview | str) -> None:
 
 
 def flush_to_disk(path: Path) -> None:
-    """Wait until a file would survive a power cut."""
+    """Wait until a file would survive a power cut, if its file system can say."""
     with path.open("rb+") as stream:
-        os.fsync(stream.fileno())
+        try:
+            os.fsync(stream.fileno())
+        except OSError as error:
+            if error.errno not in UNSUPPORTED:
+                raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def remove_within(folder: Path, files: Iterable[Path]) -> None:
+    """Delete those of `files` that are inside `folder`, and the subfolders that this empties."""
+    top = folder.resolve()
+    for file in files:
+        if file.is_file() and file.parent.resolve().is_relative_to(top):
+            file.unlink()
+            with contextlib.suppress(OSError):
+                if file.parent.resolve() != top:
+                    file.parent.rmdir()
 
 
 def is_partial(path: Path) -> bool:

@@ -164,6 +164,7 @@ def test_an_unchanged_batch_touches_no_result_and_loads_nothing_heavy_from_any_f
         ("flows/w.toml", "[jobs.own]", "[jobs.own]\nseed = 1", {"own": "a setting changed"}),
         ("flows/w.toml", "[jobs.own]", "# a remark\n[jobs.own]", {}),
         ("out/own/indices.csv", "prcc", "PRCC", {"own": "its results are missing or altered"}),
+        ("out/own/inputs/model.toml", "2*a", "", {"own": "its results are missing or altered"}),
         ("out/own/run.json", "{", "", {"own": "its results are missing or altered"}),
         ("out/.uqpipe/jobs/own.json", "{", "", {"own": "new"}),
     ],
@@ -221,6 +222,44 @@ def test_force_and_depends_compute_afresh_what_no_stamp_can_see(batch, write):
         write("c", str(c))
         assert list(batch(text, *options).ran) == ["f"]
         assert pd.read_csv("out/f/uncertainty.csv")["mean"][0] == pytest.approx(1 + c, abs=0.01)
+
+
+@pytest.mark.parametrize(("first", "is_resumed"), [((), False), (("--force",), True)])
+def test_force_resumes_only_a_run_that_was_itself_forced(batch, write, monkeypatch, first, is_resumed):
+    # No check of a few rows would notice this change.
+    write("flows/f.py", "import os\ndef f(a, b): return a + b + (0.5 < a < 0.5039) * int(os.environ['K'])")
+    monkeypatch.setenv("K", "0")
+    with monkeypatch.context() as patch, pytest.raises(Crash):
+        patch.setattr("uqpipe._pipeline.plan.analyse", crash)
+        batch(FUNCTION, *first)
+    monkeypatch.setenv("K", "0" if is_resumed else "256")
+    assert ("256 evaluations were already" in batch(None, "--force").err) == is_resumed
+    assert pd.read_csv("out/f/uncertainty.csv")["mean"][0] == pytest.approx(1 if is_resumed else 2, abs=0.01)
+    assert "already" not in batch(None, "--force").err
+
+
+def test_a_job_whose_function_failed_in_some_rows_is_due_until_they_succeed(batch, write):
+    write("flows/f.py", "import os\ndef f(a, b): return a + b + (os.path.getsize('k') if a > 0.98 else 0)")
+    batch(FUNCTION)
+    assert len(pd.read_csv("out/f/failures.csv")) > 0
+    write("k", "")
+    assert batch().ran == {"f": "some evaluations failed"}
+    assert pd.read_csv("out/f/failures.csv").empty
+    assert batch().ran == {}
+
+
+def test_skipping_a_function_that_reads_files_is_warned_of_until_depends_lists_them(batch, write):
+    write("flows/f.py", "from pathlib import Path\ndef f(a, b): return a + b + float(Path('c').read_text())")
+    write("c", "1")
+    for text, is_warned in [(FUNCTION, True), (FUNCTION + 'depends = ["../c"]', False)]:
+        assert "depends" not in batch(text).err
+        again = batch()
+        assert (again.ran, "List those files in depends" in again.err) == ({}, is_warned)
+
+
+def test_a_damaged_table_is_not_taken_for_a_move(two, edit):
+    edit("out/own/uncertainty.csv", "1.5", "7.5")
+    assert two().jobs["own"]["changes"] is None
 
 
 def test_a_failed_job_stops_no_other_and_is_never_skipped_into_success(batch, write):

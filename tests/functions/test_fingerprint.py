@@ -1,3 +1,4 @@
+import importlib
 import os
 import sqlite3
 import subprocess
@@ -5,7 +6,7 @@ import sys
 
 import pytest
 
-from uqpipe._functions import load_function
+from uqpipe._functions import fingerprint, load_function
 
 NOTEBOOK = """
 import dataclasses, enum, functools, logging, math, threading
@@ -116,6 +117,30 @@ def test_data_read_on_import_counts(write):
     )
     spec = f"{write('model.py', text)}:f"
     assert len({write("k", k) and load_function(spec).fingerprint for k in ("1", "2", "1")}) == 2
+
+
+@pytest.mark.parametrize("states_version", [True, False])
+def test_a_library_counts_by_its_version_and_code_and_not_by_its_dates(write, monkeypatch, states_version):
+    spec = f"{write('model.py', 'import somelib' + chr(10) + 'def f(x): return somelib.twice(x)')}:f"
+
+    def installed(version, factor, date):
+        code = f"__version__ = '{version}'\n" * states_version + f"def twice(x): return {factor} * x"
+        file = write(f"{date}/site-packages/somelib.py", code)
+        write(f"{date}/site-packages/somelib.dist-info/METADATA", f"Name: somelib\nVersion: {version}")
+        write(f"{date}/site-packages/somelib.dist-info/top_level.txt", "somelib")
+        os.utime(file, (date, date))
+        with monkeypatch.context() as patch:
+            patch.syspath_prepend(file.parent)
+            patch.setattr(fingerprint, "_distributions", lambda: {"somelib": ["somelib"]})
+            importlib.import_module("somelib")
+            found = load_function(spec).fingerprint
+        del sys.modules["somelib"]
+        return found
+
+    first = installed("1.0", 2, 1000)
+    assert installed("1.0", 2, 2000) == first
+    assert installed("1.1", 2, 3000) != first
+    assert installed("1.0", 3, 4000) != first
 
 
 def test_two_functions_of_one_file_differ(write):

@@ -129,6 +129,26 @@ def test_a_function_that_gives_nothing_usable_is_refused(ready, function, messag
         ready(function)
 
 
+@pytest.mark.parametrize(
+    "function", [lambda x: (x, 2 * x), lambda x: (x, x, 1), lambda x: {"both": (x, 2 * x), "one": x}]
+)
+def test_a_tuple_is_a_series_with_a_warning_that_shows_the_dict(ready, function):
+    evaluator = ready(function)
+    (warning,) = evaluator.warnings
+    assert "a tuple" in warning
+    assert 'return {"cases": cases, "prevalence": prevalence}' in warning
+    assert evaluator.outputs[0].times[:2] == (0, 1)
+
+
+@pytest.mark.parametrize(
+    ("function", "outputs"),
+    [(lambda x: (x, [x, x]), None), (lambda x: ([0, 1], [x, x]), None), (lambda x: (x, x), ["cases"])],
+)
+def test_a_tuple_that_cannot_be_read_is_refused_with_the_dict(ready, function, outputs):
+    with pytest.raises(InputError, match=r'return \{"cases": cases'):
+        ready(function, outputs=outputs)
+
+
 def test_a_random_function_gets_a_warning_and_a_seeded_one_does_not(ready):
     rng = np.random.default_rng(0)
     evaluator = ready(lambda x: {"mean": x, "noisy": x + rng.normal()})

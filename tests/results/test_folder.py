@@ -1,6 +1,8 @@
 import errno
 import itertools
 import json
+import os
+import re
 from pathlib import Path
 
 import pytest
@@ -118,6 +120,48 @@ def test_a_held_folder_is_refused_and_a_file_is_no_folder(write):
         save("a", OLD)
     with pytest.raises(InputError, match="cannot be used as a folder"):
         save("a", OLD, out=write("plain", "mine"))
+
+
+@pytest.mark.parametrize("has_links", [True, False])
+@pytest.mark.parametrize("name", ["run.json", *OLD, "inputs/model.toml"])
+def test_whichever_file_cannot_be_replaced_it_is_named_and_the_old_results_stay_whole(
+    monkeypatch, name, has_links
+):
+    def everything():
+        return {path: path.read_bytes() for path in OUT.rglob("*.*") if ".uqpipe" not in path.parts}
+
+    def refusing(real):
+        def operation(*paths, **options):
+            if OUT / name in map(Path, paths) or (real.__name__ == "link" and not has_links):
+                raise PermissionError(errno.EACCES, "Permission denied")
+            return real(*paths, **options)
+
+        return operation
+
+    save("a", OLD)
+    before = everything()
+    with monkeypatch.context() as patch:
+        for operation in ("replace", "unlink", "link"):
+            patch.setattr(os, operation, refusing(getattr(os, operation)))
+        with pytest.raises(RunError, match=f"{re.escape(str(OUT / name))} cannot be replaced.* are whole"):
+            save("b", NEW, force=True)
+    assert before.items() <= everything().items()
+    assert (finished_key(OUT), contents()) == ("a", OLD)
+    save("b", NEW, force=True)
+    assert (finished_key(OUT), contents()) == ("b", NEW)
+
+
+@pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_works_and_still_keeps_a_second_process_out(monkeypatch, number):
+    def flock(*_):
+        raise OSError(number, os.strerror(number))
+
+    save("a", OLD)
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    with claim(Destination(OUT), "sir", "a"), pytest.raises(RunError, match=r"in use .* delete .*in-use"):
+        save("a", OLD)
+    save("b", NEW, force=True)
+    assert (finished_key(OUT), contents()) == ("b", NEW)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,9 @@
 import os
+import re
 import subprocess
 import sys
 import time
+from collections import Counter
 from pathlib import Path
 
 import pandas as pd
@@ -36,11 +38,16 @@ class Bench:
         self.command += ["--methods", "prcc,sobol", "--allow-failures", "--no-report"]
 
     def run(self, *more, out="out"):
-        """In this process. `calls` lists the rows that the model was given."""
+        """In this process. `calls` lists the rows that the model was given.
+
+        `repeats` counts the stored rows that it says it computed again, as a check or because they failed.
+        """
         Path("hold").unlink(missing_ok=True)
         Path("calls").write_text("")
         outcome = self.cli(*self.command, "--out", out, "--jobs", "1", *more)
         outcome.calls = [tuple(map(float, line.split())) for line in Path("calls").read_text().splitlines()]
+        counts = re.findall(r"(\d+) of them (?:were computed again|had failed)", outcome.err)
+        outcome.repeats = sum(map(int, counts))
         return outcome
 
     def start(self, *more, first=""):
@@ -98,12 +105,17 @@ class Bench:
         return {path.name: path.read_bytes() for path in Path(out).glob("*.csv")}
 
     def check_resumes(self, *more):
-        """The same command gives what an unbroken run gives, and evaluates only what was not stored."""
+        """The same command gives what an unbroken run gives, and repeats few rows but those that failed."""
         saved = list(self.stored()[["in.a", "in.b", "in.c"]].itertuples(index=False, name=None))
         resumed, unbroken = self.run(*more), self.run(*more, out="unbroken")
         assert (resumed.status, unbroken.status) == (0, 0), resumed.err
         assert f"{len(saved):,} evaluations were already in the folder" in resumed.err
-        assert sorted(resumed.calls + saved) == sorted(unbroken.calls)
+        repeated = Counter(resumed.calls + saved) - Counter(unbroken.calls)
+        assert Counter(resumed.calls + saved) - repeated == Counter(unbroken.calls)
+        assert repeated.total() == resumed.repeats
+        assert repeated <= Counter(saved)
+        assert sum(a <= 2.9 for a, _, _ in repeated.elements()) <= 16 + len(saved) / 8
+        assert "add --force" not in resumed.err
         assert "indices.csv" in self.tables()
         assert self.tables() == self.tables("unbroken")
         pd.testing.assert_frame_equal(self.stored(), self.stored("unbroken"))

@@ -42,7 +42,7 @@ def test_damaged_chunks_are_noticed_and_computed_again(bench):
     deleted.unlink()
     again = bench.run()
     assert "3 damaged file(s)" in again.err
-    assert len(unbroken.calls) - len(again.calls) == stored - lost
+    assert len(unbroken.calls) - len(again.calls) == stored - lost - again.repeats
     assert bench.tables() == bench.tables("unbroken")
     assert bench.stored().equals(bench.stored("unbroken"))
 
@@ -86,7 +86,8 @@ def test_a_run_that_doubles_its_sample_resumes_too(bench):
     whole = bench.run(*doubling)
     for path in (Path("out/run.json"), bench.chunks()[-1]):
         path.unlink()
-    assert len(bench.run(*doubling).calls) == len(whole.calls) + lost
+    resumed = bench.run(*doubling)
+    assert len(resumed.calls) - resumed.repeats == len(whole.calls) - whole.repeats + lost
     assert bench.tables() == expected
 
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,7 +73,8 @@ def test_failures_are_counted_and_withhold_past_one_in_twenty(decay, cli):
     assert (set(failures["scenario"]), len(failures)) == ({"bad"}, 50)
     assert (failures["gamma"] < 0).all()
 
-    done = cli(*arguments, "--allow-failures", "--force")
+    Path("out/run.json").unlink()
+    done = cli(*arguments, "--allow-failures")
     assert done.status == 0
     assert "402 evaluations were already in the folder" in done.err
     bad = pd.read_csv("out/scenarios.csv").iloc[1]

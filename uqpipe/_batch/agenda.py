@@ -9,7 +9,8 @@ from uqpipe._batch.memory import Memory, jobs_folder, recall, table_checksums
 from uqpipe._batch.summary import INDEX, SUMMARY
 from uqpipe._batch.workflow import Job, Workflow, refuse
 from uqpipe._errors import InputError, did_you_mean
-from uqpipe._results.folder import finished_key, holds_another
+from uqpipe._results.folder import finished_key, holder, holds_another
+from uqpipe._results.integrity import altered
 from uqpipe._results.record import read_record
 
 LOG = "batch.log"
@@ -64,7 +65,7 @@ def _item(job: Job, inputs: Inputs, out: Path, force: bool) -> Item:
     is_ours = memory and (not memory.is_finished or finished_key(folder) in (None, memory.key))
     if not (force or is_ours) and holds_another(folder, planned.key):
         raise InputError(
-            f"{folder} holds a different run, which no batch here wrote. "
+            f"{folder} holds {holder(folder)}, which no batch here wrote. "
             "Choose another --out, or add --force."
         )
     return Item(job, inputs.stamp, memory, planned.evaluations, reason, planned)
@@ -77,8 +78,20 @@ def _reason(inputs: Inputs, memory: Memory | None, folder: Path) -> str:
         return f"{' and '.join(changed)} changed"
     if not memory.is_finished:
         return "its last run did not finish"
-    if finished_key(folder) != memory.key or table_checksums(folder, read_record(folder)) != memory.tables:
+    record = read_record(folder) if finished_key(folder) == memory.key else None
+    if (
+        not record
+        or table_checksums(folder, record) != memory.tables
+        or altered(folder, record, record.files)
+    ):
         return "its results are missing or altered"
+    # A model file would fail in the same rows again. What a function lacked may be there now.
+    if (
+        record.model
+        and record.model.kind == "function"
+        and any(each.failed for each in record.counts.values())
+    ):
+        return "some evaluations failed"
     return ""
 
 

@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict
 
 from uqpipe._batch.summary import Changes
 from uqpipe._files import checksum, write_atomically
-from uqpipe._results.folder import OWN
+from uqpipe._results.ledger import OWN
 from uqpipe._results.record import Record
 
 

@@ -4,7 +4,7 @@ import shutil
 import time
 import traceback
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,12 +16,20 @@ from uqpipe._batch.inputs import DEPENDS
 from uqpipe._batch.memory import Memory, jobs_folder, remember, table_checksums
 from uqpipe._batch.summary import INDEX, Changes, Outcome, Summary, now, write_summary
 from uqpipe._errors import InputError, RunError
-from uqpipe._results.folder import Destination, discard_evaluations, locked
+from uqpipe._paths import without_folders
+from uqpipe._results.folder import Destination, discard_evaluations
+from uqpipe._results.integrity import altered
+from uqpipe._results.locks import locked
 from uqpipe._results.record import RECORD, read_record
 from uqpipe._version import __version__
 
 if TYPE_CHECKING:
     from uqpipe._evaluation.workers import Workers
+
+_UNWATCHED = (
+    "The job is skipped, though its function reads files or runs a program, which may have changed. "
+    "List those files in depends, or add --force."
+)
 
 
 @dataclass(frozen=True)
@@ -93,7 +101,11 @@ class _Batch:
             }
         outcome = waiting.model_copy(update=facts | {"seconds": round(time.monotonic() - began, 2)})
         self._tell(outcome)
-        return outcome
+        checks = [
+            each.model_copy(update={"place": without_folders(each.place)}) for each in outcome.assertions
+        ]
+        error_text = outcome.error and without_folders(outcome.error)
+        return outcome.model_copy(update={"error": error_text, "assertions": tuple(checks)})
 
     def _carry_out(self, item: Item, planned: Planned) -> Changes | None:
         from uqpipe._batch.changes import COMPARED_FILES, what_moved
@@ -102,17 +114,16 @@ class _Batch:
         folder, previous = self._out / name, jobs_folder(self._out) / f"{name}.previous"
         is_resumed = last is not None and not last.is_finished
         if not is_resumed:  # after a crash, the folder may already hold the new results
-            _copy(folder, previous, [RECORD, *COMPARED_FILES])
+            _copy_sound(folder, previous, [RECORD, *COMPARED_FILES])
         # Stored evaluations know their model and table, but not what else the job depends on.
         known = last.stamp.get(DEPENDS) if last else None
-        if (self._agenda.force and not is_resumed) or (
-            "depends" in item.job.settings and known != item.stamp[DEPENDS]
-        ):
+        if "depends" in item.job.settings and known != item.stamp[DEPENDS]:
             discard_evaluations(folder)
         memory = Memory(stamp=item.stamp, key=planned.key, evaluations=planned.evaluations)
         remember(self._out, name, memory)
+        destination = Destination(folder, force=True, reuse=not self._agenda.force)
         with self._display.progress() as progress:
-            planned.into(Destination(folder, force=True), workers=self._workers, progress=progress)
+            planned.into(destination, workers=self._workers, progress=progress)
         changes, tables = what_moved(previous, folder), table_checksums(folder, read_record(folder))
         finished = {"is_finished": True, "tables": tables, "changes": changes}
         remember(self._out, name, memory.model_copy(update=finished))
@@ -123,11 +134,13 @@ class _Batch:
         """What the job's folder says, whether it was written just now or long ago."""
         folder = self._out / item.job.name
         record = read_record(folder)
+        reads_outside = any(design.reads_outside for design in record.counts.values())
+        is_unwatched = reads_outside and not item.planned and "depends" not in item.job.settings
         facts = {
             "status": "ran" if item.planned else "skipped",
             "evaluations": sum(design.rows for design in record.counts.values()) or item.evaluations,
             "created": record.created,
-            "warnings": record.warnings,
+            "warnings": (*record.warnings, *[_UNWATCHED] * is_unwatched),
             "notices": record.notices,
             "assertions": tuple(check(item.job.expectations, folder, record.files)),
             "changes": changes,
@@ -139,7 +152,7 @@ class _Batch:
     def _tell(self, job: Outcome) -> None:
         say, complain = self._display.say, self._display.complain
         for label, texts in (("note", job.notices), ("warning", job.warnings)):
-            for text in texts if job.status != "skipped" else ():
+            for text in (text for text in texts if job.status != "skipped" or text == _UNWATCHED):
                 self._log(f"{job.name}: {label}: {text}", complain)
         if job.status == "failed":
             self._log(f"{job.name}: FAILED: {job.error}", complain)
@@ -169,10 +182,13 @@ class _Batch:
         if show:
             show(text)
         with (self._out / LOG).open("a", encoding="utf-8", errors="replace", newline="\n") as log:
-            log.writelines(f"{now()} {line}\n" for line in text.splitlines())
+            log.writelines(f"{now()} {line}\n" for line in without_folders(text).splitlines())
 
 
-def _copy(source: Path, target: Path, names: list[str]) -> None:
+def _copy_sound(source: Path, target: Path, names: list[str]) -> None:
+    """A damaged table is left behind, as its differences would pass for moves."""
+    with suppress(InputError):
+        names = sorted(set(names) - set(altered(source, read_record(source), names)))
     shutil.rmtree(target, ignore_errors=True)
     target.mkdir()
     for name in names:

@@ -34,7 +34,9 @@ Scheduler = Annotated[
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="The folder to write; one under results/ by default.")
 ]
-Force = Annotated[bool, Option("--force", help="Replace a different run in that folder.")]
+Force = Annotated[
+    bool, Option("--force", help="Compute everything again, and replace any run in that folder.")
+]
 NoReport = Annotated[bool, Option("--no-report", help="Write no report and no figures.")]
 
 

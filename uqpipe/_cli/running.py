@@ -117,16 +117,20 @@ def analyze(
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")], out: flags.Out = None
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
+    out: flags.Out = None,
+    allow_edits: Annotated[
+        bool, typer.Option("--allow-edits", help="Use files that were changed after the run, and say so.")
+    ] = False,
 ) -> None:
     """Rebuild the report, figures and LaTeX from stored results."""
     from uqpipe._cli.terminal import say
     from uqpipe._pipeline.result import load_result, rebuild_report
 
     if out and out.resolve() != folder.resolve():
-        load_result(folder).save(out)
+        load_result(folder, allow_edits=allow_edits).save(out)
     else:
-        rebuild_report(folder)
+        rebuild_report(folder, allow_edits=allow_edits)
     say(f"Report: {(out or folder) / 'report.html'}")
 
 

@@ -39,6 +39,7 @@ class Chunk:
     retried: int
     values: Mapping[str, np.ndarray] | None = None
     path: Path | None = None
+    sources: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, start: int, batch: Batch) -> "Chunk":
@@ -46,7 +47,7 @@ class Chunk:
             Failure(start + row, name, why[row]) for name, why in batch.reasons.items() for row in why
         ]
         rows = len(next(iter(batch.values.values())))
-        return cls(start, start + rows, tuple(failures), batch.retried, batch.values)
+        return cls(start, start + rows, tuple(failures), batch.retried, batch.values, sources=batch.sources)
 
     def read(self, output: Output) -> np.ndarray:
         if self.values is not None:
@@ -74,7 +75,9 @@ def encode(chunk: Chunk, inputs: Mapping[str, np.ndarray], outputs: Sequence[Out
     stream = pa.BufferOutputStream()
     # Measured values hardly compress, and trying costs more than the solving.
     pq.write_table(
-        pa.table(columns, metadata={"retried": str(chunk.retried)}),
+        pa.table(
+            columns, metadata={"retried": str(chunk.retried), "sources": " ".join(sorted(chunk.sources))}
+        ),
         stream,
         compression="none",
         use_dictionary=[name for name in columns if name.startswith("why.")],
@@ -87,6 +90,10 @@ def write_chunk(folder: Path, chunk: Chunk, content: bytes) -> Path:
     path = folder / f"{chunk.start:012d}-{chunk.stop:012d}-{zlib.crc32(content):08x}.parquet"
     write_atomically(path, content)
     return path
+
+
+def chunk_files(folder: Path) -> list[Path]:
+    return sorted(path for path in folder.glob("*.parquet") if FILE_NAME.fullmatch(path.name))
 
 
 def open_chunk(path: Path) -> Chunk | None:
@@ -109,8 +116,10 @@ def open_chunk(path: Path) -> Chunk | None:
         for row, reason in enumerate(column.to_pylist())
         if reason is not None
     ]
+    metadata = file.schema_arrow.metadata
+    sources = frozenset(metadata.get(b"sources", b"").decode().split())
     return Chunk(
-        int(start), int(stop), tuple(failures), int(file.schema_arrow.metadata[b"retried"]), path=path
+        int(start), int(stop), tuple(failures), int(metadata[b"retried"]), path=path, sources=sources
     )
 
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
 
 if TYPE_CHECKING:
     from uqpipe._sampling import Design
+
+# Among the sources of some values, this stands for a program or a file of which no checksum is known.
+UNSEEN = "unseen"
 
 
 @dataclass(frozen=True)
@@ -31,11 +34,20 @@ class Output:
 
 @dataclass(frozen=True)
 class Batch:
-    """Each output's values, shape (rows, points). A row with a NaN has its reason in `reasons[output]`."""
+    """Each output's values, shape (rows, points). A row with a NaN has its reason in `reasons[output]`.
+
+    `sources` has the checksums of the files that a function read to compute them.
+    """
 
     values: dict[str, np.ndarray]
     reasons: dict[str, dict[int, str]] = field(default_factory=dict)
     retried: int = 0
+    sources: frozenset[str] = frozenset()
+
+
+def agree(first: np.ndarray, second: np.ndarray, scale: float) -> np.ndarray:
+    """For each row, whether two tables differ only by rounding. `scale` is the output's usual size."""
+    return np.isclose(first, second, rtol=1e-10, atol=1e-13 * scale, equal_nan=True).all(axis=1)
 
 
 class Evaluator(Protocol):
@@ -50,6 +62,19 @@ class Evaluator(Protocol):
 
     def __call__(self, inputs: Mapping[str, np.ndarray], *, precise: bool = False) -> Batch:
         """The outputs for one array per parameter. `precise` asks for values fit for differencing."""
+
+
+@runtime_checkable
+class ShortCut(Protocol):
+    """An evaluator that may go a quicker way than the one that defines its values, and so is checked."""
+
+    @property
+    def plain(self) -> Evaluator:
+        """The same without the short cut; itself if it takes none."""
+
+    @property
+    def least_rows(self) -> int:
+        """The size of batch below which the short cut does not pay."""
 
 
 class Evaluations(Protocol):

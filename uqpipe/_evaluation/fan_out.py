@@ -8,9 +8,11 @@ import numpy as np
 from joblib import delayed
 
 from uqpipe._evaluation.chunks import Chunk, encode
+from uqpipe._evaluation.spot_check import SpotCheck, differing
 from uqpipe._evaluation.store import Store
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
+from uqpipe._sampling import data_design
 
 # Told the stage, the rows that are done and the rows in all.
 Progress = Callable[[str, int, int], None]
@@ -22,16 +24,52 @@ _CHUNK_NUMBERS = 1_000_000
 _WAVE = 12
 # The chunks that first time a model. One that needs processes is slow enough for a single row.
 _FIRST_ROWS = 8
+# A design of up to this many rows takes no short cut, since testing one would cost about as much.
+FEW_ROWS = 512
+_ROWS_PER_CHECK = 16
 
 
 def fill(
     store: Store, team: Team, fixed: Mapping[str, float], workers: Workers, progress: Progress | None
+) -> Team:
+    """Evaluate the rows that `store` lacks. No result depends on how they are cut into chunks.
+
+    The team to go on with is returned. It is the plain one if a short cut has given a wrong value, and then
+    every row has been evaluated again.
+    """
+    if not store.gaps():
+        return team
+    plain = team.plain
+    _fill(store, team if store.rows > FEW_ROWS else plain, fixed, workers, progress)
+    if plain is team or store.rows <= FEW_ROWS:
+        return team
+    rows = SpotCheck.of(store, one_in=_ROWS_PER_CHECK).rows
+    if not len(rows) or not changed(store, rows, evaluate_again(store, rows, team, fixed, workers)).any():
+        return team
+    store.clear()
+    _fill(store, plain, fixed, workers, progress)
+    return plain
+
+
+def evaluate_again(
+    store: Store, rows: np.ndarray, team: Team, fixed: Mapping[str, float], workers: Workers
+) -> Store:
+    """Some of a store's rows, computed anew and without short cuts, in a store of their own."""
+    inputs, _ = store.take(rows)
+    again = Store(data_design(list(inputs), np.column_stack(list(inputs.values()))), store.outputs)
+    _fill(again, team.plain, fixed, workers, None)
+    return again
+
+
+def changed(store: Store, rows: np.ndarray, again: Store) -> np.ndarray:
+    """For each of `rows`, whether it has other values in `again`."""
+    return differing(store.take(rows)[1], again.take(np.arange(len(rows)))[1])
+
+
+def _fill(
+    store: Store, team: Team, fixed: Mapping[str, float], workers: Workers, progress: Progress | None
 ) -> None:
-    """Evaluate the rows that `store` lacks. No result depends on how they are cut into chunks."""
-    left = sum(map(len, store.gaps()))
-    if not left:
-        return
-    design = store.design
+    left, design = sum(map(len, store.gaps())), store.design
     twins = [design.twins(design.names if reach is None else reach) for reach in team.reaches]
 
     def task(rows: range) -> object:
@@ -46,7 +84,7 @@ def fill(
         size, timed = _FIRST_ROWS if team.threaded else 1, False
         while left:
             count, slowest = pool.size(), 1e-9
-            size = max(1, min(size, _CHUNK_NUMBERS // store.width, -(-left // count)))
+            size = max(1, min(max(size, team.least_rows), _CHUNK_NUMBERS // store.width, -(-left // count)))
             wave = islice(_cut(store.gaps(), size), _WAVE * count if timed else count)
             for chunk, content, seconds in pool.run(map(task, wave)):
                 store.add(chunk, content)

@@ -1,19 +1,24 @@
 """The evaluations of one design: in memory, or in a folder from which a broken run resumes."""
 
 import bisect
-from collections.abc import Sequence
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from uqpipe._evaluation.chunks import FILE_NAME, Chunk, Failure, encode, open_chunk, write_chunk
+from uqpipe._evaluation.chunks import FILE_NAME, Chunk, Failure, chunk_files, encode, open_chunk, write_chunk
 from uqpipe._evaluation.contracts import Output
 from uqpipe._files import is_partial
 from uqpipe._sampling import Design
 
 # Up to this many numbers stay in memory too, which spares an ordinary run reading them back.
 _HELD = 40_000_000
+_SLAB_NUMBERS = 1_000_000
+
+Columns = dict[str, np.ndarray]
 
 
 class Store:
@@ -51,6 +56,28 @@ class Store:
     def retried(self) -> int:
         return sum(chunk.retried for chunk in self._chunks if chunk.start < self.rows)
 
+    @property
+    def sources(self) -> frozenset[str]:
+        return frozenset().union(*(chunk.sources for chunk in self._chunks))
+
+    @property
+    def filled(self) -> int:
+        return self.rows - sum(map(len, self.gaps()))
+
+    def failed_rows(self) -> np.ndarray:
+        return np.unique(np.array([failure.row for failure in self.failures], dtype=int))
+
+    @contextmanager
+    def at_full_length(self) -> Iterator[None]:
+        """With the design doubled for the while, as far as an earlier run in the folder took it."""
+        design, end = self.design, self._chunks[-1].stop if self._chunks else 0
+        while self.rows < end and (longer := self.design.doubled()).blocks > self.design.blocks:
+            self.design = longer
+        try:
+            yield
+        finally:
+            self.design = design
+
     def gaps(self) -> list[range]:
         """The rows that are still to be evaluated."""
         starts = [0, *(chunk.stop for chunk in self._chunks)]
@@ -63,6 +90,50 @@ class Store:
             held = chunk.values if self.rows * self.width <= _HELD else None
             chunk = replace(chunk, path=write_chunk(self.folder, chunk, content), values=held)
         bisect.insort(self._chunks, chunk, key=lambda each: each.start)
+
+    def clear(self) -> None:
+        for chunk in self._chunks:
+            if chunk.path:
+                chunk.path.unlink(missing_ok=True)
+        self._chunks = []
+
+    def amend(self, rows: np.ndarray, again: "Store") -> None:
+        """Put the rows of `again` in place of `rows`, which are stored and in order."""
+        values = {output.name: again.read(output, 0, len(rows)) for output in self.outputs}
+        failures = [replace(each, row=int(rows[each.row])) for each in again.failures]
+        for old in list(self._chunks):
+            first, last = np.searchsorted(rows, [old.start, old.stop])
+            if first == last:
+                continue
+            tables, amended = (
+                {o.name: old.read(o).copy() for o in self.outputs},
+                set(rows[first:last].tolist()),
+            )
+            for name, table in tables.items():
+                table[rows[first:last] - old.start] = values[name][first:last]
+            left = [each for each in old.failures if each.row not in amended]
+            left += [each for each in failures if each.row in amended]
+            new = replace(old, failures=tuple(left), values=tables, sources=old.sources | again.sources)
+            content = encode(new, self.inputs(old.start, old.stop), self.outputs)
+            self._chunks = [chunk for chunk in self._chunks if chunk is not old]
+            self.add(new, content)
+            if old.path and all(chunk.path != old.path for chunk in self._chunks):
+                old.path.unlink()
+
+    def take(self, rows: np.ndarray) -> tuple[Columns, Columns]:
+        """The inputs and the outputs of some rows, which are in order."""
+        step, inputs, values = self.design.block_rows, [], []
+        slabs = rows // max(1, _SLAB_NUMBERS // self.width)
+        for part in np.split(rows, np.flatnonzero(np.diff(slabs)) + 1):
+            first, last = int(part[0]) // step, int(part[-1]) // step + 1
+            places = part - first * step
+            inputs.append(self.design.values(first, last)[places])
+            values.append([self.read(output, first, last)[places] for output in self.outputs])
+        tables = map(np.concatenate, zip(*values, strict=True))
+        return (
+            dict(zip(self.design.names, np.concatenate(inputs).T, strict=True)),
+            {output.name: table for output, table in zip(self.outputs, tables, strict=True)},
+        )
 
     def inputs(self, start: int, stop: int) -> dict[str, np.ndarray]:
         """The varied parameters in rows `start:stop`."""
@@ -89,6 +160,13 @@ class Store:
             write_chunk(folder, chunk, encode(chunk, self.inputs(chunk.start, chunk.stop), self.outputs))
             for chunk in self._chunks
         }
-        for path in set(folder.glob("*.parquet")) - written:
-            if FILE_NAME.fullmatch(path.name):
-                path.unlink()
+        for path in set(chunk_files(folder)) - written:
+            path.unlink()
+
+
+def copy_evaluations(source: Path, target: Path) -> None:
+    """Copy a design's folder, in place of the rows that another run left in `target`."""
+    if source.is_dir() and source.resolve() != target.resolve():
+        for path in chunk_files(target):
+            path.unlink()
+        shutil.copytree(source, target, dirs_exist_ok=True)

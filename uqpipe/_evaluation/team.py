@@ -1,11 +1,12 @@
 """Several evaluators working as one."""
 
+import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uqpipe._evaluation.contracts import Batch, Evaluator, Output
+from uqpipe._evaluation.contracts import Batch, Evaluator, Output, ShortCut
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,16 @@ class Team:
     @property
     def threaded(self) -> bool:
         return all(part.threaded for part in self.parts)
+
+    @property
+    def plain(self) -> "Team":
+        """The team without short cuts; this one if it takes none."""
+        parts = tuple(part.plain if isinstance(part, ShortCut) else part for part in self.parts)
+        return self if all(map(operator.is_, parts, self.parts)) else Team(parts, self.order)
+
+    @property
+    def least_rows(self) -> int:
+        return max((part.least_rows for part in self.parts if isinstance(part, ShortCut)), default=1)
 
     @property
     def reaches(self) -> list[frozenset[str] | None]:
@@ -48,9 +59,8 @@ class Team:
                 for name, why in batch.reasons.items()
                 if why
             }
-            batches.append(
-                Batch({name: table[source] for name, table in batch.values.items()}, reasons, batch.retried)
-            )
+            values = {name: table[source] for name, table in batch.values.items()}
+            batches.append(replace(batch, values=values, reasons=reasons))
         return _merged(batches)
 
 
@@ -59,4 +69,5 @@ def _merged(batches: Sequence[Batch]) -> Batch:
         {name: table for batch in batches for name, table in batch.values.items()},
         {name: why for batch in batches for name, why in batch.reasons.items() if why},
         sum(batch.retried for batch in batches),
+        frozenset().union(*(batch.sources for batch in batches)),
     )

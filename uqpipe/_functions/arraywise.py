@@ -4,6 +4,7 @@ A trial on a few rows cannot see every branch, so the most extreme rows of each 
 together, which shows rows that leak into each other, and singly.
 A row's value never depends on its batch. If it has to be computed alone, it is still computed as an
 array, of one element, because NumPy and Python can round the last digit differently.
+So it changes no value whether rows go together or one at a time, and the clock may decide that.
 """
 
 import warnings
@@ -13,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from uqpipe._evaluation.contracts import Batch
+from uqpipe._evaluation.contracts import Batch, agree
 from uqpipe._functions.returned import FAILURES, by_name, real_array
 from uqpipe._functions.rowwise import Inputs, Rowwise, row_count, take
 
@@ -25,18 +26,22 @@ _FEW_ROWS = 8
 _ROWS_PER_CHECK = 32
 
 
-def agree(first: np.ndarray, second: np.ndarray, scale: float) -> np.ndarray:
-    """For each row, whether two tables differ only by rounding. `scale` is the output's usual size."""
-    return np.isclose(first, second, rtol=1e-10, atol=1e-13 * scale, equal_nan=True).all(axis=1)
+def accepts_arrays(function: Function, rowwise: Rowwise, probe: Inputs) -> bool:
+    """Whether it answers at all, rightly or not."""
+    return _call(function, rowwise, take(probe, slice(2))) is not None
 
 
 @dataclass(frozen=True)
 class Arraywise:
-    """`time_first` names the series that come back with shape (times, rows)."""
+    """`time_first` names the series that come back with shape (times, rows).
+
+    Unless it is `grouped`, each row has one call to itself, and no other row can leak into it.
+    """
 
     rowwise: Rowwise
     scales: Mapping[str, float]
     time_first: frozenset[str]
+    grouped: bool = True
 
     @classmethod
     def tried(
@@ -55,7 +60,7 @@ class Arraywise:
         shapes = _call(function, rowwise, inputs) or {}
         flipped = frozenset(name for name, array in shapes.items() if array.shape[1:] == (size,))
         self = cls(rowwise, scales, flipped)
-        values = self._together(function, inputs) if shapes else None
+        values = self._shaped(shapes, size) if shapes else None
         if values is None or not self._agrees(values, take(known, rows)):
             return None
         groups = [slice(None, None, -1), slice(0, 1), slice(size - 1, size), slice(1, None, 2)]
@@ -73,6 +78,10 @@ class Arraywise:
     def __call__(self, function: Function, inputs: Inputs) -> Batch:
         rows = row_count(inputs)
         batch = Batch({output.name: np.empty((rows, output.points)) for output in self.rowwise.outputs})
+        if not self.grouped:
+            for row in np.arange(rows)[:, None]:
+                _enter(batch, row, self._alone(function, take(inputs, row)))
+            return batch
         pending = [np.arange(rows)]
         while pending:
             group = pending.pop()
@@ -89,9 +98,10 @@ class Arraywise:
 
     def _together(self, function: Function, inputs: Inputs) -> Values | None:
         """The values from one call; None if it fails or has the wrong shape."""
-        arrays, rows = _call(function, self.rowwise, inputs), row_count(inputs)
-        if arrays is None:
-            return None
+        arrays = _call(function, self.rowwise, inputs)
+        return None if arrays is None else self._shaped(arrays, row_count(inputs))
+
+    def _shaped(self, arrays: Values, rows: int) -> Values | None:
         values = {}
         for output in self.rowwise.outputs:
             array = arrays[output.name].T if output.name in self.time_first else arrays[output.name]
@@ -124,6 +134,10 @@ class Arraywise:
 
     def _agrees(self, values: Values, expected: Values) -> bool:
         return all(agree(values[name], expected[name], self.scales[name]).all() for name in values)
+
+    def _alone(self, function: Function, row: Inputs) -> Batch:
+        values = self._together(function, row)
+        return Batch(values) if values is not None and _finite(values)[0] else self.rowwise(function, row)
 
     def _singly(self, function: Function, inputs: Inputs) -> Batch:
         batch = self.rowwise(function, inputs)

@@ -2,20 +2,23 @@
 
 import uuid
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from uqpipe._errors import InputError, RunError
-from uqpipe._evaluation.contracts import Batch, Output
-from uqpipe._functions.arraywise import Arraywise, agree
+from uqpipe._evaluation.contracts import Batch, Output, agree
+from uqpipe._functions.arraywise import Arraywise
 from uqpipe._functions.program import Parcel, Program
+from uqpipe._functions.reading import watching
 from uqpipe._functions.returned import FAILURES, failure
 from uqpipe._functions.rowwise import Inputs, Rowwise
 
 # A worker gets the evaluator with every chunk, and opens and checks its parcel only once.
 _opened: dict[str, Program] = {}
+# The checks of a group take some ten calls, whatever its size.
+_ROWS_IN_A_GROUP = 256
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,10 @@ class Witness:
 
 @dataclass(frozen=True)
 class FunctionEvaluator:
-    """`arraywise` is None if the function is called row by row, and `witness` if it is random."""
+    """`arraywise` is None if the function is called row by row, and `witness` if it is random.
+
+    `data_files` has the checksums of the files that it read on trial.
+    """
 
     origin: str
     parameters: tuple[str, ...]
@@ -44,6 +50,7 @@ class FunctionEvaluator:
     threaded: bool
     warnings: tuple[str, ...]
     witness: Witness | None = field(repr=False)
+    data_files: Mapping[str, str] = field(repr=False)
     parcel: Parcel = field(repr=False)
     program: Program | None = field(repr=False)
     token: str = field(default_factory=lambda: uuid.uuid4().hex, repr=False)
@@ -52,12 +59,21 @@ class FunctionEvaluator:
     def outputs(self) -> tuple[Output, ...]:
         return self.rowwise.outputs
 
+    @property
+    def plain(self) -> "FunctionEvaluator":
+        return replace(self, arraywise=None) if self.arraywise else self
+
+    @property
+    def least_rows(self) -> int:
+        return _ROWS_IN_A_GROUP if self.arraywise and self.arraywise.grouped and not self.threaded else 1
+
     def __call__(self, inputs: Mapping[str, np.ndarray], *, precise: bool = False) -> Batch:
         """The outputs for one array per parameter. A function has one precision, so `precise` is idle."""
         program = self.program or _opened.get(self.token) or self._open()
         columns = {name: np.asarray(inputs[name], dtype=float) for name in self.parameters}
-        with program.modules.importable():
-            return (self.arraywise or self.rowwise)(program.function, columns)
+        with program.modules.importable(), watching() as reading:
+            batch = (self.arraywise or self.rowwise)(program.function, columns)
+        return replace(batch, sources=reading.sources(self.data_files))
 
     def __getstate__(self) -> dict[str, Any]:
         if not any(self.parcel.openers()):

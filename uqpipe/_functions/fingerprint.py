@@ -7,6 +7,7 @@ import copyreg
 import dis
 import hashlib
 import importlib
+import importlib.metadata
 import importlib.util
 import io
 import logging
@@ -15,12 +16,14 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from uqpipe._files import checksum
 from uqpipe._functions.modules import is_installed, is_local
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type(...))
@@ -146,12 +149,25 @@ def _library_name(value: Any) -> tuple[object, ...] | None:
 
 
 def _release(module: ModuleType | None) -> tuple[object, ...]:
-    """The version of a module's library, and the size and time of its file, which a reinstall changes."""
+    """The version of a module's library, and the content of its file. Installing it again changes neither."""
     if module is None:
         return ()
-    version = getattr(sys.modules.get(module.__name__.partition(".")[0]), "__dict__", {}).get("__version__")
-    file = Path(vars(module).get("__file__") or "")
-    return str(version), *((file.stat().st_size, file.stat().st_mtime_ns) if file.is_file() else ())
+    top, file = module.__name__.partition(".")[0], str(vars(module).get("__file__") or "")
+    if top in sys.stdlib_module_names and (not file or is_installed(file)):
+        return tuple(sys.version_info[:2])
+    version = getattr(sys.modules.get(top), "__dict__", {}).get("__version__") or _installed_versions(top)
+    # Two builds of one version of compiled code may differ. The user's own is built again under one version.
+    is_released = version and is_installed(file) and not file.endswith(".py")
+    return str(version), None if is_released else checksum(Path(file))
+
+
+@cache
+def _distributions() -> dict[str, list[str]]:
+    return dict(importlib.metadata.packages_distributions())
+
+
+def _installed_versions(package: str) -> list[str]:
+    return sorted({importlib.metadata.version(name) for name in _distributions().get(package, ())})
 
 
 def _local_imports(name: str, members: tuple[str, ...], package: str | None) -> list[ModuleType]:

@@ -54,13 +54,15 @@ class FunctionModel:
         *,
         outputs: Sequence[str] | None = None,
         whole: Collection[str] = (),
+        arrays: bool = True,
     ) -> FunctionEvaluator:
         """The function made ready to give `outputs`, or all that it returns.
 
         `probe` has some rows of every parameter to pass, the baseline first. The function is called up to
-        twice on the first few, and a few times on whole arrays. Parameters in `whole` are passed as ints.
+        twice on the first few, and with `arrays` a few times on whole arrays. Parameters in `whole` are
+        passed as ints.
         """
-        return probed(self._program, self.origin, probe, outputs, whole)
+        return probed(self._program, self.origin, probe, outputs, whole, arrays=arrays)
 
 
 def load_function(spec: str | Callable[..., Any]) -> FunctionModel:

@@ -1,32 +1,43 @@
 """Learning from a few calls what a function returns, and how it can be called."""
 
 import copy
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from uqpipe import _limits
 from uqpipe._errors import InputError, did_you_mean
-from uqpipe._evaluation.contracts import Output
-from uqpipe._functions.arraywise import Arraywise, Values, agree
+from uqpipe._evaluation.contracts import Output, agree
+from uqpipe._evaluation.spot_check import usual_size
+from uqpipe._functions.arraywise import Arraywise, Values, accepts_arrays
 from uqpipe._functions.evaluator import FunctionEvaluator, Witness
 from uqpipe._functions.program import Parcel, Program
+from uqpipe._functions.reading import watching
 from uqpipe._functions.returned import UnusableError, read
 from uqpipe._functions.rowwise import Inputs, Rowwise, results, row_count, take
 
-_RETURN = "Return a number, a series, or a dict of them."
+_AS_A_DICT = 'return {"cases": cases, "prevalence": prevalence}'
+_RETURN = f"Return a number, a series, or a dict of them, as in: {_AS_A_DICT}"
 _SINGLE_CALLS = 8
 # Timings decide only how much is checked and where the work runs, never a value.
 _SECONDS_FOR_REPEATS = 1.0
-_SECONDS_FOR_A_QUICK_TRIAL = 0.005
+_SECONDS_FOR_A_QUICK_CALL = 0.001
 
 
 def probed(
-    program: Program, origin: str, probe: Inputs, wanted: Sequence[str] | None, whole: Collection[str]
+    program: Program,
+    origin: str,
+    probe: Inputs,
+    wanted: Sequence[str] | None,
+    whole: Collection[str],
+    *,
+    arrays: bool,
 ) -> FunctionEvaluator:
     if not probe:
         raise InputError(f"{origin} is given no parameters. Make them its arguments: def f(beta, gamma).")
@@ -34,17 +45,19 @@ def probed(
     probe = take(wide, slice(_SINGLE_CALLS))
     integers, function = tuple(name for name in probe if name in whole), program.function
     with program.modules.importable(), np.errstate(all="ignore"):
-        returned = [_kept(result) for result in results(function, probe, integers)]
+        with watching() as reading:
+            start = time.perf_counter()
+            returned = [_kept(result) for result in results(function, probe, integers)]
+            quick = time.perf_counter() - start < _SECONDS_FOR_A_QUICK_CALL * len(returned)
         outputs, warnings = _outputs(returned, wanted, origin)
         rowwise = Rowwise(outputs, integers)
         known = rowwise.gather(iter(returned), len(returned)).values
-        scales = {name: _usual_size(table) for name, table in known.items()}
+        scales = {name: usual_size(table) for name, table in known.items()}
         random = _varying(function, rowwise, probe, known, scales)
-        start = time.perf_counter()
-        arraywise = None if random else Arraywise.tried(function, rowwise, probe, known, scales)
-        quick = arraywise is not None and time.perf_counter() - start < _SECONDS_FOR_A_QUICK_TRIAL
-        if arraywise and row_count(wide) > _SINGLE_CALLS and not arraywise.keeps_rows_apart(function, wide):
-            arraywise, quick = None, False
+        if arrays and not random:
+            arraywise, quick = _short_cut(function, rowwise, wide, known, scales)
+        else:
+            arraywise, quick = None, quick and not random and accepts_arrays(function, rowwise, probe)
     if random:
         warnings.append(
             f"{origin} gives different values of {', '.join(random)} for the same inputs: it is random, or "
@@ -65,9 +78,34 @@ def probed(
         threaded=quick or stays,
         warnings=tuple(warnings),
         witness=None if random else Witness(take(probe, last), take(known, last), scales),
+        data_files=reading.data_files(),
         parcel=parcel,
         program=program,
     )
+
+
+def _short_cut(
+    function: Callable[..., Any], rowwise: Rowwise, wide: Inputs, known: Values, scales: dict[str, float]
+) -> tuple[Arraywise | None, bool]:
+    """The way to call the function on arrays, if there is one, and whether that is quick."""
+    seconds: dict[int, float] = {}
+
+    def timed(**arguments: np.ndarray) -> Any:
+        start, rows = time.perf_counter(), row_count(arguments)
+        result = function(**arguments)
+        seconds[rows] = min(time.perf_counter() - start, seconds.get(rows, math.inf))
+        return result
+
+    arraywise = Arraywise.tried(timed, rowwise, take(wide, slice(_SINGLE_CALLS)), known, scales)
+    if arraywise is None:
+        return None, False
+    together = seconds[max(seconds)]
+    quick = together < _SECONDS_FOR_A_QUICK_CALL
+    # Where each row takes its own time, groups save nothing, and testing them would cost hundreds of rows.
+    grouped = quick or together < 2 * seconds[1]
+    if grouped and row_count(wide) > _SINGLE_CALLS:
+        grouped = arraywise.keeps_rows_apart(function, wide)
+    return replace(arraywise, grouped=grouped), quick and grouped
 
 
 def _kept(result: dict | str) -> dict | str:
@@ -95,16 +133,24 @@ def _outputs(
     outputs, problems = [], []
     for name in dict.fromkeys(wanted or names):
         if name not in names:
-            raise InputError(
-                f'{origin} returns no output "{name}", only {", ".join(names)}.{did_you_mean(name, names)}'
-            )
+            hint = f" Name its outputs, as in: {_AS_A_DICT}" if names == ["y"] else did_you_mean(name, names)
+            raise InputError(f'{origin} returns no output "{name}", only {", ".join(names)}.{hint}')
         try:
             outputs.append(_output(name, [result[name] for result in named if name in result]))
         except UnusableError as error:
             problems.append(f"{origin}: {'the result' if names == ['y'] else name} {error}.")
     if not outputs or (wanted and problems):
         raise InputError(" ".join([*(problems or [f"{origin} returns an empty dict."]), _RETURN]))
-    return tuple(outputs), [f"{problem} It is left out." for problem in problems]
+    warnings = [f"{problem} It is left out." for problem in problems]
+    for output in outputs:
+        if output.times and any(isinstance(result.get(output.name), tuple) for result in named):
+            what = "a tuple" if names == ["y"] else f"{output.name} as a tuple"
+            warnings.append(
+                f"{origin} returns {what}, which is read as a series at the times 0 to {output.points - 1}. "
+                f"If its values are different outputs, name each in a dict, as in: {_AS_A_DICT}. "
+                "If it is a series, return a list or an array."
+            )
+    return tuple(outputs), warnings
 
 
 def _output(name: str, values: list[Any]) -> Output:
@@ -129,11 +175,6 @@ def _output(name: str, values: list[Any]) -> Output:
         raise UnusableError("has an index that does not increase, so it cannot be the times")
     single = any(str(getattr(value, "dtype", "")) == "float32" for value in values)
     return Output(name, times, rtol=1e-6) if single else Output(name, times)
-
-
-def _usual_size(table: np.ndarray) -> float:
-    sizes = np.abs(table[np.isfinite(table)])
-    return float(np.median(sizes)) if sizes.size else 0.0
 
 
 def _finite_count(values: Values, row: int) -> int:

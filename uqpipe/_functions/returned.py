@@ -1,5 +1,6 @@
 """What a function gave back: a number, a series or a dict of them; or an exception."""
 
+import os
 import reprlib
 import traceback
 from collections.abc import Mapping
@@ -10,6 +11,7 @@ import numpy as np
 
 from uqpipe._evaluation.contracts import Output
 from uqpipe._functions.modules import is_installed
+from uqpipe._paths import without_folders
 
 # Ctrl-C is not among them, so it still stops the run.
 FAILURES = (Exception, SystemExit)
@@ -19,14 +21,18 @@ class UnusableError(ValueError):
     """What is wrong with a returned value, worded to follow the output's name."""
 
 
-def failure(error: BaseException) -> str:
-    """An exception on one line, with the last place in the user's own code that it came through."""
+def failure(error: BaseException, *, stored: bool = False) -> str:
+    """An exception on one line, with the last place in the user's own code that it came through.
+
+    One that is to be `stored` with the results names files without their folders.
+    """
+    shorten = without_folders if stored else str
     places = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
     places = [(file, line) for file, line in places if not is_installed(file)]
     if isinstance(error, SystemExit):
-        text = f"sys.exit({error.code!r}) was called"
+        text = shorten(f"sys.exit({error.code!r}) was called")
     else:
-        text = f"{type(error).__name__}: {' '.join(str(error).split())[:300]}".removesuffix(": ")
+        text = f"{type(error).__name__}: {' '.join(shorten(str(error)).split())[:300]}".removesuffix(": ")
     # Windows paths split at both kinds of slash, so a worker on any system gives the same text.
     return f"{text} ({PureWindowsPath(places[-1][0]).name}, line {places[-1][1]})" if places else text
 
@@ -62,6 +68,7 @@ def real_array(value: Any) -> np.ndarray:
             return np.where(value.mask, np.nan, numbers) if isinstance(value, np.ma.MaskedArray) else numbers
     except (TypeError, ValueError, OverflowError):
         pass
+    value = without_folders(os.fsdecode(value)) if isinstance(value, str | os.PathLike) else value
     raise UnusableError(f"is {reprlib.repr(value)}, not a real number or a series of them")
 
 

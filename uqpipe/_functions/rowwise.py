@@ -33,7 +33,7 @@ def results(function: Callable[..., Any], inputs: Inputs, whole: Collection[str]
         try:
             result: dict | str = by_name(function(**arguments))
         except FAILURES as error:
-            result = failure(error)
+            result = failure(error, stored=True)
         yield result
 
 

@@ -36,6 +36,7 @@ def gather(
             rows=store.rows,
             failed=len({failure.row for failure in store.failures}),
             retried=store.retried,
+            reads_outside=bool(store.sources),
             folder=(folders or {}).get(kind, ""),
         )
         for kind, store in stores.items()
@@ -51,7 +52,7 @@ def gather(
         ),
     }
     return RunData(
-        record.model_copy(update=changes),
+        record.model_copy(update=changes).without_folders(),
         ranges,
         model_text,
         analysis.indices,

@@ -1,6 +1,6 @@
 """A run that has been checked and can be counted, and then carried out."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,20 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from uqpipe._analysis import Analysis, Local, analyse, local_indices
-from uqpipe._evaluation.fan_out import Progress, fill
+from uqpipe._evaluation.fan_out import FEW_ROWS, Progress, fill
 from uqpipe._evaluation.store import Store
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
 from uqpipe._pipeline.gathering import gather
 from uqpipe._pipeline.options import Options
-from uqpipe._pipeline.reuse import evaluations_place, reuse_notices, solver_record
+from uqpipe._pipeline.reuse import evaluations_place, open_store, solver_record, take_up
 from uqpipe._pipeline.space import check_space
 from uqpipe._published import compare
-from uqpipe._results.record import OutputRecord, Record, digest
+from uqpipe._results.record import OutputRecord, Record, run_key
 from uqpipe._results.run_data import RunData
 from uqpipe._sampling import Design
 from uqpipe._setup import Setup
-from uqpipe._version import __version__
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +49,7 @@ class Plan:
 
     @cached_property
     def key(self) -> str:
-        return digest(
-            "sample-and-run", __version__, self.setup.hashes, self.paper and self.paper.hashes, self.settings
-        )
+        return run_key("sample-and-run", self.setup.hashes, self.settings, self.paper and self.paper.hashes)
 
     def carry_out(
         self, workers: Workers, folder: Path | None = None, progress: Progress | None = None
@@ -60,17 +57,17 @@ class Plan:
         """The run's data, and its evaluations by their place in a folder. Those in `folder` are reused."""
         setup = self.setup
         comparison = compare(self.paper) if self.paper else None
-        team, warnings = setup.team(self.outputs)
+        is_large = any(design.blocks * design.block_rows > FEW_ROWS for design in self.designs.values())
+        team, warnings = setup.team(self.outputs, arrays=is_large or self.options.precision is not None)
         drawn = [self.options.samples, self.options.seed, self.options.second_order]
         places = {kind: evaluations_place(kind, drawn, setup, team) for kind in self.designs}
         stores = {
-            kind: Store(design, team.outputs, folder and folder / places[kind])
-            for kind, design in self.designs.items()
+            kind: open_store(design, team, folder, places[kind]) for kind, design in self.designs.items()
         }
+        reuse = take_up(stores.values(), team, setup.fixed, workers)
         check_space(stores.values(), folder)
-        notices = [*self.notices, *reuse_notices(stores.values())]
         local = (
-            local_indices(team, setup.ranges.baseline, setup.whole)
+            local_indices(team.plain, setup.ranges.baseline, setup.whole)
             if "local" in self.options.methods
             else None
         )
@@ -83,8 +80,8 @@ class Plan:
             hashes=setup.hashes,
             solver=solver_record(team),
             outputs=self._described(team),
-            warnings=(*setup.warnings, *warnings, *shortfalls),
-            notices=tuple(notices),
+            warnings=(*setup.warnings, *warnings, *reuse.warnings, *shortfalls),
+            notices=(*self.notices, *reuse.notices),
         )
         data = gather(
             record,
@@ -108,10 +105,9 @@ class Plan:
     ) -> tuple[Analysis, list[str]]:
         """Evaluate and analyse, doubling each design whose intervals are wider than the precision."""
         options = self.options
-        baseline = local.baseline if local else _baseline(team, self.setup.ranges.baseline)
+        baseline = local.baseline if local else _baseline(team.plain, self.setup.ranges.baseline)
         while True:
-            for store in stores.values():
-                fill(store, team, self.setup.fixed, workers, progress)
+            team = _fill_all(stores.values(), team, self.setup.fixed, workers, progress)
             analysis = analyse(
                 stores,
                 team.outputs,
@@ -143,6 +139,23 @@ class Plan:
             )
             for output in team.outputs
         )
+
+
+def _fill_all(
+    stores: Collection[Store],
+    team: Team,
+    fixed: Mapping[str, float],
+    workers: Workers,
+    progress: Progress | None,
+) -> Team:
+    """A short cut that misleads in one design is trusted in none."""
+    for store in stores:
+        if (plain := fill(store, team, fixed, workers, progress)) is not team:
+            for other in stores:
+                if other is not store:
+                    other.clear()
+            return _fill_all(stores, plain, fixed, workers, progress)
+    return team
 
 
 def _baseline(team: Team, baseline: Mapping[str, float]) -> dict[str, np.ndarray]:

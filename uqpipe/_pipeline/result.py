@@ -1,7 +1,6 @@
 """The public face of a run."""
 
 import os
-import shutil
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -9,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from uqpipe._evaluation.store import Store
+from uqpipe._errors import warn
+from uqpipe._evaluation.store import Store, copy_evaluations
 from uqpipe._results.folder import Destination, Folder, claim
-from uqpipe._results.run_data import RunData, read_run, write_run
+from uqpipe._results.record import read_record
+from uqpipe._results.run_data import TABLE_FILES, RunData, read_run, write_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -132,18 +133,21 @@ class Result:
     def _save_in(self, folder: Folder, *, report: bool) -> "Result":
         for place, store in self._stores.items():
             store.copy_to(folder.path / place)
-        if self._folder and self._folder.is_dir() and not folder.path.samefile(self._folder):
-            for design in self._data.record.counts.values():
-                if design.folder and (self._folder / design.folder).is_dir():
-                    shutil.copytree(
-                        self._folder / design.folder, folder.path / design.folder, dirs_exist_ok=True
-                    )
+        for design in self._data.record.counts.values():
+            if self._folder and design.folder:
+                copy_evaluations(self._folder / design.folder, folder.path / design.folder)
         return Result(publish(self._data, folder, report=report), folder=folder.path)
 
 
-def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Open a folder that `run`, `analyze` or `Result.save` wrote."""
-    return Result(read_run(Path(folder)), folder=Path(folder))
+def load_result(folder: str | os.PathLike[str], *, allow_edits: bool = False) -> Result:
+    """Open a folder that `run`, `analyze` or `Result.save` wrote.
+
+    A file that has changed since is refused, or with `allow_edits` is read as it is, with a warning.
+    """
+    path = Path(folder)
+    data = read_run(path, allow_edits=allow_edits)
+    warn(data.record.warnings[len(read_record(path).warnings) :])
+    return Result(data, folder=path)
 
 
 def publish(data: RunData, folder: Folder, *, report: bool, jobs: int | None = 1) -> RunData:
@@ -152,14 +156,15 @@ def publish(data: RunData, folder: Folder, *, report: bool, jobs: int | None = 1
         from uqpipe._report import write_report
 
         write_report(data, folder.staging, jobs)
-    return replace(data, record=folder.publish(data.record))
+    return replace(data, record=folder.publish(data.record, tables=TABLE_FILES))
 
 
-def rebuild_report(path: Path) -> None:
+def rebuild_report(path: Path, *, allow_edits: bool = False) -> None:
     """From the stored results alone: nothing is evaluated."""
     from uqpipe._report import write_report
 
-    data = read_run(path)
+    data = read_run(path, allow_edits=allow_edits)
+    data = replace(data, record=data.record.without_folders())
     with claim(Destination(path), "", data.record.key) as folder:
         write_report(data, folder.staging, jobs=None)
-        folder.publish(data.record)
+        folder.publish(read_record(path))

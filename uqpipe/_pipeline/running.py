@@ -51,6 +51,7 @@ def run(
 
     PRCC costs `samples` evaluations, and Sobol indices `samples·(D + 2)` for D varied parameters. Nothing
     is written unless `out` names a folder; evaluations then go there as they finish, so a broken run resumes.
+    `force` computes everything again, and replaces any run in that folder.
     """
     plan = plan_run(
         prepare(model, ranges, values=set, spread_by=spread),
@@ -95,7 +96,7 @@ def plan_run(
 def run_into(
     destination: Destination, plan: Plan, workers: Workers, *, report: bool, progress: Progress | None = None
 ) -> Result:
-    with claim(destination, plan.setup.name, plan.key) as folder:
+    with claim(destination, plan.setup.name, plan.key, afresh=destination.is_afresh) as folder:
         folder.check_free([*(f"{name}.csv" for name in TABLES), *["report.html"] * report])
         data, _ = plan.carry_out(workers, folder.path, progress)
         return Result(publish(data, folder, report=report, jobs=workers.jobs), folder=folder.path)

@@ -8,39 +8,37 @@ known for its own even when a crash, or the user, has taken run.json away.
 import contextlib
 import itertools
 import json
-import re
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-from pydantic import BaseModel
-
-from uqpipe._errors import InputError, RunError
-from uqpipe._files import checksum, flush_to_disk, is_partial, write_atomically
+from uqpipe._errors import InputError
+from uqpipe._files import checksum, flush_to_disk, is_partial, remove_within, write_atomically
+from uqpipe._results.evaluations import CONDEMNED, condemn, evaluation_files
+from uqpipe._results.evaluations import EVALUATIONS as EVALUATIONS
+from uqpipe._results.integrity import known_checksums
+from uqpipe._results.ledger import LEDGER, OWN, Ledger, read_ledger
+from uqpipe._results.locks import locked
 from uqpipe._results.record import RECORD, Record, read_record
-
-EVALUATIONS = "evaluations"
-OWN = ".uqpipe"
-_LEDGER = f"{OWN}/ledger.json"
-_DESIGN_FOLDER = re.compile(r"[a-z]+-[0-9a-f]{16}")
-_CHUNK_FILE = re.compile(r"(\d{12})-\d{12}-[0-9a-f]{8}\.parquet")
+from uqpipe._results.replacing import replace_results
 
 
 @dataclass(frozen=True)
 class Destination:
-    """With no `out`, the first of results/NAME, results/NAME-2, … that holds no different run."""
+    """With no `out`, the first of results/NAME, results/NAME-2, … that holds no different run.
+
+    `force` lets a different run be replaced. A command then also computes everything again, unless it may
+    `reuse` the evaluations that it finds.
+    """
 
     out: Path | None = None
     force: bool = False
+    reuse: bool = False
 
-
-class _Ledger(BaseModel):
-    """While files are being moved into place, a name may have the old content or the new."""
-
-    pending: str | None = None
-    checksums: dict[str, list[str]] = {}
+    @property
+    def is_afresh(self) -> bool:
+        return self.force and not self.reuse
 
 
 def finished_key(folder: Path) -> str | None:
@@ -53,18 +51,32 @@ def finished_key(folder: Path) -> str | None:
 
 
 def holds_another(path: Path, key: str) -> bool:
-    """Whether a folder holds a run other than `key`, finished or not."""
+    """Whether a folder holds a run other than `key`, finished or not, that `key` does not renew."""
     if not (path / RECORD).exists():
-        return _read_ledger(path).pending not in (None, key)
+        return read_ledger(path).pending not in (None, key)
     try:
-        return read_record(path).key != key
+        record = read_record(path)
     except InputError:
         return True
+    return record.key != key and not record.is_renewed_by(key)
+
+
+def holder(path: Path) -> str:
+    """In words, the different run that a folder holds."""
+    if not (path / RECORD).exists():
+        return "a different run that is not finished"
+    with contextlib.suppress(InputError):
+        if version := read_record(path).earlier_version:
+            return f"a different run, from uqpipe {version}"
+    return "a different run"
 
 
 @contextlib.contextmanager
-def claim(destination: Destination, name: str, key: str) -> Iterator["Folder"]:
-    """Hold the folder for the run `key`. `name` is its default name."""
+def claim(destination: Destination, name: str, key: str, *, afresh: bool = False) -> Iterator["Folder"]:
+    """Hold the folder for the run `key`. `name` is its default name.
+
+    A run that starts `afresh` finds no stored evaluations, but for its own from an attempt that broke off.
+    """
     paths = (Path("results") / (f"{name}-{n}" if n > 1 else name) for n in itertools.count(1))
     path = destination.out or next(
         each for each in paths if destination.force or not holds_another(each, key)
@@ -72,57 +84,33 @@ def claim(destination: Destination, name: str, key: str) -> Iterator["Folder"]:
 
     def check_holder() -> None:
         if not destination.force and holds_another(path, key):
-            state = "" if (path / RECORD).exists() else " that is not finished"
-            raise InputError(f"{path} holds a different run{state}. Choose another --out, or add --force.")
+            raise InputError(f"{path} holds {holder(path)}. Choose another --out, or add --force.")
 
     if not (path / OWN).is_dir():  # a refusal leaves no trace in a folder
         check_holder()
     with locked(path):
         check_holder()
-        folder = Folder(path, key)
+        folder = Folder(path, key, afresh=afresh)
         try:
             yield folder
         finally:
             folder.close()
 
 
-@contextlib.contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Make the folder if need be, and keep every other uqpipe process out of it."""
-    try:
-        (path / OWN).mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError, PermissionError) as error:
-        raise InputError(
-            f"{path} cannot be used as a folder: {error.strerror}. Choose another --out."
-        ) from None
-    # The system drops this lock when its holder dies.
-    lock = FileLock(path / OWN / "lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise RunError(
-            f"{path} is in use by another uqpipe process. Wait for it, or choose another --out."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
 def discard_evaluations(path: Path) -> None:
     """Delete a folder's stored evaluations, so that the next run there computes them all."""
-    if _chunk_files(path, needed={}):
+    if evaluation_files(path, needed={}):
         with locked(path):
-            _remove(path, _chunk_files(path, needed={}))
+            remove_within(path, evaluation_files(path, needed={}))
 
 
 class Folder:
     """Write the results under `staging`, then `publish` them."""
 
-    def __init__(self, path: Path, key: str) -> None:
-        self.path, self._key = path, key
+    def __init__(self, path: Path, key: str, *, afresh: bool) -> None:
+        self.path, self._key, self._is_forced = path, key, afresh
         self.staging = path / OWN / "staging"
-        ledger = _read_ledger(path)
+        ledger = read_ledger(path)
         self._checksums, self._published = ledger.checksums, False
         self._old = _old_record(path, ledger)
         self._owned = {
@@ -130,8 +118,10 @@ class Folder:
             *(name for name, known in ledger.checksums.items() if checksum(path / name) in known),
         } - {RECORD}
         shutil.rmtree(self.staging, ignore_errors=True)
-        _remove(path, filter(is_partial, list((path / OWN).iterdir())))
+        remove_within(path, filter(is_partial, list((path / OWN).iterdir())))
         self.staging.mkdir(exist_ok=True)
+        if afresh and not (ledger.is_forced and ledger.pending == key):
+            condemn(path)
         self._note(pending=key)
 
     def check_free(self, names: Iterable[str]) -> None:
@@ -142,38 +132,50 @@ class Folder:
                 "Move that away, or choose another --out."
             )
 
-    def publish(self, record: Record) -> Record:
-        """Move the staged files into place. Those of a different run go; those of the same run stay."""
+    def publish(self, record: Record, *, tables: Iterable[str] = ()) -> Record:
+        """Move the staged files into place. Those of a different run go.
+
+        Those of the same run stay, unless any of the `tables` that they were drawn from has new content.
+        """
         staged = [
             file.relative_to(self.staging).as_posix() for file in self.staging.rglob("*") if file.is_file()
         ]
         self.check_free(staged)
+        new = _checksums(self.staging, staged)
         same = self._old if self._old and self._old.key == record.key else None
+        # A file that stays keeps the checksum that it was written with, so that damage to it still shows.
+        known = known_checksums(self.path, same) if same else {}
         kept = [name for name in (same.files if same else ()) if (self.path / name).is_file()]
-        record = record.model_copy(update={"files": tuple(sorted({*staged, *kept}))})
+        if any(new[name] != [known.get(name) or checksum(self.path / name)] for name in tables):
+            kept = []
+        files = sorted({*staged, *kept})
+        sums = known | {name: found for name, (found,) in new.items()}
+        if self._old and self._old.is_renewed_by(record.key):
+            notice = f"These results replace those of the same run in uqpipe {self._old.earlier_version}."
+            record = record.model_copy(update={"notices": (*record.notices, notice)})
+        checksums = {name: sums[name] for name in files if name in sums}
+        record = record.without_folders().model_copy(update={"files": tuple(files), "checksums": checksums})
         # All that needs room on the disk comes before the first change to the old results.
         write_atomically(self.staging / RECORD, record.model_dump_json(indent=2) + "\n")
         for name in (*staged, RECORD):
             flush_to_disk(self.staging / name)
-            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-        old, new = _checksums(self.path, self._owned), _checksums(self.staging, [*staged, RECORD])
-        self._checksums = {name: old.get(name, []) + new.get(name, []) for name in old | new}
+        new |= _checksums(self.staging, [RECORD])
+        old = _checksums(self.path, self._owned)
+        for name, found in (*old.items(), *new.items()):
+            self._checksums[name] = list(dict.fromkeys([*self._checksums.get(name, ()), *found]))
         self._note(pending=self._key)
-        if not same:
-            (self.path / RECORD).unlink(missing_ok=True)
-        for name in staged:
-            (self.staging / name).replace(self.path / name)
+        replace_results(self.path, self.staging, staged, self._owned - set(files))
+        self._checksums, self._published = {name: old[name] for name in kept if name in old} | new, True
         needed = {design.folder: design.rows for design in record.counts.values()}
-        outdated = [self.path / name for name in self._owned - set(record.files)]
-        _remove(self.path, [*outdated, *_chunk_files(self.path, needed=needed)])
-        (self.staging / RECORD).replace(self.path / RECORD)
-        self._checksums, self._published = {name: old[name] for name in kept} | new, True
+        with contextlib.suppress(OSError):  # the results are in place, and what is left over only takes room
+            remove_within(self.path, evaluation_files(self.path, needed=needed))
+            shutil.rmtree(self.path / CONDEMNED)
         return record
 
     def close(self) -> None:
         shutil.rmtree(self.staging, ignore_errors=True)
         half_moved = RECORD in self._checksums and not (self.path / RECORD).exists()
-        if self._published or not (half_moved or _chunk_files(self.path, needed={})):
+        if self._published or not (half_moved or evaluation_files(self.path, needed={})):
             with contextlib.suppress(OSError):  # a full disk must not hide the error that is on its way up
                 self._note(pending=None)
 
@@ -184,18 +186,11 @@ class Folder:
         return next((up.as_posix() for up in Path(name).parents if (self.path / up).is_file()), None)
 
     def _note(self, *, pending: str | None) -> None:
-        ledger = _Ledger(pending=pending, checksums=self._checksums)
-        write_atomically(self.path / _LEDGER, ledger.model_dump_json())
+        ledger = Ledger(pending=pending, is_forced=self._is_forced, checksums=self._checksums)
+        write_atomically(self.path / LEDGER, ledger.model_dump_json())
 
 
-def _read_ledger(path: Path) -> _Ledger:
-    try:
-        return _Ledger.model_validate_json((path / _LEDGER).read_bytes())
-    except (OSError, ValueError):
-        return _Ledger()
-
-
-def _old_record(path: Path, ledger: _Ledger) -> Record | None:
+def _old_record(path: Path, ledger: Ledger) -> Record | None:
     """None if there is none, or if uqpipe's own is cut short. Any other unreadable one is refused."""
     if not (path / RECORD).exists():
         return None
@@ -209,26 +204,3 @@ def _old_record(path: Path, ledger: _Ledger) -> Record | None:
 
 def _checksums(folder: Path, names: Iterable[str]) -> dict[str, list[str]]:
     return {name: [found] for name in names if (found := checksum(folder / name))}
-
-
-def _chunk_files(path: Path, *, needed: Mapping[str, int]) -> list[Path]:
-    """The files of evaluations, but for the `needed` first rows of some designs' folders."""
-    files = []
-    for file in (path / EVALUATIONS).glob("*/*"):
-        chunk, rows = _CHUNK_FILE.fullmatch(file.name), needed.get(f"{EVALUATIONS}/{file.parent.name}", 0)
-        if _DESIGN_FOLDER.fullmatch(file.parent.name) and (
-            int(chunk[1]) >= rows if chunk else is_partial(file)
-        ):
-            files.append(file)
-    return files
-
-
-def _remove(folder: Path, files: Iterable[Path]) -> None:
-    top = folder.resolve()
-    for file in files:
-        # The list comes from a file that anyone may have edited.
-        if file.is_file() and file.parent.resolve().is_relative_to(top):
-            file.unlink()
-            with contextlib.suppress(OSError):
-                if file.parent.resolve() != top:
-                    file.parent.rmdir()

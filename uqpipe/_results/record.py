@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+import re
 from datetime import UTC, datetime
 from functools import cache
 from importlib import metadata
@@ -12,6 +13,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from uqpipe._errors import InputError
+from uqpipe._paths import without_folders
 from uqpipe._version import __version__
 
 FORMAT = 1
@@ -27,6 +29,8 @@ DESIGN_TITLES = {
     "sweep": "Sweep",
 }
 _LIBRARIES = ("SALib", "joblib", "llvmlite", "numpy", "pandas", "pyarrow", "scipy")
+# So many characters of a key tell the command, the version, the hashes and the settings.
+_KEY_HEAD = 48
 
 
 @cache
@@ -38,6 +42,12 @@ def versions() -> dict[str, str]:
 def digest(*parts: object) -> str:
     """A hash of plain data that is the same in every process."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+def run_key(command: str, hashes: dict[str, str], settings: dict[str, Any], unrecorded: object = None) -> str:
+    """`unrecorded` is whatever else decides the results, and is not in their record."""
+    key = digest(command, __version__, hashes, settings)
+    return key if unrecorded is None else key[:_KEY_HEAD] + digest(unrecorded)[_KEY_HEAD:]
 
 
 class _Frozen(BaseModel):
@@ -64,12 +74,16 @@ class OutputRecord(_Frozen):
 
 
 class DesignRecord(_Frozen):
-    """`samples` counts blocks, `rows` evaluations, and `retried` the solves that went to SciPy."""
+    """`samples` counts blocks, `rows` evaluations, and `retried` the solves that went to SciPy.
+
+    `reads_outside` says that a function was seen to read a file or to run a program when it was called.
+    """
 
     samples: int
     rows: int
     failed: int
     retried: int
+    reads_outside: bool = False
     folder: str = Field(default="", pattern=r"^(evaluations/[a-z]+-[0-9a-f]{16})?$")
 
 
@@ -91,6 +105,24 @@ class Record(_Frozen):
     warnings: tuple[str, ...] = ()
     notices: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
+    checksums: dict[str, str] = {}
+
+    @property
+    def earlier_version(self) -> str | None:
+        """The version of uqpipe that wrote it, if that is older than this one."""
+        then = self.versions.get("uqpipe", __version__)
+        numbers = [list(map(int, re.findall(r"\d{1,9}", version))) for version in (then, __version__)]
+        return then if numbers[0] < numbers[1] else None
+
+    def is_renewed_by(self, key: str) -> bool:
+        """Whether the run `key` repeats this one in a later version of uqpipe."""
+        today = run_key(self.command, self.hashes, self.settings)
+        return self.earlier_version is not None and today[:_KEY_HEAD] == key[:_KEY_HEAD]
+
+    def without_folders(self) -> "Record":
+        """With the files that its messages name going by their names alone."""
+        texts = {"warnings": self.warnings, "notices": self.notices}
+        return self.model_copy(update={kind: tuple(map(without_folders, texts[kind])) for kind in texts})
 
 
 def read_record(folder: Path) -> Record:

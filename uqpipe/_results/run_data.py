@@ -9,6 +9,7 @@ from uqpipe._errors import InputError
 from uqpipe._files import write_atomically
 from uqpipe._ranges import Ranges, load_ranges
 from uqpipe._results.csv_files import read_csv, write_csv
+from uqpipe._results.integrity import altered
 from uqpipe._results.record import Record, read_record
 
 COMMANDS = ("sample-and-run", "analyze")
@@ -35,6 +36,8 @@ COMPARISON_COLUMNS = (
 RANGES_FILE = "inputs/ranges.csv"
 _MODEL_FILES = {"equations": "inputs/model.toml", "function": "inputs/model.py"}
 _SAMPLES_FILE = "samples.parquet"
+# What a report is drawn from, besides the inputs.
+TABLE_FILES = (*(f"{name}.csv" for name in TABLES), _SAMPLES_FILE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +76,8 @@ def write_run(data: RunData, folder: Path) -> None:
     write_atomically(folder / _SAMPLES_FILE, samples.to_parquet(index=False))
 
 
-def read_run(folder: Path) -> RunData:
+def read_run(folder: Path, *, allow_edits: bool = False) -> RunData:
+    """A file that is not as the run wrote it is refused; with `allow_edits`, the record gains a warning."""
     record = read_record(folder)
     if record.command not in COMMANDS or not record.model:
         raise InputError(
@@ -81,6 +85,16 @@ def read_run(folder: Path) -> RunData:
             "Name a folder written by sample-and-run or analyze."
         )
     model_file = _MODEL_FILES.get(record.model.kind, "")
+    if names := ", ".join(altered(folder, record, [*TABLE_FILES, RANGES_FILE, model_file])):
+        if not allow_edits:
+            raise InputError(
+                f"In {folder}, {names} is not as uqpipe wrote it: it is damaged, or was edited or saved "
+                "again, which in a spreadsheet rounds the numbers. Copy any edits that you want to keep, and "
+                "repeat the command that wrote it. If you meant the change, `uqpipe report --allow-edits` "
+                "and load_result(allow_edits=True) use it as it is, with a warning."
+            )
+        warning = f"{names} was changed after the run, so these may not be the results that it computed."
+        record = record.model_copy(update={"warnings": tuple(dict.fromkeys([*record.warnings, warning]))})
     try:
         model_text = (folder / model_file).read_text("utf-8") if model_file in record.files else None
         samples = pd.read_parquet(folder / _SAMPLES_FILE)

@@ -112,11 +112,14 @@ class Setup:
                 )
         return tuple(dict.fromkeys(wanted or known))
 
-    def team(self, outputs: Sequence[str] | None = None) -> tuple[Team, list[str]]:
-        """Evaluators for the outputs, tried on the probe, and the warnings that the trial gave."""
+    def team(self, outputs: Sequence[str] | None = None, *, arrays: bool = True) -> tuple[Team, list[str]]:
+        """Evaluators for the outputs, tried on the probe, and the warnings that the trial gave.
+
+        Without `arrays`, a function is called row by row, and is spared the trial of whole arrays.
+        """
         content, names = self.found.content, self.output_names(outputs)
         if isinstance(content, FunctionModel):
-            evaluator = content.evaluator(self.probe, outputs=names, whole=self.whole)
+            evaluator = content.evaluator(self.probe, outputs=names, whole=self.whole, arrays=arrays)
             return Team((evaluator,), tuple(o.name for o in evaluator.outputs)), list(evaluator.warnings)
         team, warnings = equation_team(content, names or (), self.probe), diagnose(content, self.probe)
         if self.ranges.varied:

@@ -17,7 +17,7 @@ from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
 from uqpipe._pipeline.gathering import failure_reasons, failures_table
 from uqpipe._pipeline.options import whole_number
-from uqpipe._pipeline.reuse import evaluations_place, reuse_notices, solver_record
+from uqpipe._pipeline.reuse import evaluations_place, open_store, solver_record, take_up
 from uqpipe._pipeline.space import check_space
 from uqpipe._results.record import DesignRecord, Record
 from uqpipe._sampling import Design, make_design
@@ -120,17 +120,19 @@ def evaluate_cases(
     (setup,), (team, warnings) = plan.setups, trial
     settings = {key: value for key, value in plan.settings.items() if key not in _AFTERWARDS}
     place = evaluations_place(design.kind, settings, setup, team)
-    store = Store(design, team.outputs, folder and folder / place)
-    check_space([store], folder)
-    notices = [*notices, *reuse_notices([store])]
+    store = open_store(design, team, folder, place)
     fixed = {name: value for name, value in design.baseline.items() if name not in design.names}
-    fill(store, team, fixed, workers, progress)
+    reuse = take_up([store], team, fixed, workers)
+    warnings, notices = [*warnings, *reuse.warnings], [*notices, *reuse.notices]
+    check_space([store], folder)
+    team = fill(store, team, fixed, workers, progress)
     failures = failures_table({design.kind: store})
     counts = DesignRecord(
         samples=design.blocks - 1,
         rows=store.rows,
         failed=failures["row"].nunique(),
         retried=store.retried,
+        reads_outside=bool(store.sources),
         folder=place,
     )
     if counts.failed:

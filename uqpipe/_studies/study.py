@@ -1,7 +1,6 @@
 """What the four studies share: a plan, its findings, and the folder that keeps them."""
 
 import os
-import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -12,15 +11,14 @@ import pandas as pd
 
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._evaluation.fan_out import Progress
-from uqpipe._evaluation.store import Store
+from uqpipe._evaluation.store import Store, copy_evaluations
 from uqpipe._evaluation.workers import Workers
 from uqpipe._report.style import figure_style, save_figure
 from uqpipe._results.csv_files import write_csv
 from uqpipe._results.folder import Destination, Folder, claim
-from uqpipe._results.record import Record, digest
+from uqpipe._results.record import Record, run_key
 from uqpipe._results.run_data import write_inputs
 from uqpipe._setup import Setup
-from uqpipe._version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -71,7 +69,7 @@ class StudyPlan(ABC):
 
     @property
     def key(self) -> str:
-        return digest(self.command, __version__, self._hashes, self.settings)
+        return run_key(self.command, self._hashes, self.settings)
 
     @property
     def _hashes(self) -> dict[str, str]:
@@ -91,7 +89,7 @@ class StudyPlan(ABC):
             ),
             notices=tuple(notices),
             **more,
-        )
+        ).without_folders()
 
 
 class Study:
@@ -163,14 +161,15 @@ class Study:
             )
         for name in self.figures if report else ():
             save_figure(self.plot(name), folder.staging, name)
-        return Study(replace(found, record=folder.publish(found.record)), folder.path)
+        record = folder.publish(found.record, tables=[f"{name}.csv" for name in found.tables])
+        return Study(replace(found, record=record), folder.path)
 
 
 def _copy_evaluations(store: Store, place: Path) -> None:
-    if not store.folder:
+    if store.folder:
+        copy_evaluations(store.folder, place)
+    else:
         store.copy_to(place)
-    elif store.folder.is_dir() and store.folder.resolve() != place.resolve():
-        shutil.copytree(store.folder, place, dirs_exist_ok=True)
 
 
 def study_into(
@@ -181,7 +180,7 @@ def study_into(
     report: bool,
     progress: Progress | None = None,
 ) -> Study:
-    with claim(destination, plan.name, plan.key) as folder:
+    with claim(destination, plan.name, plan.key, afresh=destination.is_afresh) as folder:
         folder.check_free(f"{name}.csv" for name in plan.tables)
         return Study(plan.carry_out(workers, folder.path, progress))._publish(folder, report=report)
 
