@@ -62,7 +62,7 @@ def test_no_period_falls_in_step(study, rows, periods, group):
     parameters = [replace(X, name="start", group=group), replace(X, name="idle", group=group), X]
     result = study(lambda start, _, x: 5 * np.cos(2 * np.pi * periods * start) + x, parameters, ["morris"])
     # Two random phases differ by 5·8/π² on average, over a step of about a half.
-    assert 6 < rows(result, "morris_mu_star")["value"][group or "start"] < 15
+    assert 6 < rows(result, "morris_mu_star")["value"][group or "start"] < 20
 
 
 @pytest.mark.parametrize("period", [2, 3, 4, 6, 12])

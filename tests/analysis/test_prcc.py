@@ -46,8 +46,9 @@ def test_the_interval_is_as_wide_as_the_spread_between_samples(study_data, rows)
         return x, x[:, 0] + 0.4 * x[:, 1]
 
     spread = np.std([by_regression(*prcc(seed))[0] for seed in range(200)], axis=0)
-    found = rows(study_data(*prcc(0)), "prcc").drop("(dummy)")
-    np.testing.assert_allclose((found["high"] - found["low"]) / 2, 1.96 * spread, rtol=0.3)
+    found = [rows(study_data(*prcc(seed)), "prcc").drop("(dummy)") for seed in range(10)]
+    margin = np.mean([(each["high"] - each["low"]) / 2 for each in found], axis=0)
+    np.testing.assert_allclose(margin, 1.96 * spread, rtol=0.3)
 
 
 def test_the_dummy_marks_the_noise_floor(study, rows):

@@ -21,7 +21,7 @@ def skewed(a, b, c):
 
 
 def test_ishigami_matches_its_closed_form(study, rows, ishigami):
-    result = study(ishigami, ishigami.ranges, ["sobol"], samples=8192, second_order=True)
+    result = study(ishigami, ishigami.ranges, ["sobol"], samples=32768, second_order=True)
     for order in ("first", "total", "second"):
         found, truth = rows(result, f"sobol_{order}"), getattr(ishigami, order)
         np.testing.assert_allclose(found["value"], truth, atol=0.005)
@@ -118,7 +118,7 @@ def test_an_idle_parameter_of_a_black_box_is_only_said_to_have_had_no_effect(stu
 def test_indices_outside_0_to_1_are_shown_as_they_are(study):
     results = [
         study(lambda a, b, c: np.sin(40 * a * b * c), 3, ["sobol"], samples=16, seed=seed)
-        for seed in range(3)
+        for seed in range(12)
     ]
     for result in results:
         table = result.indices

@@ -7,6 +7,8 @@ import pytest
 import uqpipe
 from uqpipe._analysis.dependence import dependence
 from uqpipe._analysis.inputs import Inputs
+from uqpipe._report.methods import methods_paragraph
+from uqpipe._report.view import RunView
 from uqpipe._sampling import data_design
 
 
@@ -35,6 +37,8 @@ def test_repeated_rows_give_the_indices_of_their_means_and_the_summary_of_them_a
     found, expected = (uqpipe.analyze(data=d, outputs="y", methods="prcc,pawn") for d in (numbered, means))
     pd.testing.assert_frame_equal(found.indices, expected.indices)
     assert "The 1,000 rows repeat 50 sets of inputs. For prcc and pawn" in notices(found)
+    paragraph = "".join(part for part in methods_paragraph(RunView(found._data)) if isinstance(part, str))
+    assert "For PRCC and PAWN, the outputs of rows with equal inputs were averaged." in paragraph
     assert "averaged" not in notices(expected)
     assert list(found.uncertainty.loc[0, ["n", "failed", "sd"]]) == [999, 1, pytest.approx(data.y.std())]
 

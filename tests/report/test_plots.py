@@ -167,3 +167,15 @@ def test_a_dollar_is_shown_as_a_dollar():
 
 def test_the_palette_is_seaborns_for_colour_blindness():
     assert list(PALETTE) == seaborn.color_palette("colorblind").as_hex()
+
+
+def test_an_index_with_no_interval_is_a_hollow_bar_and_is_said_to_be_doubtful(algebraic, said):
+    result = algebraic(
+        {"y": "max(a + b - 1.9, 0)"}, ["a,0.5,0,1", "b,0.5,0,1"], methods="sobol", samples=1024
+    )
+    (axes,) = result.plot_indices().axes
+    bars = [each for each in axes.collections if isinstance(each, PolyCollection)][1:]
+    assert [each.get_facecolor()[:, 3].tolist() for each in bars] == [[0, 0], [0, 0]]
+    assert not any(each.get_segments() for each in axes.collections if isinstance(each, LineCollection))
+    assert "The samples leave open the order of" in said(result, "y")
+    assert "no interval, as the variance rests on a few samples" in said(result, "y")

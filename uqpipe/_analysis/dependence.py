@@ -8,7 +8,7 @@ from uqpipe._analysis.cautions import listed
 from uqpipe._analysis.inputs import Inputs
 
 # The chance that a table of independent inputs is taken for dependent, whatever its size.
-_FALSE_ALARM = 1e-5
+_FALSE_ALARM = 1e-4
 # A weaker correlation moves no index by as much as its noise floor.
 _LEAST_CORRELATION = 0.05
 _MOST_ROWS = 32_768
@@ -46,18 +46,19 @@ def dependence(inputs: Inputs) -> Dependence:
 
 
 def _dependence(inputs: Inputs) -> Dependence:
-    from scipy.special import stdtrit
+    from scipy.special import ndtri
 
     random, names = inputs.random("dependence"), inputs.design.names
     values = inputs.values[random.permutation(inputs.design.blocks)[:_MOST_ROWS]]
     count, (i, j) = len(values), np.triu_indices(len(names), 1)
-    if count < 4 or not len(i):
+    if count < 3 or not len(i):
         return Dependence(())
     # Without ties the test holds for inputs with rare values too. The folded ranks show a U or a funnel.
     ranks = np.array([untied(column, random) for column in values.T])
     correlations = np.corrcoef(np.vstack([ranks, np.abs(2 * ranks - (count - 1))]))
     strength = np.abs(correlations).reshape(2, len(names), 2, len(names)).max(axis=(0, 2))[i, j]
-    t = stdtrit(count - 2, 1 - _FALSE_ALARM / (8 * len(i)))
-    found = np.flatnonzero(strength > max(_LEAST_CORRELATION, t / np.sqrt(t**2 + count - 2)))
+    # A correlation of ranks has the variance 1/(n - 1), and tails thinner than the normal's.
+    by_chance = -ndtri(_FALSE_ALARM / (8 * len(i))) / np.sqrt(count - 1)
+    found = np.flatnonzero(strength > max(_LEAST_CORRELATION, by_chance))
     found = found[np.argsort(-strength[found].round(9), kind="stable")]
     return Dependence(tuple((names[i[pair]], names[j[pair]]) for pair in found))

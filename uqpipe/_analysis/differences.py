@@ -72,7 +72,11 @@ def _extrapolate(quotients: np.ndarray, orders: list[int]) -> tuple[np.ndarray, 
     gaps = np.abs(np.diff(quotients, axis=0))
     # Wide steps can agree with each other and still straddle a bend, which the finest would contradict.
     contradiction = np.abs(quotients[:-1] - quotients[-1]) - 100 * (gaps[-1] + round_off[-1])
-    errors = np.nan_to_num(np.fmax(gaps + round_off, contradiction), nan=np.inf, posinf=np.inf)
+    # Two noisy steps can agree by chance, but the noise that the finest shows is in all of them.
+    noise = np.nan_to_num(gaps[-1]) * round_off / round_off[-1]
+    errors = np.nan_to_num(
+        np.fmax(np.maximum(gaps, noise) + round_off, contradiction), nan=np.inf, posinf=np.inf
+    )
     best = errors.argmin(axis=0)[None]
     value, error = (np.take_along_axis(x, best, axis=0)[0] for x in (quotients, errors))
     return np.where(np.isfinite(error), value, np.nan), error

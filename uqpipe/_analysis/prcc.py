@@ -34,7 +34,7 @@ _UNEXPLAINED = (
     "Monotone trends explain under half of the variation in the ranks of {}. "
     "PRCC cannot see the rest: compare with "
 )
-_IN_A_DESIGN = "sobol."
+_IN_A_DESIGN = "sobol, pawn or delta."
 _IN_A_TABLE = "pawn or delta. The rest may also be noise, or due to an input that the table lacks."
 _UNRESOLVED = (
     "Many values of {} are below the solver's absolute tolerance, so their order, "

@@ -114,7 +114,8 @@ def _value_and_spread(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     distances = indices[1:] - indices[0]
     defined = np.isfinite(distances)
     distances[~defined] = 0
-    return indices[0], np.sqrt(np.einsum("r...,r...->...", distances, distances) / defined.sum(axis=0))
+    value = np.where(np.isfinite(indices[0]), indices[0], np.nan)
+    return value, np.sqrt(np.einsum("r...,r...->...", distances, distances) / defined.sum(axis=0))
 
 
 def _members(responses: Responses) -> dict[str, list[tuple[str, ...]]]:

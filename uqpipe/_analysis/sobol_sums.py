@@ -50,7 +50,9 @@ class Sums:
         if pairs.size:
             i, j = np.triu_indices(k, 1)
             partial.append(pairs - mean * (e[:, i] + d[:, j]) - first[:, i] - first[:, j])
-        return np.concatenate(partial, axis=1) / count, squares / (2 * count) - ((a + b) / (2 * count)) ** 2
+        whole = squares / (2 * count) - ((a + b) / (2 * count)) ** 2
+        # Blocks that all have one value leave round-off, which is nothing to divide by.
+        return np.concatenate(partial, axis=1) / count, whole * (whole > 1e-12 * squares / count)
 
 
 def accumulate(slabs: Iterable[np.ndarray], blocks: int, factors: int) -> Sums:

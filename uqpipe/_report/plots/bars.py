@@ -57,7 +57,7 @@ def draw_indices(output: OutputView, *, methods: str | Iterable[str] | None = No
         *(family.meaning for family in families),
         "Lines are 95% intervals." * any(rows["low"].notna().any() for rows in drawn),
         "Pale bars are within sampling noise." * any(_noted(rows, NOISE).any() for rows in drawn),
-        "A pale bar with no line is too unsteady to have an interval."
+        "A hollow bar is too unsteady to have an interval."
         * any(_noted(rows, NO_INTERVAL).any() for rows in drawn),
         "A dashed line is the upper end of a dummy’s index." * any(_floor(output, f) > 0 for f in families),
     ]
@@ -75,15 +75,18 @@ def _panel(axes: Axes, output: OutputView, family: Family, names: Sequence[str])
         rows = output.rows(kind).reindex(names)
         value = rows["value"].to_numpy(dtype=float)
         colours = [(_RISING if x > 0 else _FALLING) if kind.signed else (_MAIN, _MINOR)[order] for x in value]
-        doubtful = _noted(rows, NOISE) | _noted(rows, NO_INTERVAL)
-        faded = [to_rgba(c, _PALE if pale else 1) for c, pale in zip(colours, doubtful, strict=True)]
+        hollow = _noted(rows, NO_INTERVAL)
+        strengths = np.select([hollow, _noted(rows, NOISE)], [0, _PALE], 1)
+        faded = [to_rgba(colour, strength) for colour, strength in zip(colours, strengths, strict=True)]
         centres, half = (places + 0.4 * order - 0.2, 0.2) if paired else (places, 0.33)
         # One collection is drawn many times as fast as a patch for each bar.
         bars = [
             [(0, y - half), (x, y - half), (x, y + half), (0, y + half)]
             for x, y in zip(np.nan_to_num(value), centres, strict=True)
         ]
-        axes.add_collection(PolyCollection(bars, facecolors=faded, linewidths=0))
+        axes.add_collection(
+            PolyCollection(bars, facecolors=faded, edgecolors=colours, linewidths=1.2 * hollow)
+        )
         bounded = rows["low"].notna().to_numpy()
         axes.hlines(centres[bounded], rows["low"][bounded], rows["high"][bounded], color=INK, linewidth=0.8)
     axes.axvline(0, color=INK, linewidth=0.7)
