@@ -139,7 +139,7 @@ def coverage(case: Case, samples: int, seeds: int) -> dict[str, tuple[np.ndarray
             runs.append(table.loc[table["method"] == name, ["value", "low", "high"]].to_numpy().T)
     results = {}
     for name, truth in case.truth.items():
-        value, low, high = np.stack(found[name], axis=1)
+        value, low, high = np.stack(found[name], axis=1)[..., : len(truth)]
         error = np.sqrt(np.mean((value - truth) ** 2, axis=0))
         results[name] = (
             ((low <= truth) & (truth <= high)).sum(axis=0) / (~np.isnan(low)).sum(axis=0),
