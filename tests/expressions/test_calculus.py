@@ -22,6 +22,14 @@ BINARY += ["min({}, {} + 0.0123)", "max({}, {} + 0.0123)", "where(x > y + 0.0123
 REFERENCE = {name: getattr(mpmath, name) for name in ("exp", "log", "log10", "sqrt", "sin", "cos", "tanh")}
 REFERENCE["where"] = lambda test, then, otherwise: then if test else otherwise
 
+
+def away_from_its_kink(choose):
+    """Nested, the offsets in BINARY can cancel, and there is no derivative where the two sides meet."""
+    return lambda a, b: assume(abs(a - b) > 1e-9) and choose(a, b)
+
+
+REFERENCE |= {"min": away_from_its_kink(min), "max": away_from_its_kink(max)}
+
 expressions = st.recursive(
     st.sampled_from(["x", "y", "x", "y", "0", "1", "0.7"]),
     lambda inner: (
