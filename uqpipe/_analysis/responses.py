@@ -11,8 +11,7 @@ from uqpipe._analysis.inputs import Inputs
 from uqpipe._analysis.tails import Tails, judge_tails
 from uqpipe._analysis.tolerance import why_constant
 from uqpipe._evaluation.contracts import Evaluations, Output
-from uqpipe._sampling.efast import FourierDesign
-from uqpipe._sampling.first_edition import UnpairedCurves
+from uqpipe._sampling.efast import SearchCurves
 
 TOLERATED_FAILURES = 0.05
 _SLAB_VALUES = 2**20
@@ -97,7 +96,7 @@ class Responses:
     def _plain_sample(self) -> tuple[np.ndarray, np.ndarray]:
         """The blocks, and the rows of each, whose values are kept."""
         design, rows = self.design, np.arange(self.design.block_rows)
-        if isinstance(design, FourierDesign | UnpairedCurves):
+        if isinstance(design, SearchCurves):
             firsts = np.arange(0, design.blocks, design.curves * design.curve_points)
             return (firsts[:, None] + np.arange(design.curve_points)).ravel(), rows
         return np.arange(design.blocks), rows[[0, -1]] if design.kind == "sobol" else rows

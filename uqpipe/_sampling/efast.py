@@ -24,15 +24,14 @@ _INTERACTION = 0.1
 
 
 @dataclass(frozen=True)
-class FourierDesign(Drawn):
-    """Repeats of a reference curve, followed by one for each parameter on which it alone has the frequency 1.
+class SearchCurves(Drawn):
+    """Repeats of one curve for each parameter and one more.
 
     A block is one point, as a curve may be too long for one chunk of work.
     """
 
     repeats: int
     curve_points: int
-    _recent: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, repr=False, compare=False)
     kind = "efast"
 
     @property
@@ -42,6 +41,13 @@ class FourierDesign(Drawn):
     @property
     def blocks(self) -> int:
         return self.repeats * self.curves * self.curve_points
+
+
+@dataclass(frozen=True)
+class FourierDesign(SearchCurves):
+    """A repeat starts with the reference curve. On a parameter's own curve it alone has the frequency 1."""
+
+    _recent: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, repr=False, compare=False)
 
     def values(self, start: int, stop: int) -> np.ndarray:
         return gather(self._curve, range(0, self.blocks + 1, self.curve_points), start, stop)

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from uqpipe._ranges import Parameter
-from uqpipe._sampling.design import Drawn, factors_of, gather, unit_problem
+from uqpipe._sampling.design import factors_of, gather, unit_problem
+from uqpipe._sampling.efast import SearchCurves
 from uqpipe._sampling.morris import MorrisDesign, Paths
 
 LEVELS = 4
@@ -41,21 +42,10 @@ class GridDesign(MorrisDesign):
 
 
 @dataclass(frozen=True)
-class UnpairedCurves(Drawn):
-    """Repeats of SALib's search curves: one for each parameter, and a last one for a dummy."""
+class UnpairedCurves(SearchCurves):
+    """SALib's search curves. The last of a repeat is that of a dummy, which the model never sees."""
 
-    repeats: int
-    curve_points: int
     _recent: dict[int, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
-    kind = "efast"
-
-    @property
-    def curves(self) -> int:
-        return len(self.parameters) + 1
-
-    @property
-    def blocks(self) -> int:
-        return self.repeats * self.curves * self.curve_points
 
     def values(self, start: int, stop: int) -> np.ndarray:
         return gather(self._repeat, range(0, self.blocks + 1, self.blocks // self.repeats), start, stop)
