@@ -67,7 +67,7 @@ def test_every_command_can_be_a_job_and_be_compared_with_its_last_run(batch, wri
         initial = { S = 0.9, I = 0.1 }
         r0 = { infected = ["I"], new_infections = { I = "4*a*S*I" } }
         scenarios.half = { a = "a/2" }
-        published = [{ source = "Table 1", quantity = "R0", value = "3.6" }]
+        published = [{ source = "Table 1", quantity = "R0", value = "4.0" }]
         """,
     )
     text = """
@@ -88,8 +88,8 @@ def test_every_command_can_be_a_job_and_be_compared_with_its_last_run(batch, wri
         for name, job in batch().jobs.items()
         for move in job["changes"]["moves"]
     }
-    assert moves["x-reproduce", "sis, Table 1, R0, 3.6", "verdict"] == ("reproduced", "not reproduced")
-    assert moves["x-scenarios", "half, R0", "baseline"] == pytest.approx((1.8, 2.25))
+    assert moves["x-reproduce", "sis, Table 1, R0, 4.0", "verdict"] == ("reproduced", "not reproduced")
+    assert moves["x-scenarios", "half, R0", "baseline"] == pytest.approx((2, 2.5))
     assert moves["x-equilibria", "endemic", "I"] == pytest.approx((0.75, 0.8))
     assert any(job == "y" and row.startswith("R0, a = ") for job, row, _ in moves)
 

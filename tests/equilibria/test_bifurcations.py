@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from uqpipe._equilibria import crossings, threshold_bifurcation, trace_branches
+from uqpipe._equilibria import crossings, find_equilibria, threshold_bifurcation, trace_branches
 
 SATURATED = {"beta": 1.5, "gamma": 0.5, "c": 1.5, "k": 20}
 
@@ -129,3 +129,40 @@ def test_crossings_between_and_on_the_points():
 
     grid = np.arange(6.0)
     assert crossings(curve, grid, curve(grid)) == approx([1, 2.3])
+
+
+@pytest.mark.parametrize("treatment", ["where(I > 0, c*I, 0)", "c*max(0, I)", "(I != 0)*c*I"])
+def test_a_guard_is_read_from_the_positive_side(model, treatment):
+    sis = model({"I": "b*(1 - I)*I"}, I=(f"b*(1 - I)*I - g*I - {treatment}", 0.1))
+    values = {"b": 0.3, "g": 0.1, "c": 0.3}
+    (free,) = find_equilibria(sis, values).equilibria
+    assert (free.stability, free.eigenvalues) == ("stable", approx([-0.1]))
+    found = threshold_bifurcation(sis, values)
+    assert (found.direction, found.value, found.r0, found.a) == (
+        "forward",
+        approx(0.4),
+        approx(1),
+        approx(-0.8),
+    )
+
+
+def test_constant_treatment_leaves_the_disease_free_state_undetermined(model):
+    sis = model({"I": "b*(1 - I)*I"}, I=("b*(1 - I)*I - g*I - where(I > 0, c, 0)", 0.1))
+    found = find_equilibria(sis, {"b": 1, "g": 0.1, "c": 0.08}).equilibria
+    assert [each.states["I"] for each in found] == approx([0, 0.1, 0.8])
+    assert [each.stability for each in found] == ["undetermined", "unstable", "stable"]
+
+
+def test_r0_is_one_where_a_closed_population_bifurcates(model):
+    sis = model({"I": "b*S*I"}, S=("-b*S*I + I", 70), I=("b*S*I - I", 30))
+    found = threshold_bifurcation(sis, {"b": 0.1})
+    assert (found.value, found.r0) == approx((0.01, 1))
+
+
+@pytest.mark.parametrize(("births", "size"), [("0", "1"), ("2*m*(S + I)", "(S + I)")])
+def test_no_direction_where_r0_is_not_taken_at_an_equilibrium(model, births, size):
+    new = f"b*S*I/{size}"
+    si = model({"I": new}, S=(f"{births} - {new} - m*S", 0.9), I=(f"{new} - I", 0.1))
+    found = threshold_bifurcation(si, {"b": 2, "m": 0.01})
+    assert (found.value, found.direction) == (approx(1), "")
+    assert "not taken at an equilibrium" in found.note

@@ -35,14 +35,14 @@ def test_an_open_sir(epidemic):
 def test_a_closed_sir_keeps_its_initial_values_and_says_so(epidemic):
     equations = {"S": "-b*S*I/(S + I + R)", "I": "b*S*I/(S + I + R) - g*I", "R": "g*I"}
     model = epidemic(equations, {"S": 900, "R": 100}, {"I": "b*S*I/(S + I + R)"})
-    agrees(model, "0.9*b/g")
+    agrees(model, "901/1001*b/g")
     warnings = uqpipe.run(model, {"b": 0.3, "g": 0.1}).warnings
     assert any("not unique, so R0 takes S, R at the initial values" in warning for warning in warnings)
 
 
 def test_a_closed_sirs_takes_the_state_that_it_settles_on(epidemic):
     equations = {"S": "w*R - b*S*I", "I": "b*S*I - g*I", "R": "g*I - w*R"}
-    agrees(epidemic(equations, {"S": 7, "R": 3}, {"I": "b*S*I"}), "10*b/g", rtol=1e-8)
+    agrees(epidemic(equations, {"S": 7, "R": 3}, {"I": "b*S*I"}), "11*b/g")
 
 
 def test_seir(epidemic):
@@ -91,7 +91,11 @@ def test_forcing_is_frozen_at_the_start_with_a_warning(epidemic):
         ({"I": "I - k*I"}, 0, "V is not a non-singular M-matrix"),
         ({"I": "I - k*I"}, -1, "V is not a non-singular M-matrix"),
         ({"I": "I - I + 1 - k"}, 0, "infection enters from outside"),
-        ({"I": "S*I - I", "S": "1 - k*S"}, 0, "without infection there is no steady state"),
+        (
+            {"I": "S*I - I", "S": "x - k*S", "x": "2 - S - x*k"},
+            0,
+            "without infection there is no steady state",
+        ),
     ],
 )
 def test_r0_is_undefined_with_the_reason(epidemic, equations, k, reason):

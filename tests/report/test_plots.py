@@ -133,7 +133,7 @@ def test_what_cannot_be_drawn_is_explained(awkward, plot, options, message):
 
 def test_a_notebook_summary(awkward, text_of):
     assert "<b>" not in awkward._repr_html_()
-    assert "R0 is 2.475 at the baseline" in text_of(awkward._repr_html_())
+    assert "R0 is 2.487 at the baseline" in text_of(awkward._repr_html_())
     assert "outputs R0, r0, flat; methods local, prcc, sobol" in repr(awkward)
 
 

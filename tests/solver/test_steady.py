@@ -56,3 +56,42 @@ def test_a_hopf_bifurcation_is_found_where_it_lies(ode):
     np.testing.assert_allclose(
         model.evaluate({"b": [1, 1.9, 2.01, 3]})["rest"], [1, 1.9, np.nan, np.nan], 1e-7
     )
+
+
+SHARES = {"share": "steady(I/(S + I))", "i": "steady(I)"}
+GROWING = {"S": "b*(S + I) - c*S*I/(S + I) - mu*S", "I": "c*S*I/(S + I) - (mu + nu)*I"}
+
+
+@pytest.mark.parametrize("size", [1e-6, 1, 1e9])
+@pytest.mark.parametrize(("b", "mu"), [(0.2, 0.01), (0.2, 0.5)], ids=["growing", "shrinking"])
+def test_shares_settle_in_a_population_that_does_not(ode, size, b, mu):
+    model, nu = ode(GROWING, {"S": 0.99 * size, "I": 0.01 * size}, SHARES), 0.1
+    c = np.array([0.15, 0.299, 0.301, 0.4, 3])
+    found = model.evaluate({"b": b, "mu": mu, "nu": nu, "c": c}, ["share"])["share"]
+    np.testing.assert_allclose(found, np.maximum(1 - b / (c - nu), 0), rtol=1e-6)
+
+
+def test_a_count_in_a_growing_population_has_no_steady_value(ode):
+    model = ode(GROWING, {"S": 990, "I": 10}, SHARES)
+    with pytest.warns(uqpipe.UqpipeWarning, match="i: no steady state: it grows without bound"):
+        found = model.evaluate({"b": 0.2, "mu": [0.01, 0.5], "nu": 0.1, "c": 0.5})
+    np.testing.assert_allclose(found, [[0.5, np.nan], [0.5, 0]], rtol=1e-6)
+
+
+def test_a_counter_does_not_hide_what_settles_beside_it(ode):
+    outputs = {"x": "steady(x)", "count": "steady(n)", "ratio": "steady(m/n)"}
+    model = ode({"x": "k - x", "n": "x", "m": "3"}, {"x": 0, "n": 1, "m": 0}, outputs)
+    np.testing.assert_allclose(model.evaluate({"k": 2.0}), [[2, np.nan, 1.5]], rtol=1e-8)
+
+
+def test_shares_that_cycle_in_a_growing_population_have_no_steady_value(ode):
+    equations = {"x": "k*x + y - z", "y": "k*y + z - x", "z": "k*z + x - y"}
+    model = ode(equations, {"x": 1, "y": 1.2, "z": 1.1}, {"share": "steady(x/(x + y + z))"})
+    with pytest.warns(uqpipe.UqpipeWarning, match="no steady state"):
+        assert model.evaluate({"k": [0.5, -0.5]})["share"].isna().all()
+
+
+def test_growth_in_a_line_is_not_lost_to_rounding(ode):
+    model = ode({"x": "k + mu*x - mu*x"}, {"x": 1}, {"rest": "steady(x)"})
+    with pytest.warns(uqpipe.UqpipeWarning, match="grows without bound"):
+        assert np.isnan(model.evaluate({"k": 50.0, "mu": 0.01})["rest"][0])

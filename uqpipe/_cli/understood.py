@@ -1,8 +1,9 @@
 """What `check` prints."""
 
 from uqpipe._cli.terminal import caution, number, say, show_table
+from uqpipe._evaluation.threshold import Rule
 from uqpipe._setup import Setup
-from uqpipe._setup.inspection import Inspection
+from uqpipe._setup.inspection import DiseaseFreeState, Inspection
 
 
 def show_understood(setup: Setup, inspection: Inspection, *, kernel: bool) -> None:
@@ -25,14 +26,14 @@ def show_understood(setup: Setup, inspection: Inspection, *, kernel: bool) -> No
         for name, text in file.equations.items():
             say(f"  d{name}/dt = {text}    {name}(0) = {file.initial[name]}")
     if inspection.disease_free:
-        say("\nDisease-free equilibrium at the baseline", style="bold")
-        values = inspection.disease_free.items()
-        say("  " + ", ".join(f"{name} = {number(value, '.8g') or 'undefined'}" for name, value in values))
+        _show_disease_free(inspection.disease_free)
     if formula := inspection.formula:
         say("\nR0, from the next-generation matrix", style="bold")
         say(f"  R0 = {formula.text}\n  LaTeX: R_0 = {formula.latex}")
         if formula.states:
             say(f"  where {', '.join(formula.states)} take their disease-free values")
+        if formula.is_partial:
+            say("  This holds at the baseline, but not all over the ranges.")
     say("\nOutputs at the baseline", style="bold")
     for output, values_over_time in inspection.baseline:
         first, last = (number(x, ".10g") or "undefined" for x in values_over_time[[0, -1]])
@@ -45,3 +46,16 @@ def show_understood(setup: Setup, inspection: Inspection, *, kernel: bool) -> No
         say("\nKernel", style="bold")
         say(listing)
     caution([*inspection.warnings, *inspection.failures])
+
+
+def _show_disease_free(state: DiseaseFreeState) -> None:
+    titles = {
+        Rule.EQUILIBRIUM: "Disease-free equilibrium at the baseline",
+        Rule.LIMIT: "Disease-free shares at the baseline, in a population that grows or shrinks for ever",
+    }
+    say(
+        "\n" + titles.get(state.rule, "Initial state at the baseline, with the infected put back"),
+        style="bold",
+    )
+    values = (state.shares or state.values).items()
+    say("  " + ", ".join(f"{name} = {number(value, '.8g') or 'undefined'}" for name, value in values))

@@ -6,7 +6,18 @@ import numpy as np
 
 from uqpipe._equilibria.flows import split
 from uqpipe._expressions.calculus import jacobian
-from uqpipe._expressions.graph import ZERO, Node, constant, substitute, symbol, symbols_in, total
+from uqpipe._expressions.graph import (
+    TESTS,
+    ZERO,
+    Node,
+    constant,
+    rewrite,
+    substitute,
+    symbol,
+    symbols_in,
+    total,
+    where,
+)
 from uqpipe._expressions.numeric import Formula
 from uqpipe._model.definition import Definition
 from uqpipe._model.scope import CONSTANTS
@@ -48,7 +59,11 @@ class Balance:
         self._initial = Formula(initial)
         sizes = np.abs(self.initial(trials[0]))
         self.scale = float(sizes[np.isfinite(sizes)].max(initial=0)) or 1.0
-        self.flows = split(self.rates, self.states)
+        parts = [side for pair in split(self.rates, self.states) for side in pair]
+        # At an equilibrium an absent state fails a test such as I > 0. Beside one, it passes.
+        exact = _tested_at(parts, {state: where(state > _ABSENT, state, 0) for state in self.states})
+        beside = _tested_at(parts, {state: where(state, state, _ABSENT) for state in self.states})
+        self.flows = list(zip(beside[::2], beside[1::2], strict=True))
         self.conserved = self._conserved(trials)
         totals = [
             total(
@@ -57,10 +72,9 @@ class Balance:
             )
             for row in self.conserved
         ]
-        sides = [side for pair in [*self.flows, *split(totals, self.states)] for side in pair]
-        entries = jacobian(sides, [*self.states, _MOVED])
-        self._sides, self._places = len(sides), tuple(np.array(list(entries), dtype=int).reshape(-1, 2).T)
-        self._formula = Formula([*sides, *entries.values()])
+        held = [side for pair in split(totals, self.states) for side in pair]
+        self._exact = _Sides([*exact, *held], self.states)
+        self._beside = self._exact if beside == exact else _Sides(beside, self.states)
 
     def initial(self, value: float) -> np.ndarray:
         return self._initial.table({_MOVED: np.float64(value)}, 1)[0]
@@ -70,11 +84,11 @@ class Balance:
 
     def flows_at(self, points: np.ndarray) -> np.ndarray:
         """Inflows and outflows of the states, shape (points, states, 2)."""
-        return self._evaluate(self._filled(points))[0][:, : len(self.states)]
+        return self._exact(self._filled(points))[0][:, : len(self.states)]
 
     def residuals(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """log(inflow/outflow), and its derivatives by the logs of the states and by the moved value."""
-        flows, slopes = self._evaluate(self._filled(points))
+        flows, slopes = self._exact(self._filled(points))
         idle = (flows == 0).all(axis=2)
         factors = np.column_stack([points[:, :-1], np.ones(len(points))])[:, None]
         with np.errstate(all="ignore"):
@@ -86,7 +100,10 @@ class Balance:
     def jacobian(self, point: np.ndarray) -> tuple[np.ndarray, float]:
         """The exact Jacobian of the rates, and the fastest rate of flow, against which a 0 is judged."""
         size = len(self.states)
-        slopes = self._evaluate(point[None])[1][0, :size, :, :size]
+        flows, slopes = (each[0, :size] for each in self._beside(point[None]))
+        # What has a flow though it is absent, as under a constant rate of treatment, jumps there.
+        jumps = (point[:-1] == 0) & (flows[:, 0] != flows[:, 1])
+        slopes = np.where(jumps[:, None, None], np.nan, slopes[:, :, :size])
         with np.errstate(all="ignore"):
             return slopes[:, 0] - slopes[:, 1], float(np.abs(slopes).sum(axis=1).diagonal().max(initial=0))
 
@@ -98,14 +115,6 @@ class Balance:
 
     def _filled(self, points: np.ndarray) -> np.ndarray:
         return np.column_stack([np.maximum(points[:, :-1], _ABSENT), points[:, -1]])
-
-    def _evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        rows, columns = points.shape
-        table = self._formula.table(self.scope(points), rows)
-        flows = np.where(table[:, : self._sides] < _NO_FLOW, 0, table[:, : self._sides])
-        slopes = np.zeros((rows, self._sides, columns))
-        slopes[:, self._places[0], self._places[1]] = table[:, self._sides :]
-        return flows.reshape(rows, -1, 2), slopes.reshape(rows, -1, 2, columns)
 
     def _conserved(self, trials: Sequence[float]) -> np.ndarray:
         """The weights of the sums of states that never change, in reduced row echelon form."""
@@ -125,6 +134,29 @@ class Balance:
         _, strengths, directions = np.linalg.svd((flows[:, ::2] - flows[:, 1::2]) / by_row / by_state)
         weights = _echelon(directions[strengths < _CONSERVED]) / by_state
         return np.array([row / row[np.flatnonzero(row)[0]] for row in weights]).reshape(-1, size)
+
+
+class _Sides:
+    """Inflows and outflows by turns, and their derivatives by the states and the moved value."""
+
+    def __init__(self, sides: Sequence[Node], states: Sequence[Node]) -> None:
+        self._variables, self._count = [*states, _MOVED], len(sides)
+        entries = jacobian(sides, self._variables)
+        self._places = tuple(np.array(list(entries), dtype=int).reshape(-1, 2).T)
+        self._formula = Formula([*sides, *entries.values()])
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rows, columns = points.shape
+        table = self._formula.table(dict(zip(self._variables, points.T, strict=True)), rows)
+        flows = np.where(table[:, : self._count] < _NO_FLOW, 0, table[:, : self._count])
+        slopes = np.zeros((rows, self._count, columns))
+        slopes[:, self._places[0], self._places[1]] = table[:, self._count :]
+        return flows.reshape(rows, -1, 2), slopes.reshape(rows, -1, 2, columns)
+
+
+def _tested_at(flows: Sequence[Node], states: Mapping[Node, Node]) -> list[Node]:
+    """The flows, with other values of the states inside their tests."""
+    return rewrite(flows, lambda node, _: substitute([node], states)[0] if node.op in TESTS else None)
 
 
 def _without_counters(rates: dict[Node, Node]) -> dict[Node, Node]:

@@ -14,8 +14,8 @@ from uqpipe._equilibria.balance import Balance
 from uqpipe._equilibria.crossing import crossings, r0_curve
 from uqpipe._equilibria.newton import converge
 from uqpipe._equilibria.stability import spectrum_at
-from uqpipe._evaluation.equations import values_of
-from uqpipe._evaluation.threshold import DiseaseFree
+from uqpipe._evaluation.threshold import DiseaseFree, reproduction_number
+from uqpipe._evaluation.trial_rows import values_of
 from uqpipe._expressions.calculus import along
 from uqpipe._expressions.graph import ZERO, constant, substitute, symbol, symbols_in
 from uqpipe._expressions.numeric import Formula
@@ -111,7 +111,7 @@ class _Expansion:
 
     def threshold(self) -> Threshold:
         value = self._value
-        # R0 of a closed population leaves out those infected at the start, so the eigenvalue decides.
+        # R0 may be taken at a state that the file gives, so the eigenvalue decides.
         for _ in range(12):
             slope = (self._growth(value + self._nudge) - self._growth(value - self._nudge)) / (
                 2 * self._nudge
@@ -142,6 +142,10 @@ class _Expansion:
         inputs = {
             name: np.array([value if name in self._moved else own]) for name, own in self._values.items()
         }
+        if reproduction_number(self._derived).solve(*values_of(inputs)).rules[0]:
+            raise _Undecided(
+                "R0 is not taken at an equilibrium there, since the population does not settle on one"
+            )
         states = self._disease_free(*values_of(inputs))[0][:, 0]
         start = np.append(np.where(states > 1e-13 * self._balance.scale, states, 0), value)
         points, found = converge(self._balance, start[None])

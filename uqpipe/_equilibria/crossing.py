@@ -1,17 +1,14 @@
 """R0 as some parameters move together, and where it is 1."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
 
 import numpy as np
 
-from uqpipe._evaluation.equations import values_of
-from uqpipe._evaluation.threshold import ReproductionNumber
+from uqpipe._evaluation.threshold import reproduction_number
+from uqpipe._evaluation.trial_rows import values_of
 from uqpipe._model.next_generation import NextGeneration
 
 Curve = Callable[[np.ndarray], np.ndarray]
-
-_reproduction_number = lru_cache(maxsize=8)(ReproductionNumber)
 
 
 def moved_inputs(values: Mapping[str, float], moved: Sequence[str], to: np.ndarray) -> dict[str, np.ndarray]:
@@ -19,7 +16,7 @@ def moved_inputs(values: Mapping[str, float], moved: Sequence[str], to: np.ndarr
 
 
 def r0_curve(derived: NextGeneration, values: Mapping[str, float], moved: Sequence[str]) -> Curve:
-    r0 = _reproduction_number(derived)
+    r0 = reproduction_number(derived)
     return lambda to: r0(*values_of(moved_inputs(values, moved, to)))[0]
 
 

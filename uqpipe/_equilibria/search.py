@@ -9,7 +9,7 @@ from uqpipe._equilibria.balance import Balance
 from uqpipe._equilibria.faces import viable_faces
 from uqpipe._equilibria.newton import converge, is_singular
 from uqpipe._equilibria.stability import spectrum_at
-from uqpipe._evaluation.equations import values_of
+from uqpipe._evaluation.trial_rows import values_of
 from uqpipe._expressions.graph import symbols_in
 from uqpipe._model.definition import Definition
 from uqpipe._model.system import TIME

@@ -8,26 +8,21 @@ import numpy as np
 
 from uqpipe._evaluation.contracts import Batch, Output
 from uqpipe._evaluation.team import Team
-from uqpipe._evaluation.threshold import DiseaseFree, ReproductionNumber
+from uqpipe._evaluation.threshold import DiseaseFree, ReproductionNumber, reproduction_number
+from uqpipe._evaluation.trial_rows import values_of, with_corners
 from uqpipe._expressions.graph import Node, symbol, symbols_in
 from uqpipe._expressions.numeric import Formula, Values
 from uqpipe._model.definition import Definition
-from uqpipe._model.scope import CONSTANTS, R0
+from uqpipe._model.scope import R0
 from uqpipe._model.system import Measure
-from uqpipe._solver.steady import SETTLED, SteadyStates
+from uqpipe._solver.long_run import LongRun
+from uqpipe._solver.steady import SETTLED
 from uqpipe._solver.tolerance import Tolerance
 from uqpipe._solver.trajectories import Trajectories
 
 _PRECISE = 1e-11
 _NOT_FINITE = "the value is not a finite number (a division by zero, say, or the log of 0)"
 _ROUNDING = 1e-14
-
-
-def values_of(inputs: Mapping[str, np.ndarray]) -> tuple[dict[Node, np.ndarray], int]:
-    """The inputs by symbol, with `pi` unless it is among them, and the number of rows."""
-    rows = len(next(iter(inputs.values()), [0]))
-    columns = {name: np.full(rows, value) for name, value in CONSTANTS.items()} | dict(inputs)
-    return {symbol(name): np.ascontiguousarray(column, dtype=float) for name, column in columns.items()}, rows
 
 
 def equation_team(
@@ -103,22 +98,23 @@ class _Machinery:
         along, at_rest, healthy = (list(group.values()) for group in self._measures.values())
         self.trajectories = Trajectories(system, along) if along else None
         self._at_rest = Formula([measure.expression for measure in at_rest])
-        self._steady = SteadyStates(system, [measure.expression for measure in at_rest]) if at_rest else None
+        self._steady = LongRun(system, [measure.expression for measure in at_rest]) if at_rest else None
         self._healthy = [DiseaseFree(derived, [measure.expression]) for measure in healthy] if derived else []
 
     @cached_property
     def _r0(self) -> ReproductionNumber:
         assert self._definition.next_generation
-        return ReproductionNumber(self._definition.next_generation)
+        return reproduction_number(self._definition.next_generation)
 
     def describe(self, name: str, probe: Mapping[str, np.ndarray] | None, tolerance: Tolerance) -> Output:
         definition, reach, rtol, atol = self._definition, set(self._needs[name]), _ROUNDING, 0.0
-        settled = dict(zip(self._measures["disease_free"], self._healthy, strict=True))
+        settled: dict[Node, DiseaseFree | ReproductionNumber] = {}
+        settled |= zip(self._measures["disease_free"], self._healthy, strict=True)
         if R0 in reach:
-            settled[R0] = self._r0.disease_free
+            settled[R0] = self._r0
         for node in self._needs[name]:
             if node in settled:
-                closed = probe is not None and not len(settled[node].open_rows(*values_of(probe)))
+                closed = probe is not None and settled[node].is_closed(*values_of(with_corners(probe)))
                 reach |= settled[node].inputs(closed=closed)
                 rtol = max(rtol, _ROUNDING if closed else SETTLED)
             elif measure := definition.measures.get(node):
@@ -164,11 +160,17 @@ class _Machinery:
             for node, measure in self._measures["trajectory"].items():
                 found[node], why[node] = solution.values[measure], solution.reasons
         if self._steady:
-            settled = self._steady.solve(values, rows)
-            table = self._at_rest.table({**values, **settled.states}, rows)
-            table[list(settled.reasons)] = np.nan
-            for node, column in zip(self._measures["steady"], table.T, strict=True):
-                found[node], why[node] = column[:, None], settled.reasons
+            limits = self._steady.limits(
+                lambda *given: self._at_rest.table(*given).T,
+                values,
+                rows,
+                self._steady.steady.solve(values, rows),
+            )
+            for k, (node, column) in enumerate(zip(self._measures["steady"], limits.table, strict=True)):
+                found[node], why[node] = (
+                    np.where(np.isinf(column), np.nan, column)[:, None],
+                    limits.reasons(k),
+                )
         for node, equilibrium in zip(self._measures["disease_free"], self._healthy, strict=True):
             table, why[node] = equilibrium(values, rows)
             found[node] = table.T

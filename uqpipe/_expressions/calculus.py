@@ -3,7 +3,21 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 
-from uqpipe._expressions.graph import ONE, TESTS, ZERO, Node, apply, in_order, maximum, minimum, where
+from uqpipe._expressions.graph import (
+    ONE,
+    TESTS,
+    ZERO,
+    Node,
+    apply,
+    constant,
+    dependants,
+    in_order,
+    maximum,
+    minimum,
+    rewrite,
+    substitute,
+    where,
+)
 
 # Each rule gets the node, its operands and their derivatives. At a kink (abs, min, max) the derivative
 # is the one-sided one in the direction of travel, which is what `max(I, 0)` at I = 0 needs.
@@ -38,6 +52,29 @@ def along(rows: Sequence[Node], direction: Mapping[Node, Node]) -> list[Node]:
     """The derivative of each row when each variable moves at the rate given for it."""
     gradients = _forward(rows, {variable: {0: rate} for variable, rate in direction.items()})
     return [gradient.get(0, ZERO) for gradient in gradients]
+
+
+def from_above(rows: Sequence[Node], variables: Sequence[Node]) -> list[Node]:
+    """The rows with each test on the `variables` decided as it is when all of them are just above 0.
+
+    A test such as `I > 0` is false at 0 itself, so a derivative there would be that of the wrong branch.
+    """
+    moving = dependants(rows, variables)
+    zero, tiny = dict.fromkeys(variables, ZERO), dict.fromkeys(variables, constant(1e-60))
+
+    def side(gap: Node) -> Node:
+        """A number with the sign of the gap. The last resort serves a tie of higher order, or a 0/0."""
+        value, slope = substitute([gap, *along([gap], dict.fromkeys(variables, ONE))], zero)
+        return where(abs(value) > 0, value, where(abs(slope) > 0, slope, substitute([gap], tiny)[0]))
+
+    def decided(node: Node, args: tuple[Node, ...]) -> Node | None:
+        if node.op in TESTS and node in moving:
+            return apply(node.op, side(args[0] - args[1]), 0)
+        if node.op == "where" and node.args[0] in moving and node.args[0].op not in TESTS:
+            return where(apply("!=", side(args[0]), 0), *args[1:])
+        return None
+
+    return rewrite(rows, decided)
 
 
 def _forward(rows: Sequence[Node], seeds: dict[Node, dict[int, Node]]) -> list[dict[int, Node]]:

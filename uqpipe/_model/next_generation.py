@@ -4,9 +4,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 
-from uqpipe._expressions.calculus import jacobian
-from uqpipe._expressions.graph import ONE, TESTS, ZERO, Node, dependants, substitute, supports, symbols_in
+from uqpipe._expressions.calculus import from_above, jacobian
+from uqpipe._expressions.graph import (
+    ONE,
+    TESTS,
+    ZERO,
+    Node,
+    apply,
+    dependants,
+    substitute,
+    supports,
+    symbols_in,
+    total,
+)
+from uqpipe._expressions.polynomial import difference, without_cancelled
 from uqpipe._expressions.sparse_lu import factorise, plan_elimination, solve
+from uqpipe._model.origins import Origins
 from uqpipe._model.system import TIME, System
 
 Matrix = Mapping[tuple[int, int], Node]
@@ -17,10 +30,16 @@ SINGULAR = 1e-12
 
 @dataclass(frozen=True)
 class ClosedForm:
-    """A state's disease-free value, for the samples where `holds` is not 0."""
+    """A state's disease-free value, for the samples where `holds` is not 0.
+
+    `excess` is the integral over all time of the state less that value, where it is known. A state that
+    `is_free` has no restoring force, so its value depends on the initial state.
+    """
 
     value: Node
     holds: Node
+    excess: Node | None = None
+    is_free: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +50,15 @@ class NextGeneration:
     new_infections: Matrix  # F
     transitions: Matrix  # V, with every diagonal entry
     inflows: tuple[Node, ...]  # the rates of the infected states, which must vanish
+    jumps: tuple[Node, ...]  # the same just above 0, which must vanish too
     fixed: Mapping[Node, Node]  # time, the infected states, and the values that the file gives
-    healthy: System  # the other states
+    healthy: System  # the other states, which start with the infected put back
+    origins: Origins
     closed_forms: Mapping[Node, ClosedForm]
 
     @property
     def entries(self) -> list[Node]:
-        return [*self.new_infections.values(), *self.transitions.values(), *self.inflows]
+        return [*self.new_infections.values(), *self.transitions.values(), *self.inflows, *self.jumps]
 
 
 def derive(system: System, new: Sequence[Node], given: Mapping[Node, Node]) -> NextGeneration:
@@ -46,27 +67,40 @@ def derive(system: System, new: Sequence[Node], given: Mapping[Node, Node]) -> N
     fixed = {TIME: ZERO, **dict.fromkeys(infected, ZERO), **given}
     rates = [system.rates[state] for state in infected]
     others = [state for state in system.rates if state not in fixed]
+    origins = Origins(system)
+    start = origins.put_back()
+    uninfected = substitute([system.rates[state] for state in others], fixed)
     healthy = System(
-        dict(zip(others, substitute([system.rates[state] for state in others], fixed), strict=True)),
-        {state: system.initial[state] for state in others},
+        {state: difference(rate, ZERO) for state, rate in zip(others, uninfected, strict=True)},
+        {state: start[state] for state in others},
         system.end,
     )
-
-    def linearised(rows: Sequence[Node]) -> dict[tuple[int, int], Node]:
-        entries = jacobian(rows, infected)
-        values = substitute(entries.values(), fixed)
-        return {key: value for key, value in zip(entries, values, strict=True) if value is not ZERO}
-
-    transitions = linearised([arrivals - rate for arrivals, rate in zip(new, rates, strict=True)])
+    new_infections = linearised(new, infected, fixed)
+    # F is taken out of V on paper. In numbers it would swamp V once the population has grown.
+    transitions = linearised(list(map(difference, new, rates)), infected, fixed)
+    for key, entry in transitions.items():
+        if key in new_infections and not healthy.rates.keys().isdisjoint(symbols_in([entry])):
+            transitions[key] = without_cancelled(entry)
     return NextGeneration(
         tuple(new),
-        linearised(new),
+        new_infections,
         {(i, i): ZERO for i in range(len(infected))} | transitions,
         tuple(substitute(rates, fixed)),
+        tuple(substitute(from_above(rates, infected), fixed)),
         fixed,
         healthy,
+        origins,
         _closed_forms(healthy),
     )
+
+
+def linearised(
+    rows: Sequence[Node], variables: Sequence[Node], fixed: Mapping[Node, Node]
+) -> dict[tuple[int, int], Node]:
+    """The Jacobian where the `variables` are just above 0, with the `fixed` values put in."""
+    entries = jacobian(from_above(rows, variables), variables)
+    values = substitute(entries.values(), fixed)
+    return {key: value for key, value in zip(entries, values, strict=True) if value is not ZERO}
 
 
 def _closed_forms(system: System) -> dict[Node, ClosedForm]:
@@ -78,28 +112,50 @@ def _closed_forms(system: System) -> dict[Node, ClosedForm]:
     forms: dict[Node, ClosedForm] = {}
     for block in _blocks(system):
         rates = [system.rates[state] for state in block]
-        if rates == [ZERO]:
-            forms[block[0]] = ClosedForm(system.initial[block[0]], ONE)
-            continue
         before = [state for state in symbols_in(rates) if state in system.rates and state not in block]
         if not all(state in forms for state in before):
             continue
+        received = _received(rates, block, {state: forms[state] for state in before})
         rates = substitute(rates, {state: forms[state].value for state in before})
-        matrix = {(i, i): ZERO for i in range(len(block))} | {
-            k: -v for k, v in jacobian(rates, block).items()
-        }
-        moving = dependants([*rates, *matrix.values()], block)
-        if not moving.isdisjoint(matrix.values()) or any(node.op in TESTS for node in moving):
+        if (slopes := _constant_slopes(rates, block)) is None:
             continue
+        tests = [forms[state].holds for state in before]
+        sources = substitute(rates, dict.fromkeys(block, ZERO))
+        if not slopes and received and len(block) == 1:
+            # Such a state keeps all that it is given, as S does in a closed SIRS.
+            value = without_cancelled(system.initial[block[0]] + received[0])
+            holds = prod(tests, start=apply("==", sources[0], 0))
+            forms[block[0]] = ClosedForm(value, holds, is_free=True)
+            continue
+        matrix = {(i, i): ZERO for i in range(len(block))} | {key: -slope for key, slope in slopes.items()}
         plan = plan_elimination(len(block), matrix)
         factors = factorise(plan, matrix)
-        values = solve(plan, factors, dict(enumerate(substitute(rates, dict.fromkeys(block, ZERO)))))
-        tests = [forms[state].holds for state in before]
+        values = solve(plan, factors, dict(enumerate(sources)))
         for (i, j), entry in matrix.items():
             tests += [factors[i, i] > 0, factors[i, i] * entry < 1 / SINGULAR] if i == j else [entry <= 0]
-        holds = prod(tests, start=ONE)
-        forms |= {state: ClosedForm(values[i], holds) for i, state in enumerate(block)}
+        holds = prod(tests, start=ONE) if slopes else ZERO
+        surplus = {i: system.initial[block[i]] - values[i] + gain for i, gain in enumerate(received)}
+        excess = solve(plan, factors, surplus)
+        forms |= {state: ClosedForm(values[i], holds, excess.get(i)) for i, state in enumerate(block)}
     return forms
+
+
+def _received(rates: Sequence[Node], block: Sequence[Node], before: Mapping[Node, ClosedForm]) -> list[Node]:
+    """What each state of a block gains in all while those `before` it settle; empty if that is not known."""
+    slopes = _constant_slopes(rates, [*before, *block])
+    excess = [form.excess for form in before.values() if form.excess is not None]
+    if slopes is None or len(excess) < len(before):
+        return []
+    return [total(slopes.get((i, j), ZERO) * x for j, x in enumerate(excess)) for i in range(len(rates))]
+
+
+def _constant_slopes(rates: Sequence[Node], states: Sequence[Node]) -> Matrix | None:
+    """The Jacobian, if the rates are linear in the states."""
+    entries = {key: without_cancelled(slope) for key, slope in jacobian(rates, states).items()}
+    slopes = {key: slope for key, slope in entries.items() if slope is not ZERO}
+    moving = dependants([*rates, *slopes.values()], states)
+    is_linear = moving.isdisjoint(slopes.values()) and not any(node.op in TESTS for node in moving)
+    return slopes if is_linear else None
 
 
 def _blocks(system: System) -> Iterator[list[Node]]:

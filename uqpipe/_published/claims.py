@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uqpipe._errors import did_you_mean
-from uqpipe._evaluation.equations import values_of
+from uqpipe._evaluation.trial_rows import values_of
 from uqpipe._expressions.grammar import ExpressionError, Syntax, parse
 from uqpipe._expressions.graph import Node, symbol
 from uqpipe._expressions.numeric import Formula

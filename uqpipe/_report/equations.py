@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
 
+import numpy as np
+
 from uqpipe._model.definition import read_definition
 from uqpipe._model.source import Source
 from uqpipe._report.prose import Prose, named, prose
@@ -69,13 +71,24 @@ def _groups(run: RunView, source: Source) -> Iterator[Group]:
     yield group("Definitions", file.define)
     yield group("Initial state", {name: file.initial[name] for name in file.equations}, "at_start")
     if file.r0:
-        from uqpipe._model.formula import r0_formula
+        from uqpipe._evaluation.r0_formula import shown_formula
 
         remark = prose("Infected: ", named(file.r0.infected, 40), ".")
-        if formula := r0_formula(definition):
+        if formula := shown_formula(definition, _baseline_and_ends(run)):
             if formula.states:
                 remark = prose(
                     remark, " The formula takes ", named(formula.states), " at the disease-free equilibrium."
                 )
+            if formula.is_partial:
+                remark = prose(remark, " The formula holds at the baseline, but not all over the ranges.")
             yield group("Basic reproduction number", {"R0": formula.text}, remark=remark)
     yield group("Outputs", {name: entry.expression for name, entry in file.outputs.items()})
+
+
+def _baseline_and_ends(run: RunView) -> dict[str, np.ndarray]:
+    """A row of baselines, and rows of the least and the greatest values that the run can have met."""
+    columns = {}
+    for name, row in run.parameters.items():
+        ends = [row.baseline] * 2 if row.fixed else row.ppf(np.array([1e-3, 1 - 1e-3]))
+        columns[name] = np.array([row.baseline, *ends], dtype=float)
+    return columns

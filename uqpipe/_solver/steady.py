@@ -25,12 +25,15 @@ _GONE = 1e-14
 # Between epidemics an infection can fall below the least float. Held at this share of its greatest
 # value, it comes back sooner than it should, but to the same equilibrium.
 _TROUGH = 1e-30
+_LOST = 1e12
 _STEP_LIMIT = 40_000
 _FOREVER = 1e18
+OSCILLATES = "no steady state: the solution keeps oscillating or drifting"
+DIVERGES = "no steady state: the solution grows without bound or keeps drifting"
 _REASONS = {
     Status.STEP_TOO_SMALL: "no steady state: the solution blows up, or a rate is not a finite number",
-    Status.TOO_MANY_STEPS: "no steady state: the solution keeps oscillating or drifting",
-    Status.DIVERGED: "no steady state: the solution grows without bound or keeps drifting",
+    Status.TOO_MANY_STEPS: OSCILLATES,
+    Status.DIVERGED: DIVERGES,
 }
 
 
@@ -43,23 +46,40 @@ class Settled:
     neutral: np.ndarray
 
 
+class Unending:
+    """Adds to `program` the steps of a solution with no last time. The caller says when it stops."""
+
+    def __init__(self, system: System, program: Program) -> None:
+        self.switched = switched = find_switches(list(system.rates.values()), system.states)
+        rates = dict(zip(system.rates, switched.expressions, strict=True))
+        self.groups = system.vanishing_groups()
+        # A state may approach a threshold for ever, which would keep the steps short.
+        longest = horizon(switched.expressions, rates, system.end, thresholds=False)
+        end = constant(10 * _FOREVER * system.end)
+        problem = Problem(rates, system.initial, switched.times, longest, end, system.end, self.groups)
+        self.step = Rosenbrock(program, problem, dense=False)
+        self._max_step = system.max_step or (system.end / 10 if switched.erratic else _FOREVER * system.end)
+
+    def settings(
+        self, values: Values, rows: int, rtol: float, atol: np.ndarray | float, floor: np.ndarray | float
+    ) -> Values:
+        """The `values` with all else that the kernel reads."""
+        settings = {RTOL: rtol, ATOL: atol, FLOOR: floor, MAX_STEP: self._max_step, STEP_LIMIT: _STEP_LIMIT}
+        return {**values, **{name: np.broadcast_to(np.float64(x), rows) for name, x in settings.items()}}
+
+
 class SteadyStates:
     """Solves for the states that can affect the `needed` expressions."""
 
     def __init__(self, system: System, needed: Iterable[Node]) -> None:
         self._system = system = system.reduced_to(needed)
-        switched = find_switches(list(system.rates.values()), system.states)
-        rates = dict(zip(system.rates, switched.expressions, strict=True))
-        groups = system.vanishing_groups()
-        self._erratic = switched.erratic
         program = Program()
-        # A state may approach a threshold for ever, which would keep the steps short.
-        longest = horizon(switched.expressions, rates, system.end, thresholds=False)
-        end = constant(10 * _FOREVER * system.end)
-        problem = Problem(rates, system.initial, switched.times, longest, end, system.end, groups)
-        step = Rosenbrock(program, problem, dense=False)
+        self._run = run = Unending(system, program)
+        switched, step = run.switched, run.step
         last_switch = maximum(system.end, *(where(time < math.inf, time, 0) for time in switched.times))
-        self._tops = self._watch(program, step, {state for group in groups for state in group}, last_switch)
+        self._tops = self._watch(
+            program, step, {state for group in run.groups for state in group}, last_switch
+        )
         self._finals = step.old
         self._kernel = Kernel(program)
         self._initial = Formula(list(system.initial.values()))
@@ -89,10 +109,9 @@ class SteadyStates:
 
     def solve(self, values: Values, rows: int, rtol: float = 1e-6) -> Settled:
         system = self._system
-        atol, _ = Tolerance(rtol).absolute(self._initial.table(values, rows))
-        longest = system.max_step or (system.end / 10 if self._erratic else _FOREVER * system.end)
-        settings = {RTOL: rtol, ATOL: atol, FLOOR: 1e-10 * atol, MAX_STEP: longest, STEP_LIMIT: _STEP_LIMIT}
-        values = {**values, **{name: np.broadcast_to(np.float64(x), rows) for name, x in settings.items()}}
+        initial = self._initial.table(values, rows)
+        atol, _ = Tolerance(rtol).absolute(initial)
+        values = self._run.settings(values, rows, rtol, atol, 1e-10 * atol)
         found = self._kernel(values, rows).slots
         finals, tops = (
             np.array([found[name] for name in names]).reshape(-1, rows)
@@ -114,6 +133,9 @@ class SteadyStates:
             reasons |= dict.fromkeys(
                 some[unstable].tolist(), "no steady state: the equilibrium does not attract"
             )
+        # Growth in a line stops where rounding loses the inflow between two flows that cancel.
+        is_huge = np.abs(finals).max(axis=0, initial=0) > _LOST * np.abs(initial).max(axis=1, initial=1)
+        reasons |= dict.fromkeys(np.flatnonzero(neutral & is_huge).tolist(), DIVERGES)
         finals[:, list(reasons)] = np.nan
         return Settled(dict(zip(system.states, finals, strict=True)), reasons, neutral)
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from uqpipe._equilibria import Equilibrium, find_equilibria, r0_curve, threshold_bifurcation
+from uqpipe._equilibria import Equilibrium, find_equilibria, moved_inputs, r0_curve, threshold_bifurcation
 from uqpipe._errors import InputError
 from uqpipe._evaluation.diagnosis import diagnose
 from uqpipe._evaluation.fan_out import Progress
+from uqpipe._evaluation.r0_warnings import r0_rule_warnings
 from uqpipe._evaluation.workers import Workers
 from uqpipe._model.definition import Definition
 from uqpipe._setup import Setup
@@ -70,6 +71,7 @@ class EquilibriaPlan(StudyPlan):
         if path.diagram:
             tables["branches"] = branch_table(path)
         warnings = [*diagnose(definition, self.setup.probe), *found.warnings, *path.warnings]
+        warnings = list(dict.fromkeys([*warnings, *self._r0_rules(path)]))
         summary = [*self._at_baseline(found.equilibria, r0), *_bifurcations(tables["bifurcations"], path)]
         return Findings(
             self.record(warnings, [*found.notices, *path.notices]),
@@ -78,6 +80,13 @@ class EquilibriaPlan(StudyPlan):
             equilibrium_drawings(self.setup, found.equilibria, r0, path),
             summary,
         )
+
+    def _r0_rules(self, path: Continuation) -> list[str]:
+        if not path.axis:
+            return []
+        grid = np.linspace(path.axis.low, path.axis.high, 201)
+        inputs = moved_inputs(self.setup.ranges.baseline, path.axis.names, grid)
+        return r0_rule_warnings(self.definition, inputs, "part of the diagram")
 
     def _at_baseline(self, found: Sequence[Equilibrium], r0: float) -> Iterator[str]:
         if self.definition.next_generation:

@@ -115,7 +115,7 @@ def describe_crossings(surface: Surface, table: pd.DataFrame) -> Iterator[str]:
     if is_curve and len(at_baseline):
         for row in at_baseline.itertuples():
             side = f", and is below 1 at {_SIDES[row.holds]} values" if row.holds in _SIDES else ""
-            verb = "is first below 1" if surface.axes[0].whole else "crosses 1"
+            verb = "is first below 1" if surface.axes[0].whole else _passage(surface, row.value)
             yield f"At the baseline, R0 {verb} at {row.parameter} = {row.value:.6g}{side}."
     elif not np.isnan(heights).all():
         least, most = np.nanargmin(heights), np.nanargmax(heights)
@@ -144,6 +144,12 @@ def describe_crossings(surface: Surface, table: pd.DataFrame) -> Iterator[str]:
             yield f"{CHANCE} never falls below {level}{known}: its least is {_spot(surface, chances, least)}."
         else:
             yield f"{CHANCE} reaches {level} at {(chances >= surface.level).sum()} of {len(chances)} points."
+
+
+def _passage(surface: Surface, value: float) -> str:
+    """R0 jumps where a test in the equations switches, or where another rule begins to give it."""
+    inputs = moved_inputs(surface.setup.ranges.baseline, surface.axes[0].names, np.array([value]))
+    return "jumps across 1" if abs(surface.team(inputs).values["R0"].item() - 1) > 1e-3 else "crosses 1"
 
 
 def _spot(surface: Surface, column: np.ndarray, case: np.intp) -> str:

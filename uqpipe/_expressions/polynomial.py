@@ -1,0 +1,82 @@
+"""Which terms of a small expression cancel."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import product
+from math import prod
+
+from uqpipe._expressions.graph import ONE, ZERO, Node, constant, in_order, symbols_in, total
+
+# The coefficient of each product. A factor is anything that is not a sum, a product or a number.
+Polynomial = dict[tuple[Node, ...], float]
+
+_MOST_TERMS = 200
+_MOST_VISITS = 10_000
+_CANCELLED = 1e-14
+
+
+def multiplied_out(roots: Sequence[Node]) -> list[Polynomial]:
+    """A part with too many terms stays whole, as one factor."""
+    places: dict[Node, int] = {}
+    found: dict[Node, Polynomial] = {}
+
+    def factor(node: Node) -> Polynomial:
+        places.setdefault(node, len(places))
+        return {(node,): 1.0}
+
+    for node in in_order(roots):
+        parts = [found[arg] for arg in node.args]
+        terms: list[tuple[tuple[Node, ...], float]]
+        if node.op == "/":
+            divisor = node.args[1]
+            parts[1] = {(): (1 / divisor).value} if divisor.op == "constant" else factor(ONE / divisor)
+        if node.op == "constant":
+            terms = [((), node.value)]
+        elif node.op in ("+", "-", "neg"):
+            sign = 1 if node.op == "+" else -1
+            terms = [*(parts[0].items() if parts[1:] else ()), *((k, sign * x) for k, x in parts[-1].items())]
+        elif node.op in ("*", "/") and len(parts[0]) * len(parts[1]) <= _MOST_TERMS:
+            pairs = product(parts[0].items(), parts[1].items())
+            terms = [(tuple(sorted(a + b, key=places.__getitem__)), x * y) for (a, x), (b, y) in pairs]
+        else:
+            terms = list(factor(node).items())
+        is_small = len(terms) <= _MOST_TERMS and all(len(factors) <= _MOST_TERMS for factors, _ in terms)
+        found[node] = _collected(terms) if is_small else factor(node)
+    return [found[root] for root in roots]
+
+
+def without_cancelled(node: Node) -> Node:
+    """The same value without the symbols that cancel, as I0 does in (N − I0) + I0."""
+    (terms,) = multiplied_out([node])
+    shorter = total(prod(factors, start=constant(weight)) for factors, weight in terms.items())
+    return shorter if len(symbols_in([shorter])) < len(symbols_in([node])) else node
+
+
+def difference(left: Node, right: Node) -> Node:
+    """left − right, without the terms that are written on both sides. Nothing is multiplied out."""
+    counts: dict[Node, int] = defaultdict(int)
+    waiting = [(right, -1), (left, 1)]
+    for _ in range(_MOST_VISITS):
+        if not waiting:
+            result = ZERO
+            for term, count in counts.items():
+                result = result + count * term if count > 0 else result - (-count) * term
+            return result
+        node, sign = waiting.pop()
+        if node.op in ("+", "-", "neg"):
+            waiting.append((node.args[-1], sign if node.op == "+" else -sign))
+            waiting += [(first, sign) for first in node.args[:-1]]
+        else:
+            counts[node] += sign
+    return left - right
+
+
+def _collected(terms: Sequence[tuple[tuple[Node, ...], float]]) -> Polynomial:
+    alike = defaultdict(list)
+    for factors, weight in terms:
+        alike[factors].append(weight)
+    return {
+        factors: sum(weights)
+        for factors, weights in alike.items()
+        if not abs(sum(weights)) < _CANCELLED * max(map(abs, weights)) and any(weights)
+    }
