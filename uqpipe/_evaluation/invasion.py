@@ -24,7 +24,7 @@ _OF_INFECTION, _OF_POPULATION = 1e-5, 1e-7
 _GROWTH, _DECAY = 6.0, 300.0
 _GREW = 2.0
 _TOLERANCE = Tolerance(1e-4, 1e-12)
-_SEED, _DURATION = slot("seed"), slot("duration")
+_SEED, _DURATION = slot("seed"), slot("followed")
 
 
 class Invasion:
@@ -34,8 +34,8 @@ class Invasion:
         assert definition.next_generation
         self._derived, system = definition.next_generation, definition.system
         self._system = system = system.reduced_to(system.infected)
-        self._starts, self._moves = (slots(name, len(system.rates)) for name in ("start", "moves"))
-        self._weights = slots("weight", len(system.infected))
+        self._starts, self._moves = (slots(name, len(system.rates)) for name in ("sown", "unheld"))
+        self._weights = slots("worth", len(system.infected))
         scaled = substitute(system.rates.values(), {TIME: ZERO} | {x: _SEED * x for x in system.rates})
         rates = {
             state: moves * _DURATION / _SEED * rate

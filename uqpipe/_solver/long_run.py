@@ -95,8 +95,8 @@ class LongRun:
     def _follower(self) -> tuple[Unending, Kernel, list[list[Node]]]:
         system, program = self._system, Program()
         run = Unending(system, program)
-        step, size, watched = run.step, slot("size"), self._watched
-        divisors, tops = [abs(x) for x in step.at(watched, step.new, NEXT)], slots("top", len(watched))
+        step, size, watched = run.step, slot("first_size"), self._watched
+        divisors, tops = [abs(x) for x in step.at(watched, step.new, NEXT)], slots("divisor", len(watched))
         first = total(abs(program.start[old]) for old in step.old)
         program.start |= {size: where(first, first, 1), _SPREAD: ZERO} | dict.fromkeys(tops, ZERO)
         spread = total(map(abs, step.new)) / size
