@@ -56,9 +56,10 @@ def test_the_global_generator_is_left_as_it_was():
     assert np.random.rand() == expected
 
 
-def test_no_trajectory_is_solved_for_r0(solved_rows):
-    uqpipe.run("malaria-bednets", outputs="R0", samples=64)
-    assert solved_rows == []
+def test_r0_solves_no_trajectory_but_those_of_its_check_on_the_trial_samples(solved_rows):
+    uqpipe.run("malaria-bednets", outputs="R0", samples=256)
+    assert len(solved_rows) == 1
+    assert solved_rows[0] <= 128
 
 
 def test_a_sobol_row_that_cannot_differ_is_not_solved(ode, solved_rows):
