@@ -92,3 +92,23 @@ def test_every_row_counts_for_the_rule(paper):
     births = np.where(np.arange(1000) == 501, 0, 0.01)
     (warning,) = r0_warnings(model.definition, model.inputs(VALUES | {"c": births}))
     assert warning.startswith("Without infection in some rows")
+
+
+@pytest.mark.parametrize(
+    ("lines", "size"),
+    [
+        ("f = b*S*I/50\nS' = 50*g*I - b*S*I; 35\nI' = f - g*I; 0.3", 50),
+        ("f = (1 - c)*b*S*I/0.7\nS' = g*I + (c - 1)*b*S*I/0.7; 0.7\nI' = f - g*I; 0.3", 1),
+    ],
+)
+def test_a_conserved_total_that_is_not_kept_is_warned_of(paper, lines, size):
+    (warning,) = paper(lines, {"I": "f"}).doubts(**VALUES)
+    assert "conserve a total" in warning
+    mended = paper(lines, {"I": "f"}, f"disease_free = {{ S = {size} }}")
+    assert (mended.value(**VALUES), mended.doubts(**VALUES)) == (approx([3]), [])
+
+
+def test_a_count_of_cases_that_slows_the_spread_is_no_lost_total(paper):
+    lines = "f = b*S*I/(1 + C)\nS' = g*I - f; 0.7\nI' = f - g*I; 0.3\nC' = f; 0"
+    for text in (lines, lines.replace("g*I - f", "-f")):
+        assert paper(text, {"I": "f"}).doubts(**VALUES) == []

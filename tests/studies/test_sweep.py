@@ -123,3 +123,11 @@ def test_refusals(decay, options, words):
     with pytest.raises(uqpipe.InputError) as refusal:
         uqpipe.sweep(decay(), **options)
     assert words in str(refusal.value)
+
+
+def test_an_axis_on_which_another_rule_gives_r0_is_warned_of(ode):
+    r0 = '[r0]\ninfected = ["I"]\nnew_infections = { I = "S*I" }'
+    model = ode({"S": "max(1 - k, 0) - S*I - 2*S", "I": "S*I - I"}, {"S": 2, "I": 1}, {}, more=r0)
+    study = uqpipe.sweep(model, {"k": 0.5}, vary="k=0:1.5", samples=0)
+    assert any("in part of the sweep, F·V⁻¹ falls to 0" in text for text in study.warnings)
+    assert "R0 jumps across 1 at k = 1," in study.summary[0]

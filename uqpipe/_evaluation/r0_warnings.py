@@ -84,6 +84,7 @@ class _Review:
         yield from self._unlisted_inflows()
         yield from self._slow_starts()
         yield from self._rules()
+        yield from self._lost_totals()
         yield from self._given_states()
         yield from self._second_route()
 
@@ -180,6 +181,31 @@ class _Review:
                 f"{', with the infected put back' * back}."
             )
 
+    def _lost_totals(self) -> Iterator[str]:
+        """Who goes back is read from how the terms are written. A total that the equations keep checks it."""
+        system, found, start = self._system, self._found, self._derived.healthy.initial
+        states = list(self._states)
+        is_infected = np.array([state in system.infected for state in states])
+        is_given = sum(state in start for state in states) < (~is_infected).sum()
+        if is_given or np.isnan(found.r0[0]) or not (found.neutral[0] or found.at_start[0]):
+            return
+        rows = 2 * len(states) + 10
+        values = take(self._values, np.zeros(rows, dtype=int))
+        values |= plausible_states(system, values, rows)
+        rates = Formula([system.rates[state] for state in states]).table(values, rows)
+        moves = Formula([start.get(x, ZERO) - system.initial[x] for x in states]).table(values, rows)[0]
+        if not np.isfinite([*rates.ravel(), *moves]).all():
+            return
+        # A total of uninfected states alone, such as S and a count of cases, need not be kept.
+        if _changes_a_total(rates, moves) and not _changes_a_total(
+            rates[:, ~is_infected], moves[~is_infected]
+        ):
+            yield (
+                "The equations conserve a total, but putting the infected back one for one changes it, so "
+                "R0 may be taken at the wrong state. The states may be in different units. Give the "
+                "uninfected states in r0.disease_free."
+            )
+
     def _given_states(self) -> Iterator[str]:
         system, baseline = self._system, take(self._values, slice(1))
         for state, value in self._derived.fixed.items():
@@ -209,6 +235,15 @@ class _Review:
                 "Look for a state that carries infection and is not in r0.infected, and for a rate that "
                 "switches or saturates when very few are infected."
             )
+
+
+def _changes_a_total(rates: np.ndarray, moves: np.ndarray) -> bool:
+    """Whether `moves` alter a weighted sum of states that the `rates`, a row for each point, leave alone."""
+    sizes = np.abs(rates).max(axis=0, initial=0)
+    sizes[sizes == 0] = 1
+    _, strengths, directions = np.linalg.svd(rates / sizes, full_matrices=False)
+    changes = directions[strengths < 1e-13] @ (moves / sizes)
+    return bool((np.abs(changes) > 1e-6 * np.abs(moves / sizes).sum()).any())
 
 
 def _reached(links: np.ndarray, start: np.ndarray) -> np.ndarray:

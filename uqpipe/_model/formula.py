@@ -105,6 +105,8 @@ def _matrix(derived: NextGeneration) -> list[Node]:
 
 
 def _tidied(entry: Any) -> Any:
+    whole = [x for x in entry.atoms(sympy.Float) if 0.5 < abs(x) < 1e12 and abs(x - round(x)) < 1e-14]
+    entry = entry.xreplace({x: sympy.Integer(round(x)) for x in whole})
     if sympy.count_ops(entry) > _MOST_COLLECTED:
         return entry
     factors = (part.as_base_exp() for part in sympy.Mul.make_args(sympy.together(entry)))
