@@ -62,6 +62,28 @@ def test_compiled_and_interpreted_kernels_give_the_same_bits(cache, monkeypatch)
     np.testing.assert_array_equal(solved(trajectories, k), interpreted)
 
 
+@pytest.mark.parametrize(
+    ("expression", "exact", "ulps"),
+    [
+        ("exp(x)", np.exp, 3),
+        ("log(x)", np.log, 3),
+        ("x^(p - 0.3)", lambda x: x**0.7, 1500),
+        ("x^(3*p)", lambda x: x**3, 1500),
+        ("x^(p - 1)", np.ones_like, 0),
+    ],
+)
+def test_exp_log_and_powers_agree_with_numpy(ode, expression, exact, ulps):
+    random = np.random.default_rng(0)
+    sizes = [10 ** random.uniform(-320, 308, 2000), random.uniform(0, 750, 2000), random.uniform(0, 2, 2000)]
+    x = np.concatenate([*sizes, *(-size for size in sizes), [0, 1, 709.78, 709.79, -745.1, -745.2]])
+    found = ode({"x": "0"}, {"x": "x0"}, {"y": f"final({expression})"}).evaluate(
+        {"x0": x} | ({"p": 1} if "p" in expression.replace("exp", "") else {})
+    )
+    with np.errstate(all="ignore"):
+        wanted = np.where(np.isfinite(exact(x)), exact(x), np.nan)
+    np.testing.assert_allclose(found["y"], wanted, rtol=ulps * 2.0**-52, atol=1e-323)
+
+
 def test_a_job_that_outlasts_compiling_is_compiled(cache, monkeypatch):
     monkeypatch.setattr(kernel, "_COMPILE_SECONDS_EACH", 0)
     solved(solver(), np.linspace(0.1, 3, 100))

@@ -23,6 +23,12 @@ def test_states_that_vanish_together_come_back(ode, kernel_only, infection):
     assert model.evaluate(rows)["load"][0] == pytest.approx(load, rel=1e-4)
 
 
+def test_an_inflow_that_cancels_to_rounding_does_not_stall_the_steps(ode, kernel_only):
+    equations = {"W": "-0.1*W", "E": "(1 - 1/(1 + exp(-k*t)))*W - 2*E"}
+    found = ode(equations, {"W": 1, "E": 0}, {"area": "integral(E)"}, end=700).evaluate({"k": 0.1})
+    assert found["area"][0] == pytest.approx(5 * (1 - np.log(2)), rel=1e-5)
+
+
 def test_a_hill_effect_of_a_dose_that_is_cleared(ode, kernel_only):
     equations = {"G": "-2*G", "C": "2*G - 0.5*C", "E": "C^n/(1 + C^n)"}
     model = ode(equations, {"G": 10, "C": 0, "E": 0}, {"effect": "final(E)"}, end=400)

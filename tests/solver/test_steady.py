@@ -95,3 +95,21 @@ def test_growth_in_a_line_is_not_lost_to_rounding(ode):
     model = ode({"x": "k + mu*x - mu*x"}, {"x": 1}, {"rest": "steady(x)"})
     with pytest.warns(uqpipe.UqpipeWarning, match="grows without bound"):
         assert np.isnan(model.evaluate({"k": 50.0, "mu": 0.01})["rest"][0])
+
+
+@pytest.mark.parametrize("latent", [False, True])
+def test_a_policy_can_hold_the_equilibrium_on_its_threshold(ode, latent):
+    new = "0.3*where(I > limit*N, 0.2, 1)*(N - I)*I/N"
+    equations = {"E": f"{new} - 0.5*E", "I": "0.5*E - 0.1*I"} if latent else {"I": f"{new} - 0.1*I"}
+    outputs = {"ill": "steady(I/N)", "new": f"steady({new})/N", "on": "steady(I > limit*N)"}
+    model = ode(equations, dict.fromkeys(equations, "0.001*N"), outputs)
+    found = model.evaluate({"limit": [0.05, 0.2, 0.9], "N": [1e8, 1, 1]})
+    expected = [[x, 0.1 * x, (1 - 1 / (3 - 3 * x)) / 0.8] for x in (0.05, 0.2, 2 / 3)]
+    np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "rate", ["-where(x > 0, k, 0)", "0.5 - where(x > 0, k, 0)", "-k*sqrt(x)", "-k*x^0.7"]
+)
+def test_a_state_that_runs_out_rests_at_zero(ode, rate):
+    assert ode({"x": rate}, {"x": 1e6}, {"rest": "steady(x)"}).evaluate({"k": 2.0})["rest"][0] == 0

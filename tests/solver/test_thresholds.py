@@ -134,6 +134,11 @@ def test_a_stock_that_rests_at_zero_is_neither_above_nor_below_it(ode):
     np.testing.assert_allclose(found, [[0, 8, 2, 10], [0, 9, 1, 10]], atol=1e-9)
 
 
+def test_a_harvest_ends_a_growing_stock_for_good(ode):
+    model = ode({"x": "x - where(x > 0, 2*N, 0)"}, {"x": "N"}, {"left": "final(x)"}, end=100)
+    assert model.evaluate({"N": SCALES})["left"].tolist() == [0] * 4
+
+
 def test_doses_go_to_the_newborn_once_no_one_else_is_left(ode):
     doses = "where(S > 0, 0.5*N, 0)"
     outputs = {"left": "final(S)", "given": "final(V)/N"}

@@ -96,3 +96,12 @@ def test_refusals(decay, more, options, words):
     with pytest.raises(uqpipe.InputError) as refusal:
         uqpipe.scenarios(decay(more), **options)
     assert words in str(refusal.value)
+
+
+def test_a_scenario_that_leaves_the_trial_samples_is_checked_too(ode):
+    more = '[r0]\ninfected = ["I"]\nnew_infections = { I = "0.3*S*I" }\n[scenarios.barren]\nb = 0\nk = 450'
+    equations = {"S": "b - 0.01*S - 0.3*S*I", "I": "0.3*S*I - 0.1*I", "x": "k*(t - 5)*x/12.5"}
+    model = ode(equations, {"S": 0.99, "I": 0.01, "x": 1}, {"back": "final(x)"}, more=more)
+    study = uqpipe.scenarios(model, {"b": 0.01, "k": 1}, samples=0)
+    assert any("in some scenarios" in text and "initial state" in text for text in study.warnings)
+    assert study.table.query("output == 'back'")["baseline"].tolist() == pytest.approx([1, 1], rel=1e-4)

@@ -69,6 +69,7 @@ _TABLES = {
     "sweep": _Table(("output",), _SAMPLED),
     "equilibria": _Table(("kind",), dict.fromkeys(("R0", "growth", "stability"), _exact)),
     "bifurcations": _Table(("kind", "parameter"), dict.fromkeys(("value", "R0", "direction"), _exact)),
+    "trajectory": _Table((), {}),
 }
 COMPARED_FILES = tuple(f"{name}.csv" for name in _TABLES)
 
@@ -102,7 +103,9 @@ def what_moved(before: Path, after: Path) -> Changes | None:
 
 def _by_curve(moved: pd.DataFrame) -> pd.DataFrame:
     """Each curve's largest move, in the order in which a reader would want them."""
-    moved = moved.assign(change=moved["change"].fillna(np.inf)).sort_values("change", ascending=False)
+    moved = moved.assign(change=moved["change"].fillna(np.inf)).sort_values(
+        "change", ascending=False, kind="stable"
+    )
     curves = moved.groupby(["table", "curve", "column"], sort=False)
     largest = moved.assign(points=curves["change"].transform("size")).loc[curves.head(1).index].sort_index()
     order = largest.assign(
@@ -141,6 +144,8 @@ def _differences(name: str, old: pd.DataFrame, new: pd.DataFrame) -> Iterator[pd
     errors = dict(_TABLES[name].errors)
     if name == "equilibria":  # the states come last
         errors |= dict.fromkeys(new.columns[new.columns.get_loc("note") + 1 :], _exact)
+    if name == "trajectory":
+        errors |= dict.fromkeys(new.columns[1:], _exact)
     for column, error in errors.items():
         if column not in old or column not in new or new.empty:
             continue

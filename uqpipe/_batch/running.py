@@ -147,6 +147,8 @@ class _Batch:
             "files": record.files,
         }
         withheld = f"Too many evaluations of {', '.join(record.withheld)} failed; see failures.csv."
+        if record.command == "simulate":
+            withheld = "The solution stops early; see the warning."
         return facts | ({"status": "failed", "error": withheld} if record.withheld else {})
 
     def _tell(self, job: Outcome) -> None:

@@ -10,8 +10,9 @@ from uqpipe._evaluation.contracts import Batch, Output
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.threshold import DiseaseFree, ReproductionNumber, reproduction_number
 from uqpipe._evaluation.trial_rows import values_of, with_corners
-from uqpipe._expressions.graph import Node, symbol, symbols_in
-from uqpipe._expressions.numeric import Formula, Values
+from uqpipe._expressions.graph import Node, substitute, symbol, symbols_in
+from uqpipe._expressions.numeric import Formula, Values, take
+from uqpipe._expressions.undefined import causes, described
 from uqpipe._model.definition import Definition
 from uqpipe._model.scope import R0
 from uqpipe._model.system import Measure
@@ -21,7 +22,6 @@ from uqpipe._solver.tolerance import Tolerance
 from uqpipe._solver.trajectories import Trajectories
 
 _PRECISE = 1e-11
-_NOT_FINITE = "the value is not a finite number (a division by zero, say, or the log of 0)"
 _ROUNDING = 1e-14
 
 
@@ -132,9 +132,10 @@ class _Machinery:
         why: dict[Node, dict[int, str]] = {}
         if any(R0 in needs for needs in self._needs.values()):
             values[R0], why[R0] = self._r0(values, rows)
-        found, retried = self._measure(values, rows, tolerance, retry, why)
+        found, undefined, retried = self._measure(values, rows, tolerance, retry, why)
         columns = self._formula({node: column[:, None] for node, column in values.items()} | found)
-        results, reasons = {}, {}
+        results = {}
+        reasons: dict[str, dict[int, str]] = {}
         for name, column in zip(self._names, columns, strict=True):
             shape = (rows, self._definition.system.points if self._definition.is_series(name) else 1)
             needs = [node for node in self._needs[name] if node in why]
@@ -144,28 +145,49 @@ class _Machinery:
                 unknown |= np.isnan(found[node] if node in found else values[node][:, None])
             failed = np.flatnonzero(unknown.any(axis=1)).tolist() if unknown.any() else []
             results[name] = np.where(unknown, np.nan, column) if failed else np.broadcast_to(column, shape)
-            reasons[name] = {
-                row: next((why[node][row] for node in needs if row in why[node]), _NOT_FINITE)
-                for row in failed
-            }
+            reasons[name] = {}
+            for node in reversed(needs):
+                reasons[name] |= {row: why[node][row] for row in failed if row in why[node]}
+            if others := [row for row in failed if row not in reasons[name]]:
+                own = self._own_causes(name, take(values, others), take(found, others), unknown[others])
+                label = f"outputs.{name}" if name in self._definition.file.outputs else "the value"
+                for row, cause in zip(others, own, strict=True):
+                    inside = (undefined[node][row] for node in needs if row in undefined.get(node, ()))
+                    reasons[name][row] = f"{label} {next(inside, cause)}"
+            reasons[name] = dict(sorted(reasons[name].items()))
         return Batch(results, reasons, retried)
+
+    def _own_causes(self, name: str, values: Values, found: Values, unknown: np.ndarray) -> list[str]:
+        """Why the arithmetic on an output's measures is undefined in each row, at its first such time."""
+        rows, scope, names = len(unknown), dict(values), {}
+        if R0 in values:
+            names[R0] = symbol("R0")
+            scope[names[R0]] = values[R0]
+        for node, measure in self._definition.measures_in([name]).items():
+            arguments = [measure.expression, *[measure.time] * (measure.kind == "at")]
+            names[node] = symbol(f"{measure.kind}({', '.join(map(described, arguments))})")
+            scope[names[node]] = np.broadcast_to(found[node], unknown.shape)[
+                range(rows), unknown.argmax(axis=1)
+            ]
+        known = causes(substitute([self._definition.outputs[name]], names), scope, rows)
+        return [known[row][1] if row in known else "is not a finite number" for row in range(rows)]
 
     def _measure(
         self, values: Values, rows: int, tolerance: Tolerance, retry: bool, why: dict[Node, dict[int, str]]
-    ) -> tuple[dict[Node, np.ndarray], int]:
-        found, retried = {}, 0
+    ) -> tuple[dict[Node, np.ndarray], dict[Node, dict[int, str]], int]:
+        """The measures, why any is undefined though solved, and the retries. `why` gains the rest."""
+        found, undefined, retried = {}, {}, 0
         if self.trajectories:
             solution = self.trajectories.solve(values, rows, tolerance, retry=retry)
             retried = solution.retried
             for node, measure in self._measures["trajectory"].items():
                 found[node], why[node] = solution.values[measure], solution.reasons
+                undefined[node] = solution.undefined.get(measure, {})
         if self._steady:
-            limits = self._steady.limits(
-                lambda *given: self._at_rest.table(*given).T,
-                values,
-                rows,
-                self._steady.steady.solve(values, rows),
-            )
+            settled = self._steady.steady.solve(values, rows)
+            limits = self._steady.limits(lambda *given: self._at_rest.table(*given).T, values, rows, settled)
+            for row, shown in settled.sliding.items():
+                limits.table[:, row] = shown
             for k, (node, column) in enumerate(zip(self._measures["steady"], limits.table, strict=True)):
                 found[node], why[node] = (
                     np.where(np.isinf(column), np.nan, column)[:, None],
@@ -174,7 +196,7 @@ class _Machinery:
         for node, equilibrium in zip(self._measures["disease_free"], self._healthy, strict=True):
             table, why[node] = equilibrium(values, rows)
             found[node] = table.T
-        return found, retried
+        return found, undefined, retried
 
 
 _machinery = lru_cache(maxsize=64)(_Machinery)

@@ -6,7 +6,7 @@ every sample runs the same instructions. That is stable for M-matrices, and for 
 control rejects any step where it was not.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,8 +25,8 @@ class Elimination:
 Plan = tuple[Elimination, ...]
 
 
-def plan_elimination(size: int, pattern: Iterable[tuple[int, int]]) -> Plan:
-    """Order the pivots by Markowitz's rule, which keeps fill-in low."""
+def plan_elimination(size: int, pattern: Iterable[tuple[int, int]], last: Container[int] = ()) -> Plan:
+    """Order the pivots by Markowitz's rule, which keeps fill-in low. The `last` may be 0 until their turn."""
     in_row: list[set[int]] = [set() for _ in range(size)]
     in_column: list[set[int]] = [set() for _ in range(size)]
     for i, j in pattern:
@@ -36,7 +36,7 @@ def plan_elimination(size: int, pattern: Iterable[tuple[int, int]]) -> Plan:
     plan = []
     left = list(range(size))
     while left:
-        pivot = min(left, key=lambda k: len(in_row[k]) * len(in_column[k]))
+        pivot = min(left, key=lambda k: (k in last, len(in_row[k]) * len(in_column[k])))
         left.remove(pivot)
         rows, columns = in_column[pivot], in_row[pivot]
         for i in rows:

@@ -43,6 +43,10 @@ class Definition:
         """Every name that a table can give a value, `pi` included."""
         return tuple(self.uses)
 
+    @property
+    def sets_rtol(self) -> bool:
+        return self.file.time is not None and "rtol" in self.file.time.model_fields_set
+
     def with_outputs(self, extra: Extra) -> "Definition":
         return read_definition(self.source, self.extra + extra)
 

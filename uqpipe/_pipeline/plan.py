@@ -164,8 +164,14 @@ def _baseline(team: Team, baseline: Mapping[str, float]) -> dict[str, np.ndarray
 
 
 def _shortfall(options: Options, design: Design, width: float) -> str:
+    name = "Sobol" if design.kind == "sobol" else "PRCC"
+    found = (
+        f"the widest {name} interval is ±{width:.2g}"
+        if width < np.inf
+        else f"some {name} indices have no interval"
+    )
     return (
-        f"The precision of {options.precision:g} was not reached: at {design.blocks:,} samples the widest "
-        f"{'Sobol' if design.kind == 'sobol' else 'PRCC'} interval is ±{width:.2g}, and the cap is "
-        f"{options.max_samples:,}. Raise --max-samples, or leave out the outputs that hold it back."
+        f"The precision of {options.precision:g} was not reached: at {design.blocks:,} samples {found}, "
+        f"and the cap is {options.max_samples:,}. Raise --max-samples, or leave out the outputs that "
+        "hold it back."
     )

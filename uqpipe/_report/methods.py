@@ -28,7 +28,7 @@ def _model(run: RunView) -> Iterator[Part]:
     record = run.record
     if run.model.kind == "equations" and "R0" in run.outputs and not run.outputs["R0"].record.expression:
         yield from ("The basic reproduction number ", Name("R0"), " was computed as the spectral radius of ")
-        yield from ("the next-generation matrix at the disease-free equilibrium", [by.DRIESSCHE], ". ")
+        yield from ("the next-generation matrix at the disease-free state", [by.DRIESSCHE], ". ")
     if record.solver:
         yield f"The equations were solved at a relative tolerance of {brief(record.solver['rtol'])} with "
         if record.solver.get("non_stiff"):

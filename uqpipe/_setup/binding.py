@@ -22,6 +22,7 @@ from uqpipe._ranges import Ranges, fix, load_ranges, match_names, select, spread
 from uqpipe._results.record import ModelRecord, digest
 from uqpipe._sampling import make_design
 from uqpipe._setup.finding import Found, find_model
+from uqpipe._setup.time_units import time_unit_warnings
 from uqpipe._tables import parse_number
 
 _PROBE_ROWS = 128
@@ -122,11 +123,11 @@ class Setup:
             evaluator = content.evaluator(self.probe, outputs=names, whole=self.whole, arrays=arrays)
             return Team((evaluator,), tuple(o.name for o in evaluator.outputs)), list(evaluator.warnings)
         team, warnings = equation_team(content, names or (), self.probe), diagnose(content, self.probe)
-        if self.ranges.varied:
-            is_given = content.file.time is not None and "rtol" in content.file.time.model_fields_set
-            team, doubts = audited(team, self.probe, may_tighten=not is_given)
-            warnings += doubts
-        return team, warnings
+        trial = (
+            self.probe if self.ranges.varied else {name: column[:1] for name, column in self.probe.items()}
+        )
+        team, doubts = audited(team, trial, may_tighten=not content.sets_rtol)
+        return team, warnings + doubts
 
 
 def prepare(
@@ -160,7 +161,8 @@ def prepare(
         + did_you_mean(row.name, set(names) - set(table.names))
         for row in spare
     ]
-    return Setup(found, table, (*found.warnings, *table.warnings, *unused))
+    units = time_unit_warnings(content, table) if isinstance(content, Definition) else []
+    return Setup(found, table, (*found.warnings, *table.warnings, *unused, *units))
 
 
 def as_number(name: str, value: float | str) -> float:

@@ -38,7 +38,7 @@ class Inspection:
 
 
 def inspect_setup(setup: Setup) -> Inspection:
-    team, warnings = setup.team()
+    team, warnings = setup.team(arrays=False)
     inputs = {name: np.array([value]) for name, value in setup.ranges.baseline.items()}
     batch, definition = team(inputs, precise=True), setup.definition
     solvers = [part.trajectories for part in team.parts if isinstance(part, EquationEvaluator)]

@@ -8,24 +8,29 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._errors import InputError, did_you_mean, warn
+from uqpipe._evaluation.audit import audited_rows
+from uqpipe._evaluation.diagnosis import diagnose
 from uqpipe._evaluation.equations import equation_team
-from uqpipe._evaluation.fan_out import fill
+from uqpipe._evaluation.fan_out import FEW_ROWS, fill
 from uqpipe._evaluation.store import Store
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
+from uqpipe._expressions.graph import symbols_in
 from uqpipe._model.definition import Definition
-from uqpipe._model.scope import CONSTANTS
+from uqpipe._model.scope import CONSTANTS, R0
 from uqpipe._ranges import Ranges
 from uqpipe._sampling import data_design
 from uqpipe._setup.binding import Setup, prepare
 from uqpipe._setup.finding import Found, find_model
 from uqpipe._setup.simulation import Times, checked_simulation, with_curves
+from uqpipe._setup.time_units import time_unit_warnings
 from uqpipe._solver.tolerance import Tolerance
 
 ModelLike: TypeAlias = "str | os.PathLike[str] | Callable[..., Any] | Model"
 RangesLike: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | Ranges"
 
 _PROBE_ROWS = 128
+_AUDITED_ROWS = 32
 
 
 def load_model(model: ModelLike) -> "Model":
@@ -82,7 +87,9 @@ class Model:
                 raise InputError(f'The column "{name}" is not a parameter of {self.name}.{hint}')
             if fixed:
                 warn([f'The column "{name}" is not a parameter of {self.name}, and is ignored.'])
-        team = self._team(setup, [outputs] if isinstance(outputs, str) else outputs, columns, rtol)
+        team = self._team(
+            setup, [outputs] if isinstance(outputs, str) else outputs, columns, len(frame), rtol
+        )
         values = np.column_stack([*columns.values(), np.empty((len(frame), 0))])
         store = Store(data_design(names, values), team.outputs)
         fill(store, team, fixed, Workers(jobs), None)
@@ -136,19 +143,33 @@ class Model:
         setup: Setup,
         outputs: Sequence[str] | None,
         columns: Mapping[str, np.ndarray],
+        rows: int,
         rtol: float | None,
     ) -> Team:
         content, names = self._found.content, setup.output_names(outputs)
         if not isinstance(content, Definition):
             probe = {name: column[:_PROBE_ROWS] for name, column in columns.items()}
             whole = [name for name, column in columns.items() if column.dtype.kind == "i"]
-            evaluator = content.evaluator(probe, outputs=names, whole=whole)
+            evaluator = content.evaluator(probe, outputs=names, whole=whole, arrays=rows > FEW_ROWS)
             warn(evaluator.warnings)
             return Team((evaluator,), tuple(output.name for output in evaluator.outputs))
         if rtol is not None and not 1e-13 <= rtol <= 1e-2:
             raise InputError(f"rtol is {rtol}. Give a value from 1e-13 to 1e-2.")
         atol = content.file.time.atol if content.file.time else None
-        return equation_team(content, names or (), tolerance=Tolerance(rtol, atol) if rtol else None)
+        team = equation_team(content, names or (), tolerance=Tolerance(rtol, atol) if rtol else None)
+        inputs = {name: np.full(rows, value) for name, value in setup.ranges.baseline.items()} | dict(columns)
+        team, doubts = audited_rows(
+            team, inputs, _AUDITED_ROWS, may_tighten=rtol is None and not content.sets_rtol
+        )
+        uses_r0 = R0 in symbols_in(content.outputs[name] for name in team.order)
+        warn(
+            [
+                *time_unit_warnings(content, setup.ranges),
+                *diagnose(content, inputs, trial=False, r0=uses_r0),
+                *doubts,
+            ]
+        )
+        return team
 
 
 def _as_frame(frame: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:

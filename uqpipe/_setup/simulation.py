@@ -25,8 +25,6 @@ Times: TypeAlias = "float | str | Iterable[float | str]"
 MOST_TIMES = 100_001
 _LEAST_RTOL = 1e-13
 _MOST_NAMED = 8
-# `diagnose` tries other states in each row.
-_DIAGNOSED_ROWS = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +50,7 @@ class Simulation:
         times, order = np.unique(self.times, return_inverse=True)
         curves = self._curves(times)
         solved = curves.solve(self.tolerance)
-        baseline = {name: np.full(_DIAGNOSED_ROWS, x) for name, x in self.setup.ranges.baseline.items()}
+        baseline = {name: np.array([x]) for name, x in self.setup.ranges.baseline.items()}
         warnings = [
             *self._stop(solved, times),
             *self._undefined(solved, times),

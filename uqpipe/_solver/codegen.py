@@ -3,12 +3,13 @@
 Both work on vectors with an element for each lane, and use no fast-math flag: a NaN stays a NaN.
 """
 
-import struct
 from collections.abc import Iterator, Sequence
 from functools import cache
 
 import numpy as np
 
+from uqpipe._solver import elementary
+from uqpipe._solver.elementary import splat
 from uqpipe._solver.instructions import Code, Instruction
 
 # With more lanes, the slots of a small model no longer fit the first-level cache.
@@ -18,13 +19,9 @@ _LONGEST_FUNCTION = 400
 
 _ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
 _TESTS = {"<": "olt", "<=": "ole", "==": "oeq", "!=": "une"}
-_UNARY = {"abs": "fabs", **{name: name for name in ("sqrt", "exp", "log", "log10", "sin", "cos", "tanh")}}
+_UNARY = {"abs": "fabs", **{name: name for name in ("sqrt", "log10", "sin", "cos", "tanh")}}
 _BINARY = {"^": "pow", "min": "minimum", "max": "maximum"}
 _ATTRIBUTES = 'nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512"'
-
-
-def _splat(value: float) -> str:
-    return f"splat (double 0x{struct.pack('>d', value).hex()})"
 
 
 @cache
@@ -43,13 +40,15 @@ def _templates(width: int) -> dict[str, str]:
     return {
         "copy": f"{{r}} = bitcast {vector} {{0}} to {vector}",
         "neg": f"{{r}} = fneg {vector} {{0}}",
+        "exp": elementary.exp(width),
+        "log": elementary.log(width),
         "a*b+c": call("fmuladd", "{0}", "{1}", "{2}"),
         "a*b-c": f"{{r}}.c = fneg {vector} {{2}}\n" + call("fmuladd", "{0}", "{1}", "{r}.c"),
         "c-a*b": f"{{r}}.a = fneg {vector} {{0}}\n" + call("fmuladd", "{r}.a", "{1}", "{2}"),
         "where": select(f"fcmp une {vector} {{0}}, zeroinitializer", "{1}", "{2}"),
         **{op: f"{{r}} = {name} {vector} {{0}}, {{1}}" for op, name in _ARITHMETIC.items()},
         **{
-            op: select(f"fcmp {name} {vector} {{0}}, {{1}}", _splat(1), _splat(0))
+            op: select(f"fcmp {name} {vector} {{0}}, {{1}}", splat(1), splat(0))
             for op, name in _TESTS.items()
         },
         **{op: call(name, "{0}") for op, name in _UNARY.items()},
@@ -115,7 +114,7 @@ def _function(
         values = []
         for j, place in enumerate(operands):
             if place in code.constants:
-                values.append(_splat(code.constants[place]))
+                values.append(splat(code.constants[place]))
             elif place in held:
                 values.append(held[place])
             else:

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from uqpipe._expressions.calculus import jacobian
-from uqpipe._expressions.graph import ONE, ZERO, Node, apply, constant, substitute, symbols_in, total, where
+from uqpipe._expressions.graph import ONE, ZERO, Node, apply, constant, substitute, total, where
 from uqpipe._model.system import TIME
 from uqpipe._solver.problem import Problem
 from uqpipe._solver.program import SEARCHING, Program, Routine, larger, slot, slots, smaller
-from uqpipe._solver.settings import ACCEPTED, NEXT, NOW, RTOL, STEP
+from uqpipe._solver.settings import ACCEPTED, NEXT, NOW, PROPOSED, RTOL, STEP
 from uqpipe._solver.thresholds import Switch
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _BAND = 1e-3
 # A solution that slides may drift this many tolerances before it has to find the threshold anew.
 _DRIFT = 10
-# A solution that swings about a threshold ever faster slides on it once the swings are within tolerance, or
+# A solution that swings about a threshold ever faster slides on it once the swings are within that drift, or
 # take less than this share of the span.
 _QUICKEST_SWING = 1e-5
 # The most of a flow, as a share of the span, that may be spent at once on closing a gap.
@@ -51,7 +51,8 @@ class Crossings:
         self._levels, self._overshoots = slots("level", count), slots("overshoot", count)
         self._tolerances = [self._tolerance(switch, tolerances) for switch in problem.switches]
         for switch, overshoot in zip(problem.switches, self._overshoots, strict=True):
-            program.start |= {switch.sliding: ZERO, overshoot: ZERO} if switch.order else {}
+            program.start |= {switch.sliding: ZERO, overshoot: ZERO} if switch.order else {switch.on: ZERO}
+            program.start |= {switch.resting: ZERO} if switch.resting is not ZERO else {}
 
     def set_switches(self) -> None:
         """Add the routines that come before the stages."""
@@ -99,6 +100,8 @@ class Crossings:
         for p, power in enumerate(powers, start=1):
             cut |= {name: apply("^", _HIGH, p) * name for name in power}
         cut |= {STEP: _HIGH * STEP, NEXT: where(is_cut, smaller(NOW + _HIGH * STEP, NEXT), NEXT)}
+        # In a run of quick swings, a step far longer than the next swing would only lengthen the search.
+        cut[PROPOSED] = where(is_cut, smaller(larger(4 * _HIGH, 0.25) * STEP, PROPOSED), PROPOSED)
         self._program.watch.append(Routine("cut", cut))
         overshoots = {}
         for switch, name, margin in zip(
@@ -123,11 +126,12 @@ class Crossings:
         """Begin, keep up or end the sliding of one switch, and put the states back on its threshold."""
         span, tolerance, gap = self._problem.span, self._tolerances[number], switch.gap
         above, below = (switch.held(on, switch.motion[switch.order - 1 :])[0] for on in (ONE, ZERO))
+        above, below = substitute([above, below], switch.pinned)
         reach = where(switch.sliding, _DRIFT, 2 * _BAND) * tolerance + 2 * self._overshoots[number]
         near, offset = abs(gap) <= reach, gap
         if switch.order == 2:
             offset, pull = switch.motion[0], smaller(-above, below)
-            is_small = (offset * offset <= 2 * pull * tolerance) + (
+            is_small = (offset * offset <= 2 * pull * _DRIFT * tolerance) + (
                 2 * abs(offset) <= _QUICKEST_SWING * span * pull
             )
             near *= switch.sliding * (abs(offset) <= _LONGEST_PUSH * span * (below - above)) + is_small > 0
@@ -141,7 +145,7 @@ class Crossings:
         }
         # A push along the flow that the switch controls keeps whatever that flow conserves.
         push = offset / (below - above)
-        pushed = held * (abs(push) <= _LONGEST_PUSH * span)
+        pushed = held * (abs(push) <= _LONGEST_PUSH * span) if switch.order == 1 else held
         shares = {each.on for each in self._problem.sliders}
         rates = {state: rate for state, rate in self._problem.rates.items() if state not in shares}
         for state, on, off in zip(
@@ -149,11 +153,7 @@ class Crossings:
         ):
             if on is not off:
                 found[state] = where(pushed, state + push * (on - off), state)
-        # A state that is compared with a fixed level takes exactly that value.
-        moving = [node for node in symbols_in([gap]) if node in self._slots or node is TIME]
-        if len(moving) == 1 and (slope := jacobian([gap], moving).get((0, 0), ZERO)).op == "constant":
-            level = -substitute([gap], {moving[0]: ZERO})[0] / slope
-            found[moving[0]] = where(held, level, moving[0])
+        found |= {state: where(held, level, state) for state, level in switch.pinned.items()}
         return found
 
     def _margin(self, switch: Switch) -> Node:
@@ -170,11 +170,12 @@ class Crossings:
     def _narrow(self, at_low: Sequence[Node], at_high: Sequence[Node]) -> dict[Node, Node]:
         """One step of the Illinois method on whichever margin reaches 0 first. SEARCHING counts down."""
         share = ONE
-        for low, high in zip(at_low, at_high, strict=True):
-            share = where(high < 0, smaller(low / (low - high), share), share)
-        # A margin that starts at 0 and first rises would make the secant creep.
+        for low, high, level in zip(at_low, at_high, self._levels, strict=True):
+            # A margin that starts at 0 and first rises would make the secant creep.
+            secant = where((level < 0) * apply("==", _LOW, 0), 0.6, low / (low - high))
+            share = where(high < 0, smaller(secant, share), share)
         share = where(abs(_STREAK) > 2, 0.5, share)
-        close = larger(1e-4 * RTOL, 1e-15) * _HIGH
+        close = larger(_BAND * RTOL, 1e-15) * _HIGH
         guess = larger(smaller(_LOW + share * (_HIGH - _LOW), _HIGH - close / 2), _LOW + close / 2)
         guess = where(SEARCHING < _MOST_ITERATIONS, guess, _HIGH)
         margins = self._sampled(guess)

@@ -2,7 +2,7 @@
 
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
@@ -13,14 +13,11 @@ import numpy as np
 from uqpipe._expressions.graph import Node
 from uqpipe._expressions.numeric import Formula, Values
 from uqpipe._model.system import TIME
+from uqpipe._solver.failures import BAD_RATE, BAD_START, BLOW_UP, OUT_OF_STEPS, has_blown_up
 from uqpipe._solver.problem import Problem
 from uqpipe._solver.settings import ATOL, FLOOR, MAX_STEP, RTOL
 from uqpipe._solver.switches import BETWEEN
 from uqpipe._solver.watchers import EQUAL_PEAKS, Requests
-
-BAD_START = "an initial value is not a finite number"
-BLOW_UP = "the solution blows up"
-OUT_OF_STEPS = "the solver runs out of steps"
 
 _STEP_LIMIT = 100_000
 # A solution has stalled if this many steps together do not move its time by a thousandth.
@@ -61,10 +58,17 @@ class Fallback:
         return Formula([self.problem.horizon])
 
     def solve(self, values: Values) -> Retry:
-        asked = self.requests
+        asked, own = (
+            self.requests,
+            list(self.problem.rates)[: len(self.problem.rates) - self.problem.integrals],
+        )
         with _lock, warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            stretches, integrals, reason = self._integrate(values)
+            stretches, integrals, reason = self._integrate(values, own)
+            # LSODA cannot take a jump into an empty state in relative terms.
+            if reason and not reason.startswith(BLOW_UP):
+                grouped = {member for group in self.problem.groups for member in group}
+                stretches, integrals, reason = self._integrate(values, grouped)
             scalars = [self._on(stretches, x, np.array(Formula([t])(values)), values)[0] for x, t in asked.at]
             scalars += list(integrals)
             for expression in asked.peaked:
@@ -72,7 +76,8 @@ class Fallback:
             series = [self._on(stretches, x, np.array(asked.times), values) for x in asked.series]
         return Retry(scalars, np.reshape(series, (len(series), len(asked.times))), reason)
 
-    def _integrate(self, values: Values) -> tuple[list[_Stretch], np.ndarray, str]:
+    def _integrate(self, values: Values, relative: Container[Node]) -> tuple[list[_Stretch], np.ndarray, str]:
+        """The states in `relative` are followed far below the absolute tolerance."""
         problem, scope = self.problem, dict(values)
         state = np.array(Formula(list(problem.initial.values()))(values), dtype=float)
         end, *stops = Formula([problem.end, *problem.stops])(values)
@@ -92,12 +97,11 @@ class Fallback:
             found[own:][spoiled] = 0
             return found
 
-        grouped = {member for group in problem.groups for member in group}
         # LSODA cannot start from zero under a tolerance as small as the kernel's floor.
         least = max(values[FLOOR], 1e-12 * values[ATOL])
         options = {
             "rtol": max(values[RTOL] / 100, 1e-13),
-            "atol": [least if name in grouped else values[ATOL] for name in problem.rates],
+            "atol": [least if name in relative else values[ATOL] for name in problem.rates],
             "max_step": values[MAX_STEP],
         }
         stretches = []
@@ -154,11 +158,6 @@ class Fallback:
         return [value, when, grid[0][1], -np.inf if left else grid[-1][1]]
 
 
-def has_blown_up(first: np.ndarray, last: np.ndarray) -> np.ndarray:
-    """For states along the last axis, at the start and where the solver gave up."""
-    return np.abs(last).max(axis=-1, initial=0) > 1e6 * np.abs(first).max(axis=-1, initial=1)
-
-
 def _march(
     rates: Any, horizon: Any, start: float, state: np.ndarray, stop: float, options: dict[str, Any]
 ) -> tuple[list[float], list[Any], np.ndarray, str]:
@@ -184,7 +183,7 @@ def _march(
             if has_blown_up(first, state):
                 trouble = BLOW_UP
             elif not np.isfinite([*solver.y, *rates(times[-1], state)]).all():
-                trouble = "a rate is not a finite number"
+                trouble = BAD_RATE
             else:
                 trouble = "the solver's step shrinks to nothing"
             return times, pieces, state, f"{trouble} near t = {times[-1]:.4g}"

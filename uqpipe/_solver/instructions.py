@@ -9,7 +9,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from uqpipe._expressions.graph import ONE, Node, apply, dependants, in_order, rewrite, substitute, symbols_in
+from uqpipe._expressions.graph import (
+    ONE,
+    Node,
+    apply,
+    dependants,
+    in_order,
+    rewrite,
+    substitute,
+    symbols_in,
+    where,
+)
 from uqpipe._solver.program import PHASES, SIGNALS, Program, Routine, slot
 
 
@@ -100,14 +110,14 @@ def _live(program: Program) -> dict[Routine, dict[Node, Node]]:
 
 
 def _cheapened(roots: list[Node], changing: Sequence[Node]) -> list[Node]:
-    """Small powers as products, and one reciprocal for a divisor that recurs or is fixed."""
+    """Small powers as products, others by exp, and one reciprocal for a divisor that recurs or is fixed."""
     moving = dependants(roots, changing)
     divisors = Counter(node.args[1] for node in in_order(roots) if node.op == "/")
 
     def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
         if node not in moving or len(args) != 2:
             return None
-        divisor = node.args[1]
+        divisor = exponent = node.args[1]
         if node.op == "/" and divisor.op != "constant" and (divisors[divisor] > 1 or divisor not in moving):
             return args[0] * (1 / args[1])
         if (
@@ -118,6 +128,9 @@ def _cheapened(roots: list[Node], changing: Sequence[Node]) -> list[Node]:
         ):
             power = _power(args[0], abs(args[1].value))
             return power if args[1].value > 0 else 1 / power
+        if node.op == "^" and exponent not in moving:
+            size = apply("exp", args[1] * apply("log", abs(args[0])))
+            return where(args[1], where(args[0] < 0, apply("^", -1, args[1]) * size, size), 1)
         return None
 
     return rewrite(roots, rule)

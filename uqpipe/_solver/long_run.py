@@ -11,8 +11,8 @@ from uqpipe._expressions.numeric import Formula, Values, take
 from uqpipe._model.system import TIME, System
 from uqpipe._solver.kernel import Kernel
 from uqpipe._solver.program import STATUS, Program, Status, larger, slot, slots
+from uqpipe._solver.settings import ACCEPTED, NEXT
 from uqpipe._solver.steady import DIVERGES, OSCILLATES, Settled, SteadyStates, Unending
-from uqpipe._solver.step import ACCEPTED, NEXT
 
 # From the parameters and states, and the number of rows, to an array (quantities, rows).
 Quantities = Callable[[Values, int], np.ndarray]
@@ -60,13 +60,14 @@ class LongRun:
 
     def __init__(self, system: System, needed: Sequence[Node]) -> None:
         self._system = system = system.reduced_to(needed)
+        self._needed = needed
         self.states = [node for node in symbols_in(needed) if node in system.rates]
         self._divisors = Formula(_divisors(needed, system.states))
         self._watched = _divisors([*needed, *system.rates.values()], system.states)
 
     @cached_property
     def steady(self) -> SteadyStates:
-        return SteadyStates(self._system, self._system.states)
+        return SteadyStates(self._system, self._needed)
 
     def is_empty(self, values: Values, rows: int) -> np.ndarray:
         """The rows in which the expressions divide by a total of 0."""
@@ -97,20 +98,20 @@ class LongRun:
         run = Unending(system, program)
         step, size, watched = run.step, slot("first_size"), self._watched
         divisors, tops = [abs(x) for x in step.at(watched, step.new, NEXT)], slots("divisor", len(watched))
-        first = total(abs(program.start[old]) for old in step.old)
+        first = total(abs(program.start[old]) for old in run.old)
         program.start |= {size: where(first, first, 1), _SPREAD: ZERO} | dict.fromkeys(tops, ZERO)
-        spread = total(map(abs, step.new)) / size
+        spread = total(map(abs, run.new)) / size
         for top, divisor in zip(tops, divisors, strict=True):
             spread = larger(top / divisor, spread)
         changes = {top: larger(x, top) for top, x in zip(tops, divisors, strict=True)} | {_SPREAD: spread}
         passed = [(spread > x) + (k * system.end < NEXT) for x, k in zip(_FACTORS, _SPANS, strict=True)]
-        marks = [slots(f"mark{k}_", len(step.old)) for k in range(len(passed) - 1)]
+        marks = [slots(f"mark{k}_", len(run.old)) for k in range(len(passed) - 1)]
         for mark, is_past in zip(marks, passed, strict=False):
-            for kept, old, new in zip(mark, step.old, step.new, strict=True):
+            for kept, old, new in zip(mark, run.old, run.new, strict=True):
                 program.start[kept], changes[kept] = program.start[old], where(is_past, kept, new)
         changes = {name: where(ACCEPTED, value, name) for name, value in changes.items()}
-        step.advance(where(passed[-1], Status.FINISHED, 0), step.new, changes)
-        return run, Kernel(program), [*marks, step.old]
+        run.advance(where(passed[-1], Status.FINISHED, 0), run.new, changes)
+        return run, Kernel(program), [*marks, run.old]
 
     def _follow(self, values: Values, rows: int) -> tuple[list[Values], np.ndarray, np.ndarray]:
         """The states at the three times, and the rows that got there, and that grew or shrank on the way."""

@@ -8,6 +8,9 @@ from uqpipe._model.system import TIME
 from uqpipe._solver.switches import BETWEEN
 from uqpipe._solver.thresholds import Switch, Switched
 
+# How many times in a span a drift from a threshold falls by a factor of e.
+_PULL = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -37,10 +40,16 @@ class Problem:
         While it slides, that state's "rate" is a quantity to be held at 0.
         """
         rows, own = list(switched.rates.items()), len(self.rates) - self.integrals
-        shares = [
-            (each.on, where(each.sliding, each.motion[-1], 0)) for each in switched.switches if each.order
-        ]
+        sliders, pull = [switch for switch in switched.switches if switch.order], _PULL / self.span
+        shares = []
+        for switch in sliders:
+            held = switch.motion[-1]
+            if switch.order == 2:  # a gap whose curvature alone is held would drift
+                held += pull * (2 * switch.motion[0] + pull * switch.gap)
+            shares.append((switch.on, where(switch.sliding, held, 0)))
         rates = dict([*rows[:own], *shares, *rows[own:]])
+        for switch in sliders:
+            rates |= {x: where(switch.sliding, 0, rates[x]) for x in switch.pinned if switch.order == 1}
         problem = replace(self, rates=rates, switches=switched.switches)
         return replace(problem, initial=dict(zip(rates, problem.at_start(rates), strict=True)))
 

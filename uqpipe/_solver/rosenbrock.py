@@ -24,7 +24,7 @@ class Rosenbrock(Step):
         masses = {switch.on: 1 - switch.sliding for switch in self.problem.sliders}
         self._per_step = [masses.get(state, ONE) * PER_STEP for state in self.states]
         size, matrix = step_matrix(rates, self.states, [each * (1 / rodas.GAMMA) for each in self._per_step])
-        plan = plan_elimination(size, matrix)
+        plan = plan_elimination(size, matrix, {i for i, state in enumerate(self.states) if state in masses})
         factors = factorise(plan, dict(zip(matrix, self.at(matrix.values(), self.old, NOW), strict=True)))
         stored: dict[Node, Node] = {}
 

@@ -6,4 +6,4 @@ from uqpipe._solver.program import slot
 # dwindling state keeps its relative accuracy.
 RTOL, ATOL, FLOOR, MAX_STEP, STEP_LIMIT = map(slot, ("rtol", "atol", "floor", "max_step", "step_limit"))
 NOW, NEXT, STEP, ACCEPTED, ATTEMPTS = map(slot, ("now", "next", "h", "accepted", "attempts"))
-PER_STEP, WHEN = map(slot, ("per_h", "when"))
+PER_STEP, WHEN, PROPOSED = map(slot, ("per_h", "when", "proposed"))

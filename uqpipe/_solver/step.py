@@ -13,12 +13,22 @@ from uqpipe._solver.crossings import Crossings
 from uqpipe._solver.problem import Problem
 from uqpipe._solver.program import STATUS, Program, Routine, Status, larger, slot, slots, smaller
 from uqpipe._solver.rounding import SLACK, under_roots
-from uqpipe._solver.settings import ACCEPTED, ATTEMPTS, MAX_STEP, NEXT, NOW, PER_STEP, RTOL, STEP, STEP_LIMIT
-from uqpipe._solver.settings import ATOL as ATOL
-from uqpipe._solver.settings import FLOOR as FLOOR
+from uqpipe._solver.settings import (
+    ACCEPTED,
+    ATOL,
+    ATTEMPTS,
+    MAX_STEP,
+    NEXT,
+    NOW,
+    PER_STEP,
+    PROPOSED,
+    RTOL,
+    STEP,
+    STEP_LIMIT,
+)
 from uqpipe._solver.switches import BETWEEN
 
-_WANTED, _PROPOSED, _STOP = map(slot, ("wanted", "proposed", "stop"))
+_WANTED, _STOP = map(slot, ("wanted", "stop"))
 
 
 class Step(ABC):
@@ -55,7 +65,7 @@ class Step(ABC):
 
     def advance(self, finished: Node, new: Sequence[Node], others: Mapping[Node, Node]) -> None:
         """End the attempt: an accepted step moves the states to `new`. `finished` is a Status."""
-        stuck = 1e-15 * NOW + 1e-30 * self.problem.span > _PROPOSED
+        stuck = 1e-15 * NOW + 1e-200 * self.problem.span > PROPOSED
         trouble = where(stuck, Status.STEP_TOO_SMALL, (self._allowance() <= ATTEMPTS) * Status.TOO_MANY_STEPS)
         values, rooted = (
             dict(zip(self.states, new, strict=True)),
@@ -70,7 +80,7 @@ class Step(ABC):
         assignments |= {
             STATUS: where(STATUS, STATUS, where(ACCEPTED * finished, finished, trouble)),
             NOW: where(ACCEPTED, NEXT, NOW),
-            _WANTED: _PROPOSED,
+            _WANTED: PROPOSED,
             ATTEMPTS: ATTEMPTS + 1,
         }
         self._program.advance.append(Routine("advance", assignments | dict(others)))
@@ -136,7 +146,7 @@ class Step(ABC):
         factor = smaller(0.9 / (root * apply("sqrt", root)), 6)
         accepted = (square <= 1) * apply("==", STATUS, 0)
         proposed = where(accepted * (STEP < _WANTED), larger(STEP * factor, _WANTED), STEP * factor)
-        return Routine("control", {ACCEPTED: accepted, _PROPOSED: smaller(proposed, MAX_STEP)}, chained=True)
+        return Routine("control", {ACCEPTED: accepted, PROPOSED: smaller(proposed, MAX_STEP)}, chained=True)
 
 
 def combined(start: Sequence[Node], weights: Sequence[float], k: Sequence[Sequence[Node]]) -> list[Node]:

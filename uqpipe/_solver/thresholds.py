@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from uqpipe._expressions.calculus import along, jacobian
 from uqpipe._expressions.graph import (
     ONE,
+    TESTS,
     ZERO,
     Node,
     apply,
@@ -20,6 +21,7 @@ from uqpipe._expressions.graph import (
     rewrite,
     substitute,
     supports,
+    symbols_in,
     total,
     where,
 )
@@ -39,7 +41,8 @@ class Switch:
 
     `order` is the first derivative of the gap that jumps with it: 1 for a policy that acts on the state that
     it watches, 2 for one that acts a stage earlier, and 0 if neither does, so that it cannot slide.
-    `motion` holds the gap's derivatives up to that one.
+    `motion` holds the gap's derivatives up to that one. If the test compares one state with a fixed level,
+    `pinned` holds the two, and the state takes exactly that value while it slides.
     """
 
     gap: Node
@@ -49,6 +52,7 @@ class Switch:
     resting: Node  # the gap is exactly 0 and stays so; ZERO if no test needs to know
     order: int = 0
     motion: tuple[Node, ...] = ()
+    pinned: Mapping[Node, Node] = field(default_factory=dict)
 
     @property
     def test(self) -> Node:
@@ -94,7 +98,7 @@ def find_thresholds(
     ):
         motion = _motion(gap, flows, max(switch.order, switch.resting is not ZERO))
         sliding = still.get(switch.sliding, switch.sliding)
-        switches[k] = replace(switch, gap=gap, sliding=sliding, motion=motion)
+        switches[k] = replace(switch, gap=gap, sliding=sliding, motion=motion, pinned=_pinned(gap, variables))
     return Switched(flows, expressions[len(rates) : count], expressions[count : count + len(shown)], switches)
 
 
@@ -158,6 +162,14 @@ def _motion(gap: Node, rates: Mapping[Node, Node], order: int) -> tuple[Node, ..
     for _ in range(order):
         found += along(found[-1:], {TIME: ONE, **rates})
     return tuple(found[1:])
+
+
+def _pinned(gap: Node, variables: Sequence[Node]) -> dict[Node, Node]:
+    moving = [node for node in symbols_in([gap]) if node in variables]
+    if len(moving) != 1 or moving[0] in in_order(slope := along([gap], {moving[0]: ONE})):
+        return {}
+    tests = [node for node in in_order([gap]) if node.op in TESTS and moving[0] in in_order([node])]
+    return {} if tests else {moving[0]: -substitute([gap], {moving[0]: ZERO})[0] / slope[0]}
 
 
 def _order(switch: Switch, rates: Mapping[Node, Node], switches: Sequence[Switch]) -> int:

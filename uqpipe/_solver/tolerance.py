@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# Products of two such numbers are still ordinary floats.
-_LEAST = 1e-150
+# At the default tolerance, a state keeps its relative accuracy down to where the product of two such is
+# still an ordinary float. A tighter one follows it further, which cures, or shows up, a deeper trough.
+_FLOOR_POWERS = {-10: -290, -6: -150}
 
 
 @dataclass(frozen=True)
 class Tolerance:
-    """With no `atol`, vanishing groups are followed in relative terms however small they become."""
+    """With no `atol`, a state that dwindles is followed in relative terms."""
 
     rtol: float = 1e-6
     atol: float | None = None
@@ -24,8 +25,9 @@ class Tolerance:
         return 1e-6 * max(self.rtol, 1e-9)
 
     def absolute(self, initial: np.ndarray) -> tuple[np.ndarray | float, float]:
-        """For these initial states, the absolute tolerance of ordinary states and of vanishing groups."""
+        """From the initial states, the absolute tolerance of a state that fills up, and of one that falls."""
         if self.atol:
             return self.atol, self.atol
         size = np.abs(initial).max(axis=1, initial=0)
-        return self.default_atol * np.where((size > 0) & (size < 1), size, 1), _LEAST
+        power = np.interp(np.log10(self.rtol), list(_FLOOR_POWERS), list(_FLOOR_POWERS.values()))
+        return self.default_atol * np.where((size > 0) & (size < 1), size, 1), 10.0 ** round(power)

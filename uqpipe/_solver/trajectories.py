@@ -10,7 +10,8 @@ from uqpipe._expressions.graph import ZERO, Node, constant, maximum
 from uqpipe._expressions.numeric import Formula, Values, take
 from uqpipe._model.system import TIME, Measure, System
 from uqpipe._solver.explicit import DormandPrince
-from uqpipe._solver.fallback import BAD_START, BLOW_UP, OUT_OF_STEPS, Fallback, has_blown_up
+from uqpipe._solver.failures import BAD_START, why_stopped, why_undefined
+from uqpipe._solver.fallback import Fallback
 from uqpipe._solver.horizon import horizon
 from uqpipe._solver.kernel import Kernel, Outcome
 from uqpipe._solver.problem import Problem
@@ -35,10 +36,14 @@ _PLATEAU = 10
 
 @dataclass(frozen=True)
 class Solution:
-    """For each measure an array (rows, 1 or points), with NaN where the solution did not get."""
+    """For each measure an array (rows, 1 or points), with NaN where the solution did not get.
+
+    `reasons` says why it stopped short, and `undefined` why a measure is NaN in other rows.
+    """
 
     values: dict[Measure, np.ndarray]
     reasons: dict[int, str]
+    undefined: dict[Measure, dict[int, str]]
     retried: int
 
 
@@ -123,21 +128,32 @@ class Trajectories:
             [slots[name] for name in names] for names in (watched.at, watched.integrals, *watched.peaks)
         )
         overall = [*integrals, *(column for peak in peaks for column in peak)]
-        failed = slots[STATUS] != Status.FINISHED
-        for column in integrals:
-            failed |= ~np.isfinite(column)
-        reasons, retried = {}, np.flatnonzero(failed & retry).tolist()
+        ends = {
+            **values,
+            **{x: slots[name] for x, name in zip(self._system.rates, watched.states, strict=True)},
+        }
+        ends[TIME], stopped = slots[NOW], np.flatnonzero(slots[STATUS] != Status.FINISHED)
+        reasons = {}
+        if len(stopped):
+            why = why_stopped(
+                self._system, take(ends, stopped), slots[STATUS][stopped] == Status.TOO_MANY_STEPS
+            )
+            reasons = dict(zip(stopped.tolist(), why, strict=True))
+            for column in overall:
+                column[stopped] = np.nan
+        failed = (slots[STATUS] != Status.FINISHED) | ~np.isfinite([slots[NOW], *integrals]).all(axis=0)
+        retried = [
+            row for row in np.flatnonzero(failed & retry).tolist() if BAD_START not in reasons.get(row, "")
+        ]
         for row in retried:
             second = self._fallback.solve(take(values, row))
             if second.reason:
-                reasons[row] = second.reason
+                reasons.setdefault(row, second.reason)
+                continue
+            reasons.pop(row, None)
             series[:, row] = second.series
             for column, scalar in zip([*at, *overall], second.scalars, strict=True):
                 column[row] = scalar
-        if failed.any() and not retry:
-            reasons = self._reasons(slots, initial)
-            for column in overall:
-                column[list(reasons)] = np.nan
         found = dict(zip([*self._at, *self._integrals], [*at, *integrals], strict=True))
         for expression, (value, time, first, last) in zip(self._peaked, peaks, strict=True):
             level = value - _PLATEAU * tolerance.rtol * np.abs(value)
@@ -145,7 +161,18 @@ class Trajectories:
             found[Measure("peak", expression)] = value
             found[Measure("peak_time", expression)] = np.where(np.isfinite(value), time, np.nan)
         shaped = {measure: column[:, None] for measure, column in found.items()}
-        return Solution(shaped | dict(zip(self._series, series, strict=True)), reasons, len(retried))
+        shaped |= zip(self._series, series, strict=True)
+        undefined = {}
+        for measure, table in shaped.items():
+            if not (is_finite := np.isfinite(table)).all():
+                gaps = [row for row in np.flatnonzero(~is_finite.all(axis=1)).tolist() if row not in reasons]
+                undefined[measure] = why_undefined(self._system, measure, ends, gaps) if gaps else {}
+        return Solution(shaped, reasons, undefined, len(retried))
+
+    def negligible(self, values: Values, rows: int, tolerance: Tolerance) -> np.ndarray:
+        """For each row, an error so near the absolute tolerance that it was allowed for."""
+        atol, _ = replace(tolerance, rtol=1e-6).absolute(self._initial.table(values, rows))
+        return np.broadcast_to(atol * (10 if tolerance.atol else 1e3), rows)
 
     def _run_kernels(self, values: Values, rows: int) -> Outcome:
         outcome = self.kernel(values, rows)
@@ -157,17 +184,3 @@ class Trajectories:
             for name, column in outcome.slots.items():
                 column[stiff] = again.slots[name]
         return outcome
-
-    def _reasons(self, slots: Values, initial: np.ndarray) -> dict[int, str]:
-        """Why the kernel stopped short, for each row where it did."""
-        rows = np.flatnonzero(slots[STATUS] != Status.FINISHED)
-        last = np.reshape([slots[name][rows] for name in self._first.states], (initial.shape[1], len(rows)))
-        troubles = {
-            BAD_START: ~np.isfinite(initial[rows]).all(axis=1),
-            BLOW_UP: has_blown_up(initial[rows], last.T),
-            OUT_OF_STEPS: slots[STATUS][rows] == Status.TOO_MANY_STEPS,
-        }
-        found = np.select(list(troubles.values()), list(troubles), "a rate is not a finite number, or jumps,")
-        return {
-            int(row): f"{why} near t = {slots[NOW][row]:.4g}" for row, why in zip(rows, found, strict=True)
-        }

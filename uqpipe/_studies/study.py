@@ -1,4 +1,4 @@
-"""What the four studies share: a plan, its findings, and the folder that keeps them."""
+"""What the studies share: a plan, its findings, and the folder that keeps them."""
 
 import os
 from abc import ABC, abstractmethod
@@ -93,7 +93,7 @@ class StudyPlan(ABC):
 
 
 class Study:
-    """What `reproduce`, `equilibria`, `scenarios` or `sweep` found."""
+    """What `simulate`, `reproduce`, `equilibria`, `scenarios` or `sweep` found."""
 
     def __init__(self, findings: Findings, folder: Path | None = None) -> None:
         self._findings, self._folder = findings, folder

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._errors import InputError
-from uqpipe._evaluation.fan_out import Progress
-from uqpipe._evaluation.r0_warnings import r0_rule_warnings
+from uqpipe._evaluation.fan_out import FEW_ROWS, Progress
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
 from uqpipe._pipeline.options import DEFAULT_SAMPLES, names_in, whole_number
@@ -23,7 +22,6 @@ from uqpipe._studies.study import Findings, StudyPlan, with_columns
 from uqpipe._studies.thresholds import Surface, crossing_table, describe_crossings
 
 DEFAULT_LEVEL = 0.95
-_TRIAL_ROWS = 1024
 # By the number of axes: the default points on each, the most points, and the default samples.
 _SIZES = {1: (41, 10_001, DEFAULT_SAMPLES), 2: (21, 201, 256)}
 
@@ -96,22 +94,11 @@ class SweepPlan(StudyPlan):
         )
 
     def _trial(self) -> tuple[Team, list[str]]:
-        team, warnings = self.setup.team(self.outputs)
+        arrays = self.evaluations > FEW_ROWS
+        team, warnings = self.setup.team(self.outputs, arrays=arrays)
         scalars = _scalars({output.name: output.times is not None for output in team.outputs}, self.outputs)
         # Only a trial shows which outputs of a function are series.
-        if scalars != team.order:
-            team, warnings = self.setup.team(scalars)
-        return team, list(dict.fromkeys([*warnings, *self._r0_rules()]))
-
-    def _r0_rules(self) -> list[str]:
-        """An axis can go where the trial samples do not."""
-        if not self.setup.definition:
-            return []
-        design = self.design
-        table = design.values(0, min(design.blocks, 1 + _TRIAL_ROWS // design.cases))
-        inputs = {name: np.full(len(table), value) for name, value in design.baseline.items()}
-        inputs |= zip(design.names, table.T, strict=True)
-        return r0_rule_warnings(self.setup.definition, inputs, "part of the sweep")
+        return (team, warnings) if scalars == team.order else self.setup.team(scalars, arrays=arrays)
 
     def _r0_team(self, team: Team) -> Team:
         return Team(tuple(part for part in team.parts if "R0" in (o.name for o in part.outputs)), ("R0",))
