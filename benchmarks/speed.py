@@ -1,7 +1,7 @@
 """uqpipe beside its peers, at equal measured error and on equal cores. Prints Markdown tables.
 
     pip install ".[peers]"
-    python benchmarks/speed.py [--only solver,cores,command,sobol,compile,scale] [--plot FILE]
+    python benchmarks/speed.py [--only solver,switches,cores,command,sobol,compile,scale] [--plot FILE]
 
 It needs Linux and two idle cores. A peer that is not installed is left out.
 """
@@ -16,6 +16,7 @@ import tempfile
 from pathlib import Path
 
 import stages
+import switches
 import work_precision
 from engines import ENGINES, PACKAGES
 from timing import HERE, apart, python
@@ -64,6 +65,12 @@ def _compared(title, names, model, scratch, environment):
     cells = [f"{figure(1e6 * peer['theirs'])} ({figure(peer['theirs'] / peer['ours'])}×)" for peer in peers]
     row(title, figure(1e6 * ours), *cells)
     return found
+
+
+def hard_terms(scratch, options):
+    header("µs a solve, one core", "With it", "Smooth", "Ratio")
+    for title, (hard, smooth) in apart(switches.hard_and_smooth, cores=1).items():
+        row(title, figure(1e6 * hard), figure(1e6 * smooth), f"{hard / smooth:.1f}×")
 
 
 def cores(scratch, options):
@@ -135,6 +142,7 @@ def _cold(scratch):
 
 PARTS = {
     "solver": solver,
+    "switches": hard_terms,
     "cores": cores,
     "command": command,
     "sobol": sobol,
