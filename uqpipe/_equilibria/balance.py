@@ -51,11 +51,11 @@ class Balance:
         rates = _without_counters(
             dict(zip(system.rates, substitute(system.rates.values(), known), strict=True))
         )
-        self.states, self.rates = list(rates), list(rates.values())
         self.names = tuple(str(state.value) for state in rates)
         self.counters = tuple(str(state.value) for state in system.rates if state not in rates)
+        rates, initial = self._extended(rates, substitute([system.initial[state] for state in rates], known))
+        self.states, self.rates = list(rates), list(rates.values())
         self.infected = np.array([state in system.infected for state in rates], dtype=bool)
-        initial = substitute([system.initial[state] for state in rates], known)
         self._initial = Formula(initial)
         sizes = np.abs(self.initial(trials[0]))
         self.scale = float(sizes[np.isfinite(sizes)].max(initial=0)) or 1.0
@@ -75,6 +75,14 @@ class Balance:
         held = [side for pair in split(totals, self.states) for side in pair]
         self._exact = _Sides([*exact, *held], self.states)
         self._beside = self._exact if beside == exact else _Sides(beside, self.states)
+
+    def _extended(self, rates: dict[Node, Node], initial: list[Node]) -> tuple[dict[Node, Node], list[Node]]:
+        """The rates and initial values, with any unknowns that are no states of the model after them."""
+        return rates, initial
+
+    def shown(self, points: np.ndarray) -> np.ndarray:
+        """The points with the model's own states and the moved value alone."""
+        return np.delete(points, np.s_[len(self.names) : -1], axis=-1)
 
     def initial(self, value: float) -> np.ndarray:
         return self._initial.table({_MOVED: np.float64(value)}, 1)[0]
@@ -102,7 +110,7 @@ class Balance:
         size = len(self.states)
         flows, slopes = (each[0, :size] for each in self._beside(point[None]))
         # What has a flow though it is absent, as under a constant rate of treatment, jumps there.
-        jumps = (point[:-1] == 0) & (flows[:, 0] != flows[:, 1])
+        jumps = (point[:-1] == 0) & ~np.isclose(flows[:, 0], flows[:, 1], rtol=1e-9, atol=0)
         slopes = np.where(jumps[:, None, None], np.nan, slopes[:, :, :size])
         with np.errstate(all="ignore"):
             return slopes[:, 0] - slopes[:, 1], float(np.abs(slopes).sum(axis=1).diagonal().max(initial=0))

@@ -8,6 +8,7 @@ import numpy as np
 from uqpipe._equilibria.arclength import Arc
 from uqpipe._equilibria.balance import Balance
 from uqpipe._equilibria.search import kind_of, roots_at
+from uqpipe._equilibria.sliding import balances
 from uqpipe._equilibria.stability import Spectrum, spectrum_at
 from uqpipe._model.definition import Definition
 
@@ -51,10 +52,20 @@ def trace_branches(
     """Every branch through an equilibrium found at nine values across `span`, or at those in `hints`."""
     low, high = span
     grid = [low + share * (high - low) for share in _SEARCHED_SHARES]
-    balance = Balance(definition, values, moved, grid)
+    searched = [*grid, *(hint for hint in hints if low < hint < high)]
+    every = balances(definition, values, moved, grid)
+    warnings: list[str] = []
+    branches = [branch for balance in every for branch in _branches(balance, span, searched, warnings)]
+    branches.sort(key=lambda branch: branch.kind in ("endemic", "interior"))
+    return Diagram(every[0].names, tuple(branches), tuple(dict.fromkeys(warnings)))
+
+
+def _branches(
+    balance: Balance, span: tuple[float, float], searched: Sequence[float], warnings: list[str]
+) -> list[Branch]:
     traced: dict[bytes, list[np.ndarray]] = {}
-    branches, warnings = [], []
-    for value in [*grid, *(hint for hint in hints if low < hint < high)] if balance.states else ():
+    branches = []
+    for value in searched if balance.states else ():
         for root in roots_at(balance, value)[0]:
             if root.in_continuum:
                 warnings.append("A continuum of equilibria is not a curve, and is left out of the diagram.")
@@ -72,16 +83,15 @@ def trace_branches(
                 first, last = branches[-1].points[[0, -1], -1]
                 warnings.append(
                     f"A branch could be followed only between {first:.6g} and {last:.6g}. "
-                    "A rate may have a kink or be undefined at an end."
+                    "A rate may jump, have a kink or be undefined at an end."
                 )
-    branches.sort(key=lambda branch: branch.kind in ("endemic", "interior"))
-    return Diagram(balance.names, tuple(branches), tuple(dict.fromkeys(warnings)))
+    return branches
 
 
 def _branch(balance: Balance, arc: Arc, places: np.ndarray) -> Branch:
     points, stability, events = [], [], []
     for place, label, event in _classified(balance, arc, places):
-        points.append(arc.point(place))
+        points.append(balance.shown(arc.point(place)))
         stability.append(label)
         if event:
             events.append(Event(event, points[-1]))

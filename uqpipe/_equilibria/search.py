@@ -8,6 +8,7 @@ import numpy as np
 from uqpipe._equilibria.balance import Balance
 from uqpipe._equilibria.faces import viable_faces
 from uqpipe._equilibria.newton import converge, is_singular
+from uqpipe._equilibria.sliding import Sliding, balances
 from uqpipe._equilibria.stability import spectrum_at
 from uqpipe._evaluation.trial_rows import values_of
 from uqpipe._expressions.graph import symbols_in
@@ -42,6 +43,7 @@ class Equilibrium:
     eigenvalues: np.ndarray
     in_continuum: bool
     reached: bool
+    on_threshold: bool
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ def find_equilibria(
     definition: Definition, values: Mapping[str, float], *, follow: bool = False
 ) -> Equilibria:
     """`follow` also solves from the initial state, to see which equilibrium that leads to."""
-    balance = Balance(definition, values)
+    balance, *on_thresholds = balances(definition, values)
     warnings, notices = [], list(_conventions(balance))
     if TIME in symbols_in(definition.system.rates.values()):
         warnings.append(
@@ -71,25 +73,34 @@ def find_equilibria(
         )
     if any(root.in_continuum for root in roots):
         notices.append("Some equilibria form a continuum, for which one of its points stands.")
-    found = []
-    for root in roots:
-        spectrum = spectrum_at(balance, root.point, singular=root.singular)
-        found.append(
-            Equilibrium(
-                dict(zip(balance.names, root.point[:-1].tolist(), strict=True)),
-                kind_of(balance, root.point),
-                spectrum.stability,
-                spectrum.eigenvalues,
-                root.in_continuum,
-                settled is not None and bool(_coincide(balance, root.point, settled, loosely=True)),
-            )
+    found = [_described(balance, root, settled) for root in roots]
+    for sliding in on_thresholds:
+        hints = [] if settled is None else [np.insert(settled, -1, balance.scale)]
+        found += [_described(sliding, root, settled) for root in roots_at(sliding, 0.0, hints)[0]]
+    if on_thresholds and settled is not None and not any(each.reached or each.in_continuum for each in found):
+        warnings.append(
+            "From the initial state the solution settles where the search found no equilibrium, perhaps on "
+            "several thresholds at once. The output steady(x) gives that state."
         )
     return Equilibria(tuple(found), tuple(warnings), tuple(notices))
 
 
+def _described(balance: Balance, root: Root, settled: np.ndarray | None) -> Equilibrium:
+    spectrum, point = spectrum_at(balance, root.point, singular=root.singular), balance.shown(root.point)
+    return Equilibrium(
+        dict(zip(balance.names, point[:-1].tolist(), strict=True)),
+        kind_of(balance, point),
+        spectrum.stability,
+        spectrum.eigenvalues,
+        root.in_continuum,
+        settled is not None and bool(_coincide(balance, point, settled, loosely=True)),
+        isinstance(balance, Sliding),
+    )
+
+
 def kind_of(balance: Balance, point: np.ndarray) -> str:
     if balance.infected.any():
-        return "endemic" if point[:-1][balance.infected].any() else "disease-free"
+        return "endemic" if point[np.flatnonzero(balance.infected)].any() else "disease-free"
     return "interior" if point[:-1].all() else "boundary"
 
 
@@ -99,6 +110,8 @@ def roots_at(balance: Balance, value: float, hints: Sequence[np.ndarray] = ()) -
     faces, is_thinned = viable_faces(balance, value, most)
     points, found = converge(balance, np.vstack([*hints, _starts(balance, faces, value)]))
     points = points[found]
+    if isinstance(balance, Sliding) and len(points):  # a share of 0, or any share, makes no new equilibrium
+        points = points[(points[:, -2] > 0) & ~is_singular(balance, points)]
     if not len(points):
         return [], is_thinned
     singular = is_singular(balance, points)

@@ -113,7 +113,7 @@ def _equilibrium_table(found: Sequence[Equilibrium], r0: float) -> pd.DataFrame:
             each.eigenvalues[0].real if len(each.eigenvalues) else math.nan,
             each.reached,
             r0,
-            "one point of a continuum" if each.in_continuum else _NOTES.get(each.stability, ""),
+            _note(each),
         )
         for number, each in enumerate(found, start=1)
     ]
@@ -121,6 +121,12 @@ def _equilibrium_table(found: Sequence[Equilibrium], r0: float) -> pd.DataFrame:
         rows, columns=["equilibrium", "kind", "stability", "growth", "reached", "R0", "note"]
     )
     return with_columns(table, pd.DataFrame([each.states for each in found]), "state.")
+
+
+def _note(found: Equilibrium) -> str:
+    if found.on_threshold:
+        return "on a threshold, where a switch is on for a share of the time"
+    return "one point of a continuum" if found.in_continuum else _NOTES.get(found.stability, "")
 
 
 def _eigenvalue_table(found: Sequence[Equilibrium]) -> pd.DataFrame:
