@@ -59,15 +59,15 @@ class Independent:
                 return moves @ self.flows(y[:size].tolist(), time)
 
             inside = times[(times > start) & (times <= stop)]
-            path = self._lsoda(rates, state, [0, *(inside - start), stop - start], options)
+            path = self._lsoda(rates, state, [0, *(inside - start), stop - start], frozen, options)
             state, found = path[-1], [*found, *path[1:-1]]
         return np.array(found)
 
-    def _lsoda(self, rates, state, times, options):
+    def _lsoda(self, rates, state, times, all_relative, options):
         """LSODA cannot take a corner into a state that is all but empty under the tighter tolerance."""
-        for least in (1e-100, 1e-18):
-            atol = np.where(np.isin(range(len(state)), self.infected), least, 1e-15)
-            with warnings.catch_warnings(), suppress(ArithmeticError, ODEintWarning):
+        for least, others in [(1e-100, 1e-25)] * all_relative + [(1e-100, 1e-15), (1e-18, 1e-15)]:
+            atol = np.where(np.isin(range(len(state)), self.infected), least, others)
+            with warnings.catch_warnings(), suppress(ArithmeticError, RuntimeWarning, ODEintWarning):
                 warnings.simplefilter("error")
                 return odeint(rates, state, times, rtol=1e-11, atol=atol, h0=1e-60, mxstep=20_000, **options)
         return np.full((len(times), len(state)), np.nan)
@@ -117,12 +117,14 @@ class Independent:
             name, start[k], share = self.states[k], 0, start[k]
             if name != "W":
                 start[self.states.index("Sv" if name == "Iv" else "S")] += share
-        far = 100 / self.values.get("mu", 1e-4)
+        far = 30 / self.values.get("mu", 1e-4)
         path = self.solve(start, [0, *np.geomspace(1, far / 2, 50), far], frozen=True)
         if np.isnan(path).any():
             return np.nan, None
         early, late = self._r0(path[-2]), self._r0(path[-1])
-        return (late, path[-1]) if abs(late - early) < 1e-3 * late > 1e-9 else (self._r0(start), None)
+        is_emptied = self.model.traits["vaccination"] == "doses" and path[-1, 0] < 1e-9  # all but the ramp
+        has_limit = abs(late - early) < 1e-3 * late > 1e-9 and not is_emptied
+        return (late, path[-1]) if has_limit else (self._r0(start), None)
 
     def _r0(self, state):
         tiny, is_new = 1e-60 * min(self.total(state[None])[0], 1), [flow.is_new for flow in self.model.flows]
