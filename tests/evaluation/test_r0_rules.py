@@ -238,6 +238,17 @@ def test_each_sample_has_its_own_rule(paper):
     assert "I0" not in model.described(**VALUES).reach | model.described("s", **VALUES).reach
 
 
+@pytest.mark.parametrize(
+    "balance",
+    ["mu*S - S/(1/mu)", "mu*S - S/n", "(mu - 1/n)*S", "0.3*S - 0.1*S - 0.2*S", "0.1*S + 0.2*S - 0.3*S"],
+)
+def test_births_that_balance_deaths_but_for_rounding(paper, balance):
+    model = paper(f"f = b*S*I\nS' = {balance} - f; 0.8\nI' = f - g*I; I0", ONLY_I)
+    mu = np.linspace(0.01, 0.2, 100)
+    assert set(np.sign(mu - 1 / (1 / mu))) == {-1, 0, 1}
+    assert model.value(**VALUES | {"mu": mu, "n": 1 / mu}) == approx(3)
+
+
 def test_a_rule_that_only_a_corner_of_the_ranges_meets_is_warned_of(paper):
     model = paper("f = b*S*I\nS' = max(c - p, 0) - f - mu*S; 2\nI' = f - g*I; I0", ONLY_I)
     (warning,) = model.doubts(**VALUES | {"c": [0.5, 0.3, 0.6], "p": [0.2, 0.1, 0.4]})

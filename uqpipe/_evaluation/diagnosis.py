@@ -108,6 +108,6 @@ def _negative_states(definition: Definition, values: Values, rows: int, trial: b
         if leak:
             yield (
                 f"{label(('equations', state.value))} can be negative while {state.value} is 0, so "
-                f"{state.value} can go negative. Check that each outflow has {state.value} as a factor, or "
-                f"stops with it, as in where({state.value} > 0, outflow, 0)."
+                f"{state.value} can go negative. If it counts something, check that each outflow has "
+                f"{state.value} as a factor, or stops with it, as in where({state.value} > 0, outflow, 0)."
             )

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 
-from uqpipe._expressions.calculus import from_above, jacobian
+from uqpipe._expressions.calculus import along, from_above, jacobian
 from uqpipe._expressions.graph import (
     ONE,
     TESTS,
@@ -18,13 +18,14 @@ from uqpipe._expressions.graph import (
     total,
 )
 from uqpipe._expressions.polynomial import difference, without_cancelled
+from uqpipe._expressions.sizes import term_sizes
 from uqpipe._expressions.sparse_lu import factorise, plan_elimination, solve
 from uqpipe._model.origins import Origins
 from uqpipe._model.system import TIME, System
 
 Matrix = Mapping[tuple[int, int], Node]
 
-# A pivot that elimination has cut to less than this share of its entry is a zero, blurred by rounding.
+# A pivot that elimination has cut to less than this share of its terms is a zero, blurred by rounding.
 SINGULAR = 1e-12
 
 
@@ -69,7 +70,7 @@ def derive(system: System, new: Sequence[Node], given: Mapping[Node, Node]) -> N
     others = [state for state in system.rates if state not in fixed]
     origins = Origins(system)
     start = origins.put_back()
-    uninfected = substitute([system.rates[state] for state in others], fixed)
+    uninfected = map(without_cancelled, substitute([system.rates[state] for state in others], fixed))
     healthy = System(
         {state: difference(rate, ZERO) for state, rate in zip(others, uninfected, strict=True)},
         {state: start[state] for state in others},
@@ -131,13 +132,21 @@ def _closed_forms(system: System) -> dict[Node, ClosedForm]:
         plan = plan_elimination(len(block), matrix)
         factors = factorise(plan, matrix)
         values = solve(plan, factors, dict(enumerate(sources)))
-        for (i, j), entry in matrix.items():
-            tests += [factors[i, i] > 0, factors[i, i] * entry < 1 / SINGULAR] if i == j else [entry <= 0]
+        tests += [entry <= 0 for (i, j), entry in matrix.items() if i != j]
+        for i, turnover in enumerate(_turnovers(rates, block)):
+            tests += [factors[i, i] > 0, factors[i, i] * turnover < 1 / SINGULAR]
         holds = prod(tests, start=ONE) if slopes else ZERO
         surplus = {i: system.initial[block[i]] - values[i] + gain for i, gain in enumerate(received)}
         excess = solve(plan, factors, surplus)
         forms |= {state: ClosedForm(values[i], holds, excess.get(i)) for i, state in enumerate(block)}
     return forms
+
+
+def _turnovers(rates: Sequence[Node], block: Sequence[Node]) -> list[Node]:
+    """Each state's gains and losses a head, added up. Its slope may be no more than their rounding."""
+    sizes = term_sizes(rates, symbols_in(rates))
+    slopes = [along([size], {state: ONE})[0] for size, state in zip(sizes, block, strict=True)]
+    return substitute(slopes, dict.fromkeys(block, ONE))
 
 
 def _received(rates: Sequence[Node], block: Sequence[Node], before: Mapping[Node, ClosedForm]) -> list[Node]:

@@ -10,10 +10,10 @@ import math
 from collections.abc import Mapping
 
 from uqpipe._expressions.graph import ZERO, Node, total, where
+from uqpipe._expressions.sizes import term_sizes
 from uqpipe._model.system import TIME
 from uqpipe._solver.problem import Problem
 from uqpipe._solver.program import slot, smaller
-from uqpipe._solver.rounding import term_sizes
 from uqpipe._solver.settings import ACCEPTED, ATOL, FLOOR, NOW, RTOL
 
 # Rounding in a state's inflow, as a share of its terms, once the stages have magnified it.

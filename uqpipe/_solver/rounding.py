@@ -5,7 +5,7 @@ Each rule gives the value that exact arithmetic would. None hides a model that i
 
 from collections.abc import Collection, Sequence
 from functools import reduce
-from itertools import product, zip_longest
+from itertools import product
 
 from uqpipe._expressions.calculus import jacobian
 from uqpipe._expressions.graph import ONE, ZERO, Node, apply, dependants, in_order, rewrite, total, where
@@ -22,8 +22,6 @@ SLACK = 10
 # A sum of terms m·exp(e), as pairs of m and e.
 _Terms = list[tuple[Node, Node]]
 _MOST_TERMS = 16
-# The operations that can hold a term or a factor.
-_SPLIT = ("+", "-", "*", "/", "where", "neg", "^", "sqrt")
 
 
 def tamed(expressions: Sequence[Node], variables: Sequence[Node], excused: Node = ZERO) -> list[Node]:
@@ -48,38 +46,6 @@ def tamed(expressions: Sequence[Node], variables: Sequence[Node], excused: Node 
 def under_roots(expressions: Sequence[Node]) -> set[Node]:
     """All that stands under a power that may be fractional."""
     return set(in_order(node.args[0] for node in in_order(expressions) if _is_root(node)))
-
-
-def term_sizes(
-    expressions: Sequence[Node], variables: Sequence[Node], without: Sequence[Node] = ()
-) -> list[Node]:
-    """The sum of the sizes of each expression's terms, which sets the size of its rounding.
-
-    `without` has a state for each expression, and the terms with that state as a factor are left out.
-    """
-    moving = dependants(expressions, variables)
-    leaves = {node for node in in_order(expressions) if node not in moving or node.op not in _SPLIT}
-    return [_size(expression, state, leaves) for expression, state in zip_longest(expressions, without)]
-
-
-def _size(expression: Node, state: Node | None, leaves: set[Node]) -> Node:
-    sizes: dict[Node, Node] = {}
-    for node in in_order([expression], leaves):
-        if node in leaves:
-            sizes[node] = ZERO if node is state else abs(node)
-            continue
-        first, last = sizes[node.args[0]], sizes[node.args[-1]]
-        if node.op in ("+", "-"):
-            sizes[node] = first + last
-        elif node.op == "*":
-            sizes[node] = first * last
-        elif node.op == "/":
-            sizes[node] = first / abs(node.args[1])
-        elif node.op == "where":
-            sizes[node] = where(node.args[0], sizes[node.args[1]], last)
-        else:
-            sizes[node] = first if node.op == "neg" or first is ZERO else abs(node)
-    return sizes[expression]
 
 
 def _is_root(node: Node) -> bool:

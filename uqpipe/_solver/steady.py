@@ -9,13 +9,14 @@ import numpy as np
 from uqpipe._expressions.calculus import jacobian
 from uqpipe._expressions.graph import ZERO, Node, constant, maximum, symbols_in, total, where
 from uqpipe._expressions.numeric import Formula, Values, take
+from uqpipe._expressions.sizes import term_sizes
 from uqpipe._model.system import TIME, System
 from uqpipe._solver.horizon import horizon
 from uqpipe._solver.kernel import Kernel
 from uqpipe._solver.problem import Problem
 from uqpipe._solver.program import STATUS, Program, Status, larger, slot, slots
 from uqpipe._solver.rosenbrock import Rosenbrock
-from uqpipe._solver.rounding import term_sizes, under_roots
+from uqpipe._solver.rounding import under_roots
 from uqpipe._solver.settings import ACCEPTED, ATOL, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT
 from uqpipe._solver.switches import BETWEEN, find_switches
 from uqpipe._solver.thresholds import find_thresholds
