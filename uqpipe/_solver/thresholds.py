@@ -145,7 +145,11 @@ def _with_switches(
 
     def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
         if node in moving and node.op in _ORDERED:
-            return switched(*args, strict=node.op == "<", order=1, may_add=node in needed)
+            # A stock that has run out is drawn on for a share that may be tiny, which 1 − on would lose.
+            flip = args[1] is ZERO
+            low, high = args[::-1] if flip else args
+            on = switched(low, high, strict=(node.op == "<") != flip, order=1, may_add=node in needed)
+            return 1 - on if on and flip else on
         if node not in moving or node not in needed or node.op not in _KINKS:
             return None
         low, high = (-args[0], args[0]) if node.op == "abs" else args
