@@ -113,3 +113,20 @@ def test_a_policy_can_hold_the_equilibrium_on_its_threshold(ode, latent):
 )
 def test_a_state_that_runs_out_rests_at_zero(ode, rate):
     assert ode({"x": rate}, {"x": 1e6}, {"rest": "steady(x)"}).evaluate({"k": 2.0})["rest"][0] == 0
+
+
+def test_a_slow_return_from_a_deep_trough_is_waited_for(ode):
+    infection = "beta*(1 - (100 < t < 500))*S*I"
+    rates = {"S": f"gamma*I - {infection}", "E": f"{infection} - 2*E", "I": "2*E - gamma*I"}
+    model = ode(rates, {"S": 1 - 1e-7, "E": 0, "I": 1e-7}, {"s": "steady(S)"}, end=730)
+    beta = np.array([0.1, 0.162, 0.165, 0.17, 0.4])
+    found = model.evaluate({"beta": beta, "gamma": 0.16})
+    np.testing.assert_allclose(found["s"], np.minimum(0.16 / beta, 1), rtol=1e-6)
+
+
+def test_epidemics_with_deep_troughs_between_them_settle_without_a_list_of_the_infected(ode):
+    rates = {"S": "mu - beta*S*I - mu*S", "E": "beta*S*I - (0.2 + mu)*E", "I": "0.2*E - (0.2 + mu)*I"}
+    model = ode(rates, {"S": 0.99, "E": 0, "I": 0.01}, {"s": "steady(S)"}, end=365)
+    beta, mu = np.linspace(0.22, 3, 30), 1 / (65 * 365)
+    found = model.evaluate({"beta": beta, "mu": mu})
+    np.testing.assert_allclose(found["s"], (0.2 + mu) ** 2 / (0.2 * beta), rtol=1e-6)

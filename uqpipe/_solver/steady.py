@@ -29,13 +29,16 @@ _GONE = 1e-14
 # Between epidemics an infection can fall below the least float. Held at this share of its greatest
 # value, it comes back sooner than it should, but to the same equilibrium.
 _TROUGH = 1e-30
+_IN_SIGHT = slot("in_sight")
 _LOST = 1e12
 _STEP_LIMIT = 40_000
 _FOREVER = 1e18
 OSCILLATES = "no steady state: the solution keeps oscillating or drifting"
 DIVERGES = "no steady state: the solution grows without bound or keeps drifting"
+_BLOWS_UP = "no steady state: the solution blows up, or a rate is not a finite number"
+_REPELS = "no steady state: the equilibrium does not attract"
 _REASONS = {
-    Status.STEP_TOO_SMALL: "no steady state: the solution blows up, or a rate is not a finite number",
+    Status.STEP_TOO_SMALL: _BLOWS_UP,
     Status.TOO_MANY_STEPS: OSCILLATES,
     Status.DIVERGED: DIVERGES,
 }
@@ -94,11 +97,9 @@ class SteadyStates:
         self._run = run = Unending(system, program, needed)
         last_switch = maximum(system.end, *(where(time < math.inf, time, 0) for time in run.switched.times))
         # A root or a switch can take a state to 0 for good.
-        vanishing = {state for group in run.groups for state in group} - under_roots(
-            list(system.rates.values())
-        )
-        vanishing -= {state for switch in run.step.problem.sliders for state in switch.pinned}
-        self._tops = self._watch(program, vanishing, last_switch)
+        lasting = set(system.states) - under_roots(list(system.rates.values()))
+        lasting -= {state for switch in run.step.problem.sliders for state in switch.pinned}
+        self._tops = self._watch(program, lasting, last_switch)
         self._kernel = Kernel(program)
         self._initial, self._shown = Formula(list(system.initial.values())), Formula(run.shown)
         problem = run.step.problem
@@ -108,8 +109,9 @@ class SteadyStates:
         self._terms = Formula(term_sizes(diagonal, symbols_in(diagonal)))
         self._sliding = Formula([switch.sliding for switch in problem.sliders])
 
-    def _watch(self, program: Program, vanishing: set[Node], earliest: Node) -> list[Node]:
+    def _watch(self, program: Program, lasting: set[Node], earliest: Node) -> list[Node]:
         run = self._run
+        vanishing = lasting & {state for group in run.groups for state in group}
         tops, anchors, since = slots("top", len(run.old)), slots("anchor", len(run.old)), slot("since")
         new, moves, changes = [], [], {}
         for state, old, value, top, anchor in zip(
@@ -117,6 +119,8 @@ class SteadyStates:
         ):
             if state in vanishing:
                 value = where((old > 0) * (value < _GONE * top), larger(abs(value), _TROUGH * top), value)
+            if state in lasting:
+                value = where(_IN_SIGHT * (old > 0) * (abs(value) < _GONE * top), _GONE * top, value)
             new.append(value)
             moves.append((abs(value - anchor) > SETTLED * abs(value)) * (abs(value) > _GONE * top))
             changes[top] = where(ACCEPTED, larger(abs(value), top), top)
@@ -131,10 +135,27 @@ class SteadyStates:
         return tops
 
     def solve(self, values: Values, rows: int, rtol: float = 1e-6) -> Settled:
+        settled = self._solve(values, rows, rtol, in_sight=False)
+        # A slow return from a deep trough looks like rest, and states that lose their sign there blow up.
+        # Held just out of sight, they come back as they should.
+        again = [row for row, reason in settled.reasons.items() if reason in (_REPELS, _BLOWS_UP)]
+        if again:
+            retried = self._solve(take(values, again), len(again), rtol, in_sight=True)
+            for k, row in enumerate(again):
+                if k not in retried.reasons:
+                    del settled.reasons[row]
+                    settled.neutral[row] = retried.neutral[k]
+                    settled.sliding.update({row: retried.sliding[k]} if k in retried.sliding else {})
+                    for state, column in settled.states.items():
+                        column[row] = retried.states[state][k]
+        return settled
+
+    def _solve(self, values: Values, rows: int, rtol: float, *, in_sight: bool) -> Settled:
         system, step = self._system, self._run.step
         initial = self._initial.table(values, rows)
         atol, _ = Tolerance(rtol).absolute(initial)
-        values = self._run.settings(values, rows, rtol, atol, 1e-10 * atol)
+        values = self._run.settings(values, rows, rtol, atol, (1e-20 if in_sight else 1e-10) * atol)
+        values = {**values, _IN_SIGHT: np.full(rows, float(in_sight))}
         found = self._kernel(values, rows).slots
         finals, tops = (
             np.array([found[name] for name in names]).reshape(-1, rows)
@@ -155,9 +176,7 @@ class SteadyStates:
         finished = np.flatnonzero(found[STATUS] == Status.FINISHED)
         for some in np.array_split(finished, 1 + len(finished) * len(finals) ** 2 // 4_000_000):
             unstable, neutral[some] = self._stability(take(scope, some), tops.T[some] > 0)
-            reasons |= dict.fromkeys(
-                some[unstable].tolist(), "no steady state: the equilibrium does not attract"
-            )
+            reasons |= dict.fromkeys(some[unstable].tolist(), _REPELS)
         # Growth in a line stops where rounding loses the inflow between two flows that cancel.
         is_huge = np.abs(finals).max(axis=0, initial=0) > _LOST * np.abs(initial).max(axis=1, initial=1)
         reasons |= dict.fromkeys(np.flatnonzero(neutral & is_huge).tolist(), DIVERGES)
