@@ -130,3 +130,17 @@ def test_epidemics_with_deep_troughs_between_them_settle_without_a_list_of_the_i
     beta, mu = np.linspace(0.22, 3, 30), 1 / (65 * 365)
     found = model.evaluate({"beta": beta, "mu": mu})
     np.testing.assert_allclose(found["s"], (0.2 + mu) ** 2 / (0.2 * beta), rtol=1e-6)
+
+
+@pytest.mark.parametrize("size", [1, 1e8])
+def test_the_fitter_of_two_strains_wins_although_both_all_but_vanish_on_the_way(ode, size):
+    rates = {"S": "mu*N - (b*I + c*J)*S/N - mu*S"}
+    for latent, ill, beta in ("EIb", "FJc"):
+        rates |= {
+            latent: f"{beta}*S*{ill}/N - (0.125 + mu)*{latent}",
+            ill: f"0.125*{latent} - (0.2 + mu)*{ill}",
+        }
+    initial = {"S": size, "E": 0, "I": 1e-5 * size, "F": 0, "J": 1e-5 * size}
+    (b, c), mu = np.random.default_rng(0).uniform(0.25, 3, (2, 20)), 1 / (70 * 365)
+    found = ode(rates, initial, {"s": "steady(S/N)"}, end=365).evaluate({"b": b, "c": c, "mu": mu, "N": size})
+    np.testing.assert_allclose(found["s"], (0.125 + mu) * (0.2 + mu) / (0.125 * np.maximum(b, c)), rtol=1e-6)

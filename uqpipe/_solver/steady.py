@@ -14,7 +14,7 @@ from uqpipe._model.system import TIME, System
 from uqpipe._solver.horizon import horizon
 from uqpipe._solver.kernel import Kernel
 from uqpipe._solver.problem import Problem
-from uqpipe._solver.program import STATUS, Program, Status, larger, slot, slots
+from uqpipe._solver.program import STATUS, Program, Status, larger, slot, slots, smaller
 from uqpipe._solver.rosenbrock import Rosenbrock
 from uqpipe._solver.rounding import under_roots
 from uqpipe._solver.settings import ACCEPTED, ATOL, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT
@@ -29,16 +29,15 @@ _GONE = 1e-14
 # Between epidemics an infection can fall below the least float. Held at this share of its greatest
 # value, it comes back sooner than it should, but to the same equilibrium.
 _TROUGH = 1e-30
-_IN_SIGHT = slot("in_sight")
+_SEED = 1e-12
+_SEEDINGS, _DIPPED = slot("most_seedings"), slot("dipped")
 _LOST = 1e12
 _STEP_LIMIT = 40_000
 _FOREVER = 1e18
 OSCILLATES = "no steady state: the solution keeps oscillating or drifting"
 DIVERGES = "no steady state: the solution grows without bound or keeps drifting"
-_BLOWS_UP = "no steady state: the solution blows up, or a rate is not a finite number"
-_REPELS = "no steady state: the equilibrium does not attract"
 _REASONS = {
-    Status.STEP_TOO_SMALL: _BLOWS_UP,
+    Status.STEP_TOO_SMALL: "no steady state: the solution blows up, or a rate is not a finite number",
     Status.TOO_MANY_STEPS: OSCILLATES,
     Status.DIVERGED: DIVERGES,
 }
@@ -110,37 +109,44 @@ class SteadyStates:
         self._sliding = Formula([switch.sliding for switch in problem.sliders])
 
     def _watch(self, program: Program, lasting: set[Node], earliest: Node) -> list[Node]:
-        run = self._run
-        vanishing = lasting & {state for group in run.groups for state in group}
-        tops, anchors, since = slots("top", len(run.old)), slots("anchor", len(run.old)), slot("since")
-        new, moves, changes = [], [], {}
-        for state, old, value, top, anchor in zip(
-            self._system.states, run.old, run.new, tops, anchors, strict=True
-        ):
-            if state in vanishing:
-                value = where((old > 0) * (value < _GONE * top), larger(abs(value), _TROUGH * top), value)
+        run, states = self._run, self._system.states
+        grouped = {state for group in run.groups for state in group}
+        tops, anchors = slots("top", len(run.old)), slots("anchor", len(run.old))
+        since, seedings = slot("since"), slot("seedings")
+        new, moves, dips, changes = [], [], [], {}
+        for state, old, value, top, anchor in zip(states, run.old, run.new, tops, anchors, strict=True):
             if state in lasting:
-                value = where(_IN_SIGHT * (old > 0) * (abs(value) < _GONE * top), _GONE * top, value)
+                dips.append(is_low := (old > 0) * (value < _GONE * top) * (value > -ATOL))
+                is_held = (old > 0) * (value < _GONE * top) if state in grouped else _SEEDINGS * is_low
+                # Just under the tolerance, steps notice a state that grows, and ignore one that decays.
+                least = where(_SEEDINGS, smaller(0.3 * FLOOR, _GONE * top), _TROUGH * top)
+                value = where(is_held, larger(abs(value), least), value)
             new.append(value)
             moves.append((abs(value - anchor) > SETTLED * abs(value)) * (abs(value) > _GONE * top))
             changes[top] = where(ACCEPTED, larger(abs(value), top), top)
             program.start |= {top: abs(program.start[old]), anchor: program.start[old]}
         moved = ACCEPTED * total(moves)
         changes |= {anchor: where(moved, value, anchor) for anchor, value in zip(anchors, new, strict=True)}
-        changes[since] = where(moved, NEXT, since)
-        program.start[since] = ZERO
         escaped = (total(map(abs, new)) > 1e100) + (_FOREVER * self._system.end < NEXT)
-        settled = where(moved, 0, 4 * larger(since, earliest) <= NEXT)
+        resting = where(moved, 0, 4 * larger(since, earliest) <= NEXT)
+        seeds = ACCEPTED * resting * (seedings < _SEEDINGS)
+        new = [
+            where(seeds * (value > 0) * (value < _GONE * top), _SEED * top, value) if x in lasting else value
+            for x, value, top in zip(states, new, tops, strict=True)
+        ]
+        changes |= {since: where(moved + seeds, NEXT, since), seedings: seedings + seeds}
+        changes[_DIPPED] = where(ACCEPTED * total(dips), 1, _DIPPED)
+        program.start |= dict.fromkeys((since, seedings, _DIPPED), ZERO)
+        settled = where(seeds, 0, resting)
         run.advance(where(settled, Status.FINISHED, where(escaped, Status.DIVERGED, 0)), new, changes)
         return tops
 
     def solve(self, values: Values, rows: int, rtol: float = 1e-6) -> Settled:
-        settled = self._solve(values, rows, rtol, in_sight=False)
-        # A slow return from a deep trough looks like rest, and states that lose their sign there blow up.
-        # Held just out of sight, they come back as they should.
-        again = [row for row, reason in settled.reasons.items() if reason in (_REPELS, _BLOWS_UP)]
-        if again:
-            retried = self._solve(take(values, again), len(again), rtol, in_sight=True)
+        settled, dipped = self._solve(values, rows, rtol, seedings=0)
+        # In a deep trough states can lose their sign, and a slow return looks like rest. So a second try
+        # holds every state, and at rest seeds those that are gone, to see whether they come back.
+        if again := [row for row, reason in settled.reasons.items() if dipped[row] and reason != DIVERGES]:
+            retried, _ = self._solve(take(values, again), len(again), rtol, seedings=3)
             for k, row in enumerate(again):
                 if k not in retried.reasons:
                     del settled.reasons[row]
@@ -150,12 +156,13 @@ class SteadyStates:
                         column[row] = retried.states[state][k]
         return settled
 
-    def _solve(self, values: Values, rows: int, rtol: float, *, in_sight: bool) -> Settled:
+    def _solve(self, values: Values, rows: int, rtol: float, seedings: int) -> tuple[Settled, np.ndarray]:
+        """Also the rows in which a state was gone for a time."""
         system, step = self._system, self._run.step
         initial = self._initial.table(values, rows)
         atol, _ = Tolerance(rtol).absolute(initial)
-        values = self._run.settings(values, rows, rtol, atol, (1e-20 if in_sight else 1e-10) * atol)
-        values = {**values, _IN_SIGHT: np.full(rows, float(in_sight))}
+        values = self._run.settings(values, rows, rtol, atol, 1e-10 * atol)
+        values = {**values, _SEEDINGS: np.full(rows, float(seedings))}
         found = self._kernel(values, rows).slots
         finals, tops = (
             np.array([found[name] for name in names]).reshape(-1, rows)
@@ -176,7 +183,9 @@ class SteadyStates:
         finished = np.flatnonzero(found[STATUS] == Status.FINISHED)
         for some in np.array_split(finished, 1 + len(finished) * len(finals) ** 2 // 4_000_000):
             unstable, neutral[some] = self._stability(take(scope, some), tops.T[some] > 0)
-            reasons |= dict.fromkeys(some[unstable].tolist(), _REPELS)
+            reasons |= dict.fromkeys(
+                some[unstable].tolist(), "no steady state: the equilibrium does not attract"
+            )
         # Growth in a line stops where rounding loses the inflow between two flows that cancel.
         is_huge = np.abs(finals).max(axis=0, initial=0) > _LOST * np.abs(initial).max(axis=1, initial=1)
         reasons |= dict.fromkeys(np.flatnonzero(neutral & is_huge).tolist(), DIVERGES)
@@ -187,7 +196,9 @@ class SteadyStates:
             if row not in reasons
         ]
         shown = dict(zip(slides, self._shown.table(take(scope, slides), len(slides)), strict=True))
-        return Settled(dict(zip(system.states, finals, strict=True)), reasons, neutral, shown)
+        return Settled(dict(zip(system.states, finals, strict=True)), reasons, neutral, shown), found[
+            _DIPPED
+        ] > 0
 
     def _stability(self, values: Values, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Long implicit steps can come to rest on an equilibrium that the true solution leaves or circles."""
