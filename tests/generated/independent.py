@@ -117,7 +117,8 @@ class Independent:
             name, start[k], share = self.states[k], 0, start[k]
             if name != "W":
                 start[self.states.index("Sv" if name == "Iv" else "S")] += share
-        far = 30 / self.values.get("mu", 1e-4)
+        mu = self.values.get("mu", 1e-4)
+        far = 30 / min(mu, self.values.get("birth", np.inf) - mu)
         path = self.solve(start, [0, *np.geomspace(1, far / 2, 50), far], frozen=True)
         if np.isnan(path).any():
             return np.nan, None
@@ -141,8 +142,8 @@ class Independent:
         """Whether a tiny infection grows, once its stages have fallen into step."""
         state = state.copy()
         state[1] = 1e-50 * min(self.total(state[None])[0], 1)
-        seed, sizes = state[1], []
+        sizes = [seed := state[1]]
         while len(sizes) < 300 and 1e-20 < state[1] / seed < 1e20:
             state = self.solve(state, [0, 10], frozen=True)[-1]
             sizes.append(state[1])
-        return sizes[-1] > sizes[len(sizes) // 2 - 1]
+        return sizes[-1] > sizes[(len(sizes) - 1) // 2]

@@ -89,3 +89,13 @@ def test_an_exponential_may_overflow_in_a_logistic(ode, kernel_only, ramp, varia
     equations = {"x": f"-0.2*x*({ramp.replace('z', variable)})", "clock": "1"}
     model = ode(equations, {"x": 1, "clock": 0}, {"last": "final(x)"}, end=110)
     np.testing.assert_allclose(model.evaluate({"k": [10, 1000]})["last"], np.exp(-2), rtol=2e-5)
+
+
+def test_a_power_law_comes_back_after_a_full_stop_faster_than_the_clock_can_tell(ode, kernel_only):
+    rates = {"I": "0.2*(1 - (50 < t < 50 + pause))*I^q - 0.4*I"}
+    q, pause = (each.ravel() for each in np.meshgrid([0.5, 0.7, 0.87, 0.95], [20, 100, 350, 600]))
+    found = ode(rates, {"I": 1e-3}, {"i": "at(I, 80 + pause)"}, end=730).evaluate({"q": q, "pause": pause})
+    u = 1e-3 ** (1 - q)  # Bernoulli's substitution makes the equation linear
+    for level, days in ((0.5, 50), (0, pause), (0.5, 30)):
+        u = level + (u - level) * np.exp(-0.4 * (1 - q) * days)
+    np.testing.assert_allclose(found["i"], u ** (1 / (1 - q)), rtol=1e-4)

@@ -144,3 +144,11 @@ def test_the_fitter_of_two_strains_wins_although_both_all_but_vanish_on_the_way(
     (b, c), mu = np.random.default_rng(0).uniform(0.25, 3, (2, 20)), 1 / (70 * 365)
     found = ode(rates, initial, {"s": "steady(S/N)"}, end=365).evaluate({"b": b, "c": c, "mu": mu, "N": size})
     np.testing.assert_allclose(found["s"], (0.125 + mu) * (0.2 + mu) / (0.125 * np.maximum(b, c)), rtol=1e-6)
+
+
+def test_a_guard_or_an_idle_threshold_does_not_lose_an_infection_in_a_trough(ode):
+    rates = {"S": "mu - new - mu*S", "I": "new - 0.3*I - where(I > 0, 0.2*I, 0) - mu*I"}
+    rates = {name: rate.replace("new", "beta*where(I > 0.08, 0, 1)*S*I") for name, rate in rates.items()}
+    beta, mu = np.linspace(0.7, 3, 40), 1e-4
+    found = ode(rates, {"S": 1, "I": 1e-7}, {"s": "steady(S)"}, end=200).evaluate({"beta": beta, "mu": mu})
+    np.testing.assert_allclose(found["s"], (0.5 + mu) / beta, rtol=1e-6)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from uqpipe._expressions.calculus import jacobian
-from uqpipe._expressions.graph import ZERO, Node, constant, maximum, symbols_in, total, where
+from uqpipe._expressions.graph import ONE, ZERO, Node, constant, maximum, substitute, symbols_in, total, where
 from uqpipe._expressions.numeric import Formula, Values, take
 from uqpipe._expressions.sizes import term_sizes
 from uqpipe._model.system import TIME, System
@@ -95,10 +95,7 @@ class SteadyStates:
         program = Program()
         self._run = run = Unending(system, program, needed)
         last_switch = maximum(system.end, *(where(time < math.inf, time, 0) for time in run.switched.times))
-        # A root or a switch can take a state to 0 for good.
-        lasting = set(system.states) - under_roots(list(system.rates.values()))
-        lasting -= {state for switch in run.step.problem.sliders for state in switch.pinned}
-        self._tops = self._watch(program, lasting, last_switch)
+        self._tops = self._watch(program, set(system.states) - _exhaustible(run.step.problem), last_switch)
         self._kernel = Kernel(program)
         self._initial, self._shown = Formula(list(system.initial.values())), Formula(run.shown)
         problem = run.step.problem
@@ -222,3 +219,13 @@ class SteadyStates:
         unstable = (~level & (roots.real > -1e-12 * scale)).any(axis=1)
         pinned = sliding @ np.array([switch.order == 1 for switch in self._run.step.problem.sliders])
         return unstable, (np.abs(roots) <= 1e-12 * scale).sum(axis=1) > (~present).sum(axis=1) + pinned
+
+
+def _exhaustible(problem: Problem) -> set[Node]:
+    """The states that can reach 0 for good: by a root, or by a switched flow that does not fade with them."""
+    return under_roots(list(problem.rates.values())) | {
+        state
+        for switch in problem.sliders
+        for state in switch.pinned
+        if len({substitute([problem.rates[state]], {state: ZERO, switch.on: x})[0] for x in (ZERO, ONE)}) > 1
+    }

@@ -65,7 +65,7 @@ class Step(ABC):
 
     def advance(self, finished: Node, new: Sequence[Node], others: Mapping[Node, Node]) -> None:
         """End the attempt: an accepted step moves the states to `new`. `finished` is a Status."""
-        stuck = 1e-15 * NOW + 1e-200 * self.problem.span > PROPOSED
+        stuck = where(self._accuracy.has_trace, 0, 1e-15 * NOW) + 1e-200 * self.problem.span > PROPOSED
         trouble = where(stuck, Status.STEP_TOO_SMALL, (self._allowance() <= ATTEMPTS) * Status.TOO_MANY_STEPS)
         values, rooted = (
             dict(zip(self.states, new, strict=True)),
@@ -113,6 +113,8 @@ class Step(ABC):
         lands = 1.02 * wanted >= _STOP - NOW
         size = where(lands, _STOP - NOW, wanted)
         assignments = {STEP: size, PER_STEP: 1 / size, NEXT: where(lands, _STOP, NOW + size)}
+        before = self._accuracy.before()
+        assignments |= zip(before, self.at(before.values(), self.old, NOW), strict=True)
         self._program.attempt.append(Routine("choose_size", assignments))
 
     @abstractmethod
