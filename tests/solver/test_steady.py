@@ -152,3 +152,11 @@ def test_a_guard_or_an_idle_threshold_does_not_lose_an_infection_in_a_trough(ode
     beta, mu = np.linspace(0.7, 3, 40), 1e-4
     found = ode(rates, {"S": 1, "I": 1e-7}, {"s": "steady(S)"}, end=200).evaluate({"beta": beta, "mu": mu})
     np.testing.assert_allclose(found["s"], (0.5 + mu) / beta, rtol=1e-6)
+
+
+def test_a_power_law_is_not_taken_to_have_died_out_in_a_full_stop(ode):
+    model = ode(
+        {"I": "0.2*(1 - (50 < t < 50 + pause))*I^q - 0.4*I"}, {"I": 1e-3}, {"i": "steady(I)"}, end=730
+    )
+    q = np.array([0.5, 0.7, 0.87, 0.95])
+    np.testing.assert_allclose(model.evaluate({"q": q, "pause": 600})["i"], 0.5 ** (1 / (1 - q)), rtol=1e-6)

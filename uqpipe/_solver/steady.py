@@ -97,6 +97,8 @@ class SteadyStates:
         last_switch = maximum(system.end, *(where(time < math.inf, time, 0) for time in run.switched.times))
         self._tops = self._watch(program, set(system.states) - _exhaustible(run.step.problem), last_switch)
         self._kernel = Kernel(program)
+        rooted = under_roots(list(system.rates.values()))
+        self._rooted = np.array([state in rooted for state in system.states], dtype=bool)
         self._initial, self._shown = Formula(list(system.initial.values())), Formula(run.shown)
         problem = run.step.problem
         self._jacobian = jacobian(list(problem.rates.values()), run.step.states)
@@ -157,8 +159,9 @@ class SteadyStates:
         """Also the rows in which a state was gone for a time."""
         system, step = self._system, self._run.step
         initial = self._initial.table(values, rows)
-        atol, _ = Tolerance(rtol).absolute(initial)
-        values = self._run.settings(values, rows, rtol, atol, 1e-10 * atol)
+        atol, floor = Tolerance(rtol).absolute(initial)
+        # A state under a root cannot be held in a trough, so it is followed all the way down.
+        values = self._run.settings(values, rows, rtol, atol, floor if self._rooted.any() else 1e-10 * atol)
         values = {**values, _SEEDINGS: np.full(rows, float(seedings))}
         found = self._kernel(values, rows).slots
         finals, tops = (
@@ -180,6 +183,10 @@ class SteadyStates:
         finished = np.flatnonzero(found[STATUS] == Status.FINISHED)
         for some in np.array_split(finished, 1 + len(finished) * len(finals) ** 2 // 4_000_000):
             unstable, neutral[some] = self._stability(take(scope, some), tops.T[some] > 0)
+            if self._rooted.any():  # a root has no slope at 0, so look just above
+                above = np.where(self._rooted[:, None] & (finals == 0), _GONE * tops, finals)
+                lifted = scope | dict(zip(system.states, above, strict=True))
+                unstable |= self._stability(take(lifted, some), tops.T[some] > 0)[0]
             reasons |= dict.fromkeys(
                 some[unstable].tolist(), "no steady state: the equilibrium does not attract"
             )
