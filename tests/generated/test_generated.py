@@ -6,7 +6,7 @@ from compartments import generate
 from independent import Independent
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 9, 10, 19, 27, 43, 52, 302, 456, 574, 2068, 2499])
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 9, 10, 19, 27, 43, 52, 302, 456, 574, 2068, 2499, 4513])
 def test_a_generated_model_is_right_in_every_writing_and_unit(seed):
     verdict = survey.judge(seed)
     assert (verdict.wrong, verdict.failed, verdict.false) == ([], [], [])

@@ -160,3 +160,9 @@ def test_a_power_law_is_not_taken_to_have_died_out_in_a_full_stop(ode):
     )
     q = np.array([0.5, 0.7, 0.87, 0.95])
     np.testing.assert_allclose(model.evaluate({"q": q, "pause": 600})["i"], 0.5 ** (1 / (1 - q)), rtol=1e-6)
+
+
+def test_a_state_that_fades_and_is_then_driven_below_zero_rests_there(ode):
+    model = ode({"x": "-x - push*(t > 100)"}, {"x": 1}, {"x_rest": "steady(x)"}, end=10)
+    found = model.evaluate({"push": [0.5, 3]})["x_rest"]
+    np.testing.assert_allclose(found, [-0.5, -3], rtol=1e-6)

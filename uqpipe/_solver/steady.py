@@ -6,15 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from uqpipe._expressions.calculus import jacobian
-from uqpipe._expressions.graph import ONE, ZERO, Node, constant, maximum, substitute, symbols_in, total, where
+from uqpipe._expressions.graph import ONE, ZERO, Node, constant, maximum, substitute, total, where
 from uqpipe._expressions.numeric import Formula, Values, take
-from uqpipe._expressions.sizes import term_sizes
 from uqpipe._model.system import TIME, System
 from uqpipe._solver.horizon import horizon
 from uqpipe._solver.kernel import Kernel
 from uqpipe._solver.problem import Problem
 from uqpipe._solver.program import STATUS, Program, Status, larger, slot, slots, smaller
+from uqpipe._solver.resting import RestingPoint
 from uqpipe._solver.rosenbrock import Rosenbrock
 from uqpipe._solver.rounding import under_roots
 from uqpipe._solver.settings import ACCEPTED, ATOL, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT
@@ -36,6 +35,7 @@ _STEP_LIMIT = 40_000
 _FOREVER = 1e18
 OSCILLATES = "no steady state: the solution keeps oscillating or drifting"
 DIVERGES = "no steady state: the solution grows without bound or keeps drifting"
+_STRAY = "no steady state: the states fall too close to 0 to be followed"
 _REASONS = {
     Status.STEP_TOO_SMALL: "no steady state: the solution blows up, or a rate is not a finite number",
     Status.TOO_MANY_STEPS: OSCILLATES,
@@ -100,12 +100,7 @@ class SteadyStates:
         rooted = under_roots(list(system.rates.values()))
         self._rooted = np.array([state in rooted for state in system.states], dtype=bool)
         self._initial, self._shown = Formula(list(system.initial.values())), Formula(run.shown)
-        problem = run.step.problem
-        self._jacobian = jacobian(list(problem.rates.values()), run.step.states)
-        self._entries = Formula(list(self._jacobian.values()))
-        diagonal = [entry for (i, j), entry in self._jacobian.items() if i == j < len(system.rates)]
-        self._terms = Formula(term_sizes(diagonal, symbols_in(diagonal)))
-        self._sliding = Formula([switch.sliding for switch in problem.sliders])
+        self._rest = RestingPoint(run.step.problem, run.step.states, system.states)
 
     def _watch(self, program: Program, lasting: set[Node], earliest: Node) -> list[Node]:
         run, states = self._run, self._system.states
@@ -182,50 +177,29 @@ class SteadyStates:
         }
         finished = np.flatnonzero(found[STATUS] == Status.FINISHED)
         for some in np.array_split(finished, 1 + len(finished) * len(finals) ** 2 // 4_000_000):
-            unstable, neutral[some] = self._stability(take(scope, some), tops.T[some] > 0)
+            unstable, neutral[some] = self._rest.stability(take(scope, some), tops.T[some] > 0)
             if self._rooted.any():  # a root has no slope at 0, so look just above
                 above = np.where(self._rooted[:, None] & (finals == 0), _GONE * tops, finals)
                 lifted = scope | dict(zip(system.states, above, strict=True))
-                unstable |= self._stability(take(lifted, some), tops.T[some] > 0)[0]
+                unstable |= self._rest.stability(take(lifted, some), tops.T[some] > 0)[0]
             reasons |= dict.fromkeys(
                 some[unstable].tolist(), "no steady state: the equilibrium does not attract"
             )
+        # States that are all but gone can lose their sign, and then find an equilibrium below 0.
+        dipped = found[_DIPPED] > 0
+        stray = dipped & self._rest.is_stray(scope, (finals.T < 0) & (initial >= 0))
+        reasons = dict.fromkeys(np.flatnonzero(stray).tolist(), _STRAY) | reasons
         # Growth in a line stops where rounding loses the inflow between two flows that cancel.
         is_huge = np.abs(finals).max(axis=0, initial=0) > _LOST * np.abs(initial).max(axis=1, initial=1)
         reasons |= dict.fromkeys(np.flatnonzero(neutral & is_huge).tolist(), DIVERGES)
         finals[:, list(reasons)] = np.nan
         slides = [
             row
-            for row in np.flatnonzero(self._sliding.table(scope, rows).any(axis=1)).tolist()
+            for row in np.flatnonzero(self._rest.sliding.table(scope, rows).any(axis=1)).tolist()
             if row not in reasons
         ]
         shown = dict(zip(slides, self._shown.table(take(scope, slides), len(slides)), strict=True))
-        return Settled(dict(zip(system.states, finals, strict=True)), reasons, neutral, shown), found[
-            _DIPPED
-        ] > 0
-
-    def _stability(self, values: Values, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Long implicit steps can come to rest on an equilibrium that the true solution leaves or circles."""
-        rows, size = present.shape
-        sliding = self._sliding.table(values, rows)
-        moving = np.hstack([present, sliding > 0])
-        matrices = np.zeros((rows, moving.shape[1], moving.shape[1]))
-        for (i, j), entry in zip(self._jacobian, self._entries(values), strict=True):
-            # A state that never left zero, such as a strain that was not introduced, cannot invade.
-            matrices[:, i, j] = np.where(moving[:, i] & moving[:, j] & np.isfinite(entry), entry, 0)
-        if sliding.any():  # the share of a switch that slides follows the states at once
-            own, shares = slice(size), slice(size, None)
-            following = np.linalg.pinv(matrices[:, shares, shares]) @ matrices[:, shares, own]
-            matrices[:, own, own] -= matrices[:, own, shares] @ following
-        roots = np.linalg.eigvals(matrices[:, :size, :size])
-        # Where births balance deaths, every root may be the rounding of those two.
-        terms = 1e-3 * np.nan_to_num(self._terms.table(values, rows), posinf=0)
-        scale = np.hstack([np.abs(roots), terms]).max(axis=1, keepdims=True, initial=0)
-        # A repeated zero eigenvalue comes out as a pair of the size of the square root of rounding.
-        level = np.abs(roots) <= 1e-7 * scale
-        unstable = (~level & (roots.real > -1e-12 * scale)).any(axis=1)
-        pinned = sliding @ np.array([switch.order == 1 for switch in self._run.step.problem.sliders])
-        return unstable, (np.abs(roots) <= 1e-12 * scale).sum(axis=1) > (~present).sum(axis=1) + pinned
+        return Settled(dict(zip(system.states, finals, strict=True)), reasons, neutral, shown), dipped
 
 
 def _exhaustible(problem: Problem) -> set[Node]:
