@@ -22,12 +22,12 @@ def shown(paper, factor, more="", **values):
         ("(a + c)^0.7", "(a + c)^(0.7)*b/g", r"\left(a + c\right)^{0.7}"),
         ("c^a", "b*c^a/g", "c^{a}"),
         ("sqrt(abs(a - c))", "b*sqrt(abs(a - c))/g", r"\sqrt{\left|a - c\right|}"),
-        ("min(c, log10(S))", None, r"\min\left(c, 5.69"),
+        ("min(c, log10(S))", "b*min(c, 5.69897087292411)/g", r"\min\left(c, 5.69"),
     ],
 )
 def test_functions_and_powers_are_printed_whole(paper, factor, text, latex):
     formula = shown(paper, factor)
-    assert formula.text == (text or formula.text)
+    assert formula.text == text
     assert latex in formula.latex
 
 

@@ -1,4 +1,4 @@
-"""R0 where the disease-free state is not obvious, beside values worked out by hand."""
+"""R0 where the disease-free state is not obvious, beside closed forms."""
 
 import re
 
