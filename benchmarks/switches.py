@@ -6,7 +6,7 @@ import numpy as np
 from problems import SEIR_RANGES, seir_text
 from timing import best_seconds
 
-from uqpipe._evaluation.equations import values_of
+from uqpipe._evaluation.trial_rows import values_of
 from uqpipe._model.definition import read_definition
 from uqpipe._model.source import Source
 from uqpipe._solver.tolerance import Tolerance

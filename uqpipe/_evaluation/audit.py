@@ -10,8 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uqpipe._evaluation.contracts import Batch, Evaluator
-from uqpipe._evaluation.equations import EquationEvaluator, values_of
+from uqpipe._evaluation.equations import EquationEvaluator
 from uqpipe._evaluation.team import Team
+from uqpipe._evaluation.trial_rows import values_of
+from uqpipe._expressions.numeric import take
 from uqpipe._solver.tolerance import Tolerance
 
 # An error below this share of an output's standard deviation cannot show in an index's third decimal, nor
@@ -60,7 +62,7 @@ def audited(
 def audited_rows(team: Team, inputs: _Inputs, most: int, *, may_tighten: bool) -> tuple[Team, list[str]]:
     """The same on up to `most` of these very rows, where only each value's own error counts."""
     rows = np.random.default_rng(0).permutation(len(next(iter(inputs.values()), [0])))[:most]
-    return audited(team, _rows(inputs, rows), may_tighten=may_tighten, is_sample=False)
+    return audited(team, take(inputs, rows), may_tighten=may_tighten, is_sample=False)
 
 
 def _retrying_if_it_helps(
@@ -69,7 +71,7 @@ def _retrying_if_it_helps(
     hasty = replace(part, retry=False)
     first = hasty(probe)
     if len(failed := _failed_rows(first)) >= _FUTILE and part.retry:
-        trial = part(_rows(probe, failed[:_TRIAL_ROWS]))
+        trial = part(take(probe, failed[:_TRIAL_ROWS]))
         if _FUTILE <= trial.retried <= len(_failed_rows(trial)):
             warnings.append(
                 f"SciPy could not solve the {trial.retried} failed trial samples either, "
@@ -85,7 +87,7 @@ class _Trial:
     def __init__(self, part: EquationEvaluator, probe: _Inputs, first: Batch, is_sample: bool) -> None:
         solved = np.flatnonzero(np.isfinite(np.hstack(list(first.values.values()))).any(axis=1))
         self._part, self._is_sample = part, is_sample
-        self._probe, self._first = _rows(probe, solved), _rows(first.values, solved)
+        self._probe, self._first = take(probe, solved), take(first.values, solved)
         self._count, given = len(solved), part.tolerance
         # The very tightest is checked against a looser one, whose error is the larger.
         rtol = max(given.rtol / 1e4, _TIGHTEST) if given.rtol > 3 * _TIGHTEST else 10 * given.rtol
@@ -101,7 +103,7 @@ class _Trial:
         easier = Tolerance(max(self._tight.rtol, min(self._part.tolerance.rtol / 100, 1e-11)))
         for tolerance, retry in ((self._tight, False), (easier, self._part.retry)):
             if len(left := left[:_TRIAL_ROWS] if tolerance is easier else left):
-                batch = replace(self._part, tolerance=tolerance, retry=retry)(_rows(self._probe, left))
+                batch = replace(self._part, tolerance=tolerance, retry=retry)(take(self._probe, left))
                 for name, table in batch.values.items():
                     found[name][left] = table
                 lost = [np.isnan(found[name]) & np.isfinite(table) for name, table in self._first.items()]
@@ -182,10 +184,6 @@ def _warning(name: str, error: _Error, given: Tolerance, cure: Tolerance | None)
         )
         advice = f"To cure it, {' and '.join(changes)}."
     return f"The solver's error in {name} reaches {size} {of} at rtol = {given.rtol:g}. {advice}"
-
-
-def _rows(columns: _Inputs, rows: np.ndarray | list[int]) -> dict[str, np.ndarray]:
-    return {name: column[rows] for name, column in columns.items()}
 
 
 def _failed_rows(batch: Batch) -> list[int]:

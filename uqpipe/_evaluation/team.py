@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uqpipe._evaluation.contracts import Batch, Evaluator, Output, ShortCut
+from uqpipe._expressions.numeric import take
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Team:
             if len(own) == len(twin):
                 batches.append(part(inputs))
                 continue
-            batch = part({name: column[own] for name, column in inputs.items()})
+            batch = part(take(inputs, own))
             source = np.searchsorted(own, twin)
             reasons = {
                 name: {row: why[source[row]] for row in np.flatnonzero(np.isin(source, list(why))).tolist()}

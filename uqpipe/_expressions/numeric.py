@@ -2,11 +2,13 @@
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from uqpipe._expressions.graph import Node, in_order
+
+_Key = TypeVar("_Key")
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": operator.add,
@@ -82,6 +84,6 @@ class Formula:
         return result.T
 
 
-def take(values: Values, rows: Any) -> dict[Node, Any]:
+def take(values: Mapping[_Key, Any], rows: Any) -> dict[_Key, Any]:
     """The given rows of each array in `values`."""
-    return {node: column[rows] for node, column in values.items()}
+    return {key: column[rows] for key, column in values.items()}

@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from uqpipe._evaluation.contracts import Batch, agree
+from uqpipe._expressions.numeric import take
 from uqpipe._functions.returned import FAILURES, by_name, real_array
-from uqpipe._functions.rowwise import Inputs, Rowwise, row_count, take
+from uqpipe._functions.rowwise import Inputs, Rowwise, row_count
 
 Values = dict[str, np.ndarray]
 Function = Callable[..., Any]

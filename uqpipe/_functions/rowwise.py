@@ -16,10 +16,6 @@ def row_count(inputs: Inputs) -> int:
     return len(next(iter(inputs.values())))
 
 
-def take(inputs: Inputs, rows: Any) -> dict[str, np.ndarray]:
-    return {name: column[rows] for name, column in inputs.items()}
-
-
 def results(function: Callable[..., Any], inputs: Inputs, whole: Collection[str]) -> Iterator[dict | str]:
     """For each row its outputs by name, or the reason why there are none."""
     for row in zip(*(column.tolist() for column in inputs.values()), strict=True):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from uqpipe._analysis import Analysis
 from uqpipe._evaluation.store import Store
+from uqpipe._expressions.numeric import take
 from uqpipe._ranges import Ranges
 from uqpipe._results.record import DesignRecord, Record
 from uqpipe._results.run_data import COMPARISON_COLUMNS, RunData
@@ -103,6 +104,6 @@ def _plain_sample(stores: Mapping[str, Store]) -> Sequence[pd.DataFrame]:
     blocks, rows = count, np.arange(count) * step
     if store.design.kind == "data":  # a table may be sorted, and then its first rows are no sample of it
         blocks, rows = store.rows, np.sort(np.random.default_rng(0).permutation(store.rows)[:count])
-    inputs = {name: column[rows] for name, column in store.inputs(0, blocks * step).items()}
+    inputs = take(store.inputs(0, blocks * step), rows)
     outputs = {o.name: store.read(o, 0, blocks)[rows, 0] for o in store.outputs if o.times is None}
     return pd.DataFrame(inputs), pd.DataFrame(outputs, index=range(count))

@@ -14,6 +14,7 @@ from uqpipe._evaluation.audit import audited
 from uqpipe._evaluation.diagnosis import diagnose
 from uqpipe._evaluation.equations import equation_team
 from uqpipe._evaluation.team import Team
+from uqpipe._expressions.numeric import take
 from uqpipe._functions import FunctionModel
 from uqpipe._model.catalogue import built_in_tables
 from uqpipe._model.definition import Definition
@@ -123,9 +124,7 @@ class Setup:
             evaluator = content.evaluator(self.probe, outputs=names, whole=self.whole, arrays=arrays)
             return Team((evaluator,), tuple(o.name for o in evaluator.outputs)), list(evaluator.warnings)
         team, warnings = equation_team(content, names or (), self.probe), diagnose(content, self.probe)
-        trial = (
-            self.probe if self.ranges.varied else {name: column[:1] for name, column in self.probe.items()}
-        )
+        trial = self.probe if self.ranges.varied else take(self.probe, slice(1))
         team, doubts = audited(team, trial, may_tighten=not content.sets_rtol)
         return team, warnings + doubts
 

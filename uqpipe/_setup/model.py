@@ -16,6 +16,7 @@ from uqpipe._evaluation.store import Store
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
 from uqpipe._expressions.graph import symbols_in
+from uqpipe._expressions.numeric import take
 from uqpipe._model.definition import Definition
 from uqpipe._model.scope import CONSTANTS, R0
 from uqpipe._ranges import Ranges
@@ -148,7 +149,7 @@ class Model:
     ) -> Team:
         content, names = self._found.content, setup.output_names(outputs)
         if not isinstance(content, Definition):
-            probe = {name: column[:_PROBE_ROWS] for name, column in columns.items()}
+            probe = take(columns, slice(_PROBE_ROWS))
             whole = [name for name, column in columns.items() if column.dtype.kind == "i"]
             evaluator = content.evaluator(probe, outputs=names, whole=whole, arrays=rows > FEW_ROWS)
             warn(evaluator.warnings)

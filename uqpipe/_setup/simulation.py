@@ -11,7 +11,8 @@ import pandas as pd
 from uqpipe._errors import InputError
 from uqpipe._evaluation.curves import Curves, Solved
 from uqpipe._evaluation.diagnosis import diagnose
-from uqpipe._evaluation.equations import equation_team, values_of
+from uqpipe._evaluation.equations import equation_team
+from uqpipe._evaluation.trial_rows import values_of
 from uqpipe._expressions.graph import Node, symbols_in
 from uqpipe._model.columns import CLOCK, read_columns
 from uqpipe._model.definition import Definition

@@ -31,9 +31,7 @@ _SOON = 1e-3
 class Accuracy:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        shares = {switch.on for switch in problem.sliders}
-        own = [state for state in problem.rates if state not in shares]
-        own = own[: len(own) - problem.integrals]
+        own = problem.own
         inflows = term_sizes([problem.rates[state] for state in own], [*problem.rates, TIME], own)
         self._inflows = dict(zip(own, inflows, strict=True))
         # ATOL until the state has first grown large enough for RTOL to take over.

@@ -12,6 +12,7 @@ from uqpipe._model.system import TIME, Measure, System
 BAD_START = "an initial value is not a finite number"
 BLOW_UP = "the solution blows up"
 OUT_OF_STEPS = "the solver runs out of steps"
+NO_STEP = "the solver's step shrinks to nothing"
 BAD_RATE = "a rate is not a finite number"
 
 # Steps stop just short of where a rate is undefined, so it is also tried these shares of the span further on.
@@ -32,8 +33,7 @@ def why_stopped(system: System, ends: Values, out_of_steps: np.ndarray) -> list[
     with np.errstate(all="ignore"):
         fastest = np.nan_to_num(np.abs(slopes / last)).argmax(axis=1) if states else None
     reasons = [
-        "the solver's step shrinks to nothing"
-        + (f", as equations.{states[fastest[row]].value} is singular" if fastest is not None else "")
+        NO_STEP + (f", as equations.{states[fastest[row]].value} is singular" if fastest is not None else "")
         for row in range(rows)
     ]
     for share in reversed(_AHEAD if states else ()):

@@ -13,7 +13,7 @@ import numpy as np
 from uqpipe._expressions.graph import Node
 from uqpipe._expressions.numeric import Formula, Values
 from uqpipe._model.system import TIME
-from uqpipe._solver.failures import BAD_RATE, BAD_START, BLOW_UP, OUT_OF_STEPS, has_blown_up
+from uqpipe._solver.failures import BAD_RATE, BAD_START, BLOW_UP, NO_STEP, OUT_OF_STEPS, has_blown_up
 from uqpipe._solver.problem import Problem
 from uqpipe._solver.settings import ATOL, FLOOR, MAX_STEP, RTOL
 from uqpipe._solver.switches import BETWEEN
@@ -58,13 +58,10 @@ class Fallback:
         return Formula([self.problem.horizon])
 
     def solve(self, values: Values) -> Retry:
-        asked, own = (
-            self.requests,
-            list(self.problem.rates)[: len(self.problem.rates) - self.problem.integrals],
-        )
+        asked = self.requests
         with _lock, warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            stretches, integrals, reason = self._integrate(values, own)
+            stretches, integrals, reason = self._integrate(values, self.problem.own)
             # LSODA cannot take a jump into an empty state in relative terms.
             if reason and not reason.startswith(BLOW_UP):
                 grouped = {member for group in self.problem.groups for member in group}
@@ -185,7 +182,7 @@ def _march(
             elif not np.isfinite([*solver.y, *rates(times[-1], state)]).all():
                 trouble = BAD_RATE
             else:
-                trouble = "the solver's step shrinks to nothing"
+                trouble = NO_STEP
             return times, pieces, state, f"{trouble} near t = {times[-1]:.4g}"
         if len(times) > _STEP_LIMIT:
             return times, pieces, state, f"{OUT_OF_STEPS} near t = {solver.t:.4g}"

@@ -34,12 +34,17 @@ class Problem:
     def sliders(self) -> list[Switch]:
         return [switch for switch in self.switches if switch.order]
 
+    @property
+    def own(self) -> list[Node]:
+        """The model's states, without the shares of the switches and the integrals that follow them."""
+        return list(self.rates)[: len(self.rates) - self.integrals - len(self.sliders)]
+
     def with_switches(self, switched: Switched) -> "Problem":
         """Each switch that can slide adds a state before the integrals, its share of the time on.
 
         While it slides, that state's "rate" is a quantity to be held at 0.
         """
-        rows, own = list(switched.rates.items()), len(self.rates) - self.integrals
+        rows, own = list(switched.rates.items()), len(self.own)
         sliders, pull = [switch for switch in switched.switches if switch.order], _PULL / self.span
         shares = []
         for switch in sliders:

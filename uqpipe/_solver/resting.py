@@ -1,21 +1,18 @@
 """Whether the true solution rests where the steps came to rest."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from uqpipe._expressions.calculus import jacobian
-from uqpipe._expressions.graph import Node, maximum, substitute, symbols_in
+from uqpipe._expressions.graph import maximum, substitute, symbols_in
 from uqpipe._expressions.numeric import Formula, Values
 from uqpipe._expressions.sizes import term_sizes
 from uqpipe._solver.problem import Problem
 
 
 class RestingPoint:
-    """`states` are the model's `own`, and then the shares of the switches that slide."""
-
-    def __init__(self, problem: Problem, states: Sequence[Node], own: Sequence[Node]) -> None:
-        self._jacobian = jacobian(list(problem.rates.values()), states)
+    def __init__(self, problem: Problem) -> None:
+        own = problem.own
+        self._jacobian = jacobian(list(problem.rates.values()), list(problem.rates))
         self._entries = Formula(list(self._jacobian.values()))
         diagonal = [entry for (i, j), entry in self._jacobian.items() if i == j < len(own)]
         self._terms = Formula(term_sizes(diagonal, symbols_in(diagonal)))

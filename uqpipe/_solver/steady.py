@@ -68,10 +68,8 @@ class Unending:
         end = constant(10 * _FOREVER * system.end)
         problem = Problem(rates, system.initial, switched.times, longest, end, system.end, self.groups)
         located = find_thresholds(rates, shown=shown)
-        self.step, self.shown = (
-            Rosenbrock(program, problem.with_switches(located), dense=False),
-            located.shown,
-        )
+        self.step = Rosenbrock(program, problem.with_switches(located), dense=False)
+        self.shown = located.shown
         self.old, self.new = self.step.old[: len(rates)], self.step.new[: len(rates)]
         self._max_step = system.max_step or (system.end / 10 if switched.erratic else _FOREVER * system.end)
 
@@ -100,7 +98,7 @@ class SteadyStates:
         rooted = under_roots(list(system.rates.values()))
         self._rooted = np.array([state in rooted for state in system.states], dtype=bool)
         self._initial, self._shown = Formula(list(system.initial.values())), Formula(run.shown)
-        self._rest = RestingPoint(run.step.problem, run.step.states, system.states)
+        self._rest = RestingPoint(run.step.problem)
 
     def _watch(self, program: Program, lasting: set[Node], earliest: Node) -> list[Node]:
         run, states = self._run, self._system.states

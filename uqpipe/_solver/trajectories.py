@@ -53,7 +53,7 @@ class _Watched:
     def __init__(self, method: type[Step], problem: Problem, requests: Requests) -> None:
         program, own = Program(), len(problem.rates) - problem.integrals
         step = method(program, problem, dense=bool(requests.series or requests.peaked))
-        self.states, self.integrals = step.old[: own - len(problem.sliders)], step.old[own:]
+        self.states, self.integrals = step.old[: len(problem.own)], step.old[own:]
         self.at = watch_times(program, step, requests.at)
         self.peaks = [(p.value, p.time, p.first, p.last) for p in watch_peaks(program, step, requests.peaked)]
         watch_series(program, step, requests.series, problem.span, len(requests.times))

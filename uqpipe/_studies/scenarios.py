@@ -10,8 +10,8 @@ import pandas as pd
 
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._evaluation.contracts import Output
-from uqpipe._evaluation.equations import values_of
 from uqpipe._evaluation.fan_out import Progress
+from uqpipe._evaluation.trial_rows import values_of
 from uqpipe._evaluation.workers import Workers
 from uqpipe._expressions.graph import Node, symbol
 from uqpipe._expressions.numeric import Formula
