@@ -112,3 +112,9 @@ def test_a_count_of_cases_that_slows_the_spread_is_no_lost_total(paper):
     lines = "f = b*S*I/(1 + C)\nS' = g*I - f; 0.7\nI' = f - g*I; 0.3\nC' = f; 0"
     for text in (lines, lines.replace("g*I - f", "-f")):
         assert paper(text, {"I": "f"}).doubts(**VALUES) == []
+
+
+def test_an_empty_state_that_fills_without_infection_gives_no_false_alarm(paper):
+    lines = "f = b*S*I/(S + I + V)\nS' = -f - w*S; 1\nI' = f - g*I; 0.001\nV' = w*S; 0"
+    (warning,) = paper(lines, {"I": "f"}).doubts(**VALUES | {"b": 0.11})
+    assert "R0 is taken at the initial state" in warning

@@ -35,6 +35,7 @@ class Invasion:
         self._derived, system = definition.next_generation, definition.system
         self._system = system = system.reduced_to(system.infected)
         self._starts, self._moves = (slots(name, len(system.rates)) for name in ("sown", "unheld"))
+        self._drifts = Formula(list(system.rates.values()))
         self._weights = slots("worth", len(system.infected))
         scaled = substitute(system.rates.values(), {TIME: ZERO} | {x: _SEED * x for x in system.rates})
         rates = {
@@ -67,11 +68,13 @@ class Invasion:
         given = {_SEED: seed, _DURATION: np.where(expected, _GROWTH, _DECAY) / np.abs(growth)}
         given |= dict(zip(self._weights, weights.T, strict=True))
         sown = dict(zip(system.infected, mix.T, strict=True))
-        for state, start, moves in zip(system.rates, self._starts, self._moves, strict=True):
+        drifts = self._drifts.table({**values, **states, TIME: np.zeros(len(rows))}, len(rows)).T
+        for state, start, moves, drift in zip(system.rates, self._starts, self._moves, drifts, strict=True):
             given[start] = sown[state] if state in sown else states[state] / seed
-            # Where R0 is not taken at an equilibrium, it describes the population as it stands.
+            # Where R0 is not taken at an equilibrium, it describes the population as it stands. Only an
+            # empty state that nothing but infection fills may move.
             stands = (found.rules[rows] != Rule.EQUILIBRIUM) | (state in self._derived.fixed)
-            given[moves] = np.where(stands & (states[state] != 0), 0.0, 1.0)
+            given[moves] = np.where(stands & ((states[state] != 0) | (drift > 0)), 0.0, 1.0)
         solution = self._solver.solve({**values, **given}, len(rows), _TOLERANCE, retry=False)
         peaks = solution.values[self._peak][:, 0]
         return rows[np.where(expected, peaks < _GREW, peaks > _GREW)]
