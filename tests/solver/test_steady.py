@@ -166,3 +166,22 @@ def test_a_state_that_fades_and_is_then_driven_below_zero_rests_there(ode):
     model = ode({"x": "-x - push*(t > 100)"}, {"x": 1}, {"x_rest": "steady(x)"}, end=10)
     found = model.evaluate({"push": [0.5, 3]})["x_rest"]
     np.testing.assert_allclose(found, [-0.5, -3], rtol=1e-6)
+
+
+def test_a_share_settles_in_a_population_that_drains_while_doses_keep_the_susceptible_at_zero(ode):
+    doses = "where(S > 0, 0.01, 0)"
+    rates = {
+        "S": f"0.002*V - 0.3*S*I - {doses} - mu*S",
+        "I": "0.3*S*I - (0.1 + mu)*I",
+        "V": f"{doses} + 0.1*I - (0.002 + mu)*V",
+    }
+    outputs = {"ill": "steady(I/(S + I + V))", "safe": "steady(V/(S + I + V))"}
+    found = ode(rates, {"S": 0.99, "I": 0.01, "V": 0}, outputs, end=200).evaluate({"mu": [1e-4, 1e-3]})
+    np.testing.assert_allclose(found, [[0, 1], [0, 1]], atol=1e-12)
+
+
+def test_an_infection_returns_from_below_the_least_float_in_a_growing_population(ode):
+    new, c = "c*(1 - (10 < t < 9000))*S*I/(S + I)", np.array([0.2, 0.3, 0.5, 1])
+    rates = {"S": f"0.002*(S + I) + 0.1*I - {new}", "I": f"{new} - 0.1*I"}
+    model = ode(rates, {"S": 0.99, "I": 0.01}, {"share": "steady(I/(S + I))"}, end=10_000)
+    np.testing.assert_allclose(model.evaluate({"c": c})["share"], 1 - 0.102 / c, rtol=1e-6)

@@ -10,7 +10,7 @@ from uqpipe._evaluation.contracts import Batch, Output
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.threshold import DiseaseFree, ReproductionNumber, reproduction_number
 from uqpipe._evaluation.trial_rows import values_of, with_corners
-from uqpipe._expressions.graph import Node, substitute, symbol, symbols_in
+from uqpipe._expressions.graph import TESTS, Node, in_order, substitute, symbol, symbols_in
 from uqpipe._expressions.numeric import Formula, Values, take
 from uqpipe._expressions.undefined import causes, described
 from uqpipe._model.definition import Definition
@@ -98,6 +98,9 @@ class _Machinery:
         along, at_rest, healthy = (list(group.values()) for group in self._measures.values())
         self.trajectories = Trajectories(system, along) if along else None
         self._at_rest = Formula([measure.expression for measure in at_rest])
+        self._untested = np.array(
+            [all(node.op not in TESTS for node in in_order([measure.expression])) for measure in at_rest]
+        )
         self._steady = LongRun(system, [measure.expression for measure in at_rest]) if at_rest else None
         self._healthy = [DiseaseFree(derived, [measure.expression]) for measure in healthy] if derived else []
 
@@ -187,7 +190,10 @@ class _Machinery:
             settled = self._steady.steady.solve(values, rows)
             limits = self._steady.limits(lambda *given: self._at_rest.table(*given).T, values, rows, settled)
             for row, shown in settled.sliding.items():
-                limits.table[:, row] = shown
+                # Where everything drains away, the limit stands, unless it needs a test's share of the time.
+                limits.table[:, row] = np.where(
+                    limits.unending[row] & self._untested, limits.table[:, row], shown
+                )
             for k, (node, column) in enumerate(zip(self._measures["steady"], limits.table, strict=True)):
                 found[node], why[node] = (
                     np.where(np.isinf(column), np.nan, column)[:, None],

@@ -28,7 +28,7 @@ _LEVEL = 1e-8
 _UNABATED = 0.97
 _GROWS = "no steady state: it grows without bound"
 _NO_LIMIT = "no steady state: it keeps changing as the states grow or shrink"
-_SPREAD = slot("spread")
+_SPREAD, _HOLDS = slot("spread"), slot("holds")
 
 
 @dataclass(frozen=True)
@@ -110,13 +110,26 @@ class LongRun:
             for kept, old, new in zip(mark, run.old, run.new, strict=True):
                 program.start[kept], changes[kept] = program.start[old], where(is_past, kept, new)
         changes = {name: where(ACCEPTED, value, name) for name, value in changes.items()}
-        run.advance(where(passed[-1], Status.FINISHED, 0), run.new, changes)
+        # Below the tolerance a state would lose its sign, so it waits just under it.
+        held = [
+            where(_HOLDS * (old > 0) * (new > -_ATOL), larger(new, 0.3 * _ATOL), new)
+            if state in run.lasting
+            else new
+            for state, old, new in zip(system.states, run.old, run.new, strict=True)
+        ]
+        run.advance(where(passed[-1], Status.FINISHED, 0), held, changes)
         return run, Kernel(program), [*marks, run.old]
 
     def _follow(self, values: Values, rows: int) -> tuple[list[Values], np.ndarray, np.ndarray]:
         """The states at the three times, and the rows that got there, and that grew or shrank on the way."""
         run, kernel, marks = self._follower
-        found = kernel(run.settings(values, rows, _RTOL, _ATOL, _ATOL), rows).slots
+        values = run.settings(values, rows, _RTOL, _ATOL, _ATOL)
+        found = kernel({**values, _HOLDS: np.ones(rows)}, rows).slots
+        # Holding states that are gone for good can keep the steps short.
+        if len(slow := np.flatnonzero(found[STATUS] == Status.TOO_MANY_STEPS)):
+            again = kernel({**take(values, slow), _HOLDS: np.zeros(len(slow))}, len(slow)).slots
+            for name, column in found.items():
+                column[slow] = again[name]
         stages: list[Values] = [
             {
                 state: np.where(np.abs(found[name]) < _ATOL / _RTOL, 0, found[name])

@@ -70,6 +70,7 @@ class Unending:
         located = find_thresholds(rates, shown=shown)
         self.step = Rosenbrock(program, problem.with_switches(located), dense=False)
         self.shown = located.shown
+        self.lasting = set(rates) - _exhaustible(self.step.problem)
         self.old, self.new = self.step.old[: len(rates)], self.step.new[: len(rates)]
         self._max_step = system.max_step or (system.end / 10 if switched.erratic else _FOREVER * system.end)
 
@@ -93,15 +94,15 @@ class SteadyStates:
         program = Program()
         self._run = run = Unending(system, program, needed)
         last_switch = maximum(system.end, *(where(time < math.inf, time, 0) for time in run.switched.times))
-        self._tops = self._watch(program, set(system.states) - _exhaustible(run.step.problem), last_switch)
+        self._tops = self._watch(program, last_switch)
         self._kernel = Kernel(program)
         rooted = under_roots(list(system.rates.values()))
         self._rooted = np.array([state in rooted for state in system.states], dtype=bool)
         self._initial, self._shown = Formula(list(system.initial.values())), Formula(run.shown)
         self._rest = RestingPoint(run.step.problem)
 
-    def _watch(self, program: Program, lasting: set[Node], earliest: Node) -> list[Node]:
-        run, states = self._run, self._system.states
+    def _watch(self, program: Program, earliest: Node) -> list[Node]:
+        run, states, lasting = self._run, self._system.states, self._run.lasting
         grouped = {state for group in run.groups for state in group}
         tops, anchors = slots("top", len(run.old)), slots("anchor", len(run.old))
         since, seedings = slot("since"), slot("seedings")
