@@ -24,6 +24,9 @@ import uqpipe
 RTOL = 1e-3
 # For a population of 1 and time in days: what the independent solution itself can be out by.
 ATOL = {"days": 2e-3, "left": 1e-8, "last": 1e-14, "midway": 1e-14, "rest": 1e-8}
+# Warnings that are judged with the value that they are about, and remarks on how R0 is defined.
+ON_VALUES, REMARKS = ("failed output", "solver's error in", "may be wrong"), ("depend on t", "not unique")
+AT_START = "R0 is taken at the initial state"
 
 
 @dataclass
@@ -68,19 +71,17 @@ def judge(seed):
             agrees = np.isclose(column, expected[name], RTOL, ATOL.get(name, 0) + leak)
             told = f"{name} ({style}) is {column.tolist()}, not {expected[name]}"
             if column.isna().any():
-                verdict.failed += [f"{told}: {said}"] * (name != "rest" or name not in verdict.unchecked)
+                verdict.failed += [f"{told}: {said}"]
             elif agrees.all():
                 verdict.false += doubted
             elif not doubted and not np.isnan(expected[name]):
                 verdict.wrong.append(told)
+        fair = (*ON_VALUES, *REMARKS, *[AT_START] * (healthy is None))
+        verdict.false += [text for text in said if not any(words in text for words in fair)]
         if model.has_r0 and "R0" not in verdict.unchecked:
-            on_r0 = [text for text in said if "R0" in text and "failed output" not in text]
-            if healthy is None and not any("initial state" in text for text in on_r0):
+            if healthy is None and not any(AT_START in text for text in said):
                 verdict.wrong.append(f"R0 ({style}) is that at the start, with no warning")
             if healthy is not None:
-                verdict.false += [
-                    text for text in on_r0 if "depend on t" not in text and "not unique" not in text
-                ]
                 r0 = found["R0"][0]
                 if abs(r0 - 1) > 0.05 and (r0 > 1) != independent.grows(healthy):
                     verdict.wrong.append(f"R0 ({style}) is {r0}, but a tiny infection says otherwise")
