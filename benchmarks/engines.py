@@ -14,9 +14,9 @@ ATOL_SHARE = 1e-3
 
 
 def uqpipe(problem: Problem, rtol: float):
-    from uqpipe._model.system import Measure
-    from uqpipe._solver.tolerance import Tolerance
-    from uqpipe._solver.trajectories import Trajectories
+    from uqpipe._ode.language.system import Measure
+    from uqpipe._ode.solver.tolerance import Tolerance
+    from uqpipe._ode.solver.trajectories import Trajectories
 
     measures = [Measure("series", state) for state in problem.system.states]
     solver = Trajectories(problem.system, measures)

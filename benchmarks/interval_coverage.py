@@ -16,8 +16,8 @@ from scipy import special
 
 from uqpipe._analysis import METHODS, analyse
 from uqpipe._evaluation.contracts import Output
-from uqpipe._ranges import load_ranges
-from uqpipe._sampling import Design, make_design
+from uqpipe._inputs.designs import Design, make_design
+from uqpipe._inputs.ranges import load_ranges
 
 REQUIRED = 0.9
 SIZES = (256, 4096)

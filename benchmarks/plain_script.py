@@ -45,7 +45,7 @@ def model(v):
 
 def main(samples):
     from uqpipe import load_ranges
-    from uqpipe._model.catalogue import built_in_tables
+    from uqpipe._catalogue import built_in_tables
 
     table = load_ranges(built_in_tables() / "malaria-bednets.csv").to_frame()
     names = list(table["parameter"])

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from scipy.integrate import odeint
 
+from uqpipe._catalogue import built_in_files, built_in_tables
 from uqpipe._expressions.graph import Node, dependants, in_order, symbol
 from uqpipe._expressions.numeric import Formula
-from uqpipe._model.catalogue import built_in_files, built_in_tables
-from uqpipe._model.definition import read_definition
-from uqpipe._model.source import Source
-from uqpipe._model.system import System
-from uqpipe._ranges import load_ranges
-from uqpipe._sampling import make_design
+from uqpipe._inputs.designs import make_design
+from uqpipe._inputs.ranges import load_ranges
+from uqpipe._ode.language.definition import read_definition
+from uqpipe._ode.language.system import System
+from uqpipe._toml import Source
 
 POINTS = 13
 CHECKED_ROWS = 200

@@ -21,7 +21,7 @@ import work_precision
 from engines import ENGINES, PACKAGES
 from timing import HERE, apart, python
 
-from uqpipe._model.catalogue import built_in_files, built_in_tables
+from uqpipe._catalogue import built_in_files, built_in_tables
 
 MODELS = ("malaria-bednets", "malaria-endemic", "sir", "seir-64")
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma"}
@@ -152,7 +152,7 @@ PARTS = {
 
 
 def main():
-    from uqpipe._solver.jit import processor, register_size
+    from uqpipe._ode.solver.jit import processor, register_size
 
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--only", default=",".join(PARTS))

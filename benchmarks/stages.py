@@ -9,15 +9,15 @@ from problems import SEIR_RANGES, seir_text
 from timing import best_seconds
 
 from uqpipe._analysis import analyse
+from uqpipe._commands.setup import prepare
 from uqpipe._evaluation.contracts import Output
-from uqpipe._evaluation.equations import equation_team
 from uqpipe._evaluation.fan_out import fill
 from uqpipe._evaluation.store import Store
-from uqpipe._evaluation.trial_rows import values_of
 from uqpipe._evaluation.workers import Workers
-from uqpipe._ranges import load_ranges
-from uqpipe._sampling import Design, make_design
-from uqpipe._setup import prepare
+from uqpipe._inputs.designs import Design, make_design
+from uqpipe._inputs.ranges import load_ranges
+from uqpipe._ode.evaluator import equation_team
+from uqpipe._ode.language.trial_rows import values_of
 
 
 def solver_stage():

@@ -6,11 +6,11 @@ import numpy as np
 from problems import SEIR_RANGES, seir_text
 from timing import best_seconds
 
-from uqpipe._evaluation.trial_rows import values_of
-from uqpipe._model.definition import read_definition
-from uqpipe._model.source import Source
-from uqpipe._solver.tolerance import Tolerance
-from uqpipe._solver.trajectories import Trajectories
+from uqpipe._ode.language.definition import read_definition
+from uqpipe._ode.language.trial_rows import values_of
+from uqpipe._ode.solver.tolerance import Tolerance
+from uqpipe._ode.solver.trajectories import Trajectories
+from uqpipe._toml import Source
 
 SIR = {"S": "-beta*S*I/1e6", "I": "beta*S*I/1e6 - 0.1*I"}
 POLICY = {"S": "-beta*#*S*I/1e6", "I": "beta*#*S*I/1e6 - 0.1*I"}

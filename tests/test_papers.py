@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import uqpipe
-from uqpipe._model.catalogue import built_in_files, built_in_tables
+from uqpipe._catalogue import built_in_files, built_in_tables
 
 YES, CHANGED, NO = "reproduced", "reproduced with changes", "not reproduced"
 # For each claim in the order of its file: the value as stated, the verdict, and the value with the reading.

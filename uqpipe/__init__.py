@@ -10,13 +10,13 @@ from uqpipe._errors import InputError, RunError, UqpipeWarning
 from uqpipe._version import __version__
 
 if TYPE_CHECKING:
-    from uqpipe._pipeline.external import analyze, sample
-    from uqpipe._pipeline.result import Result, load_result
-    from uqpipe._pipeline.running import run
-    from uqpipe._ranges import load_ranges
-    from uqpipe._setup import load_model
-    from uqpipe._studies.functions import equilibria, reproduce, scenarios, simulate, sweep
-    from uqpipe._studies.study import Study
+    from uqpipe._commands.model import load_model
+    from uqpipe._commands.pipeline.external import analyze, sample
+    from uqpipe._commands.pipeline.result import Result, load_result
+    from uqpipe._commands.pipeline.running import run
+    from uqpipe._commands.studies.functions import equilibria, reproduce, scenarios, simulate, sweep
+    from uqpipe._commands.studies.study import Study
+    from uqpipe._inputs.ranges import load_ranges
 
 __all__ = [
     "InputError",
@@ -39,19 +39,19 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Result": "_pipeline.result",
-    "Study": "_studies.study",
-    "analyze": "_pipeline.external",
-    "equilibria": "_studies.functions",
-    "load_model": "_setup",
-    "load_ranges": "_ranges",
-    "load_result": "_pipeline.result",
-    "reproduce": "_studies.functions",
-    "run": "_pipeline.running",
-    "sample": "_pipeline.external",
-    "scenarios": "_studies.functions",
-    "simulate": "_studies.functions",
-    "sweep": "_studies.functions",
+    "Result": "_commands.pipeline.result",
+    "Study": "_commands.studies.study",
+    "analyze": "_commands.pipeline.external",
+    "equilibria": "_commands.studies.functions",
+    "load_model": "_commands.model",
+    "load_ranges": "_inputs.ranges",
+    "load_result": "_commands.pipeline.result",
+    "reproduce": "_commands.studies.functions",
+    "run": "_commands.pipeline.running",
+    "sample": "_commands.pipeline.external",
+    "scenarios": "_commands.studies.functions",
+    "simulate": "_commands.studies.functions",
+    "sweep": "_commands.studies.functions",
 }
 
 

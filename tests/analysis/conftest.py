@@ -5,8 +5,8 @@ import pytest
 
 from uqpipe._analysis import METHODS, analyse
 from uqpipe._evaluation.contracts import Output
-from uqpipe._ranges import load_ranges
-from uqpipe._sampling import data_design, make_design
+from uqpipe._inputs.designs import data_design, make_design
+from uqpipe._inputs.ranges import load_ranges
 
 
 @dataclass

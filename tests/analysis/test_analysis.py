@@ -8,8 +8,8 @@ import pytest
 from uqpipe._analysis import METHODS, analyse, local_indices
 from uqpipe._errors import InputError
 from uqpipe._evaluation.contracts import Batch, Output
-from uqpipe._ranges import load_ranges
-from uqpipe._sampling import make_design
+from uqpipe._inputs.designs import make_design
+from uqpipe._inputs.ranges import load_ranges
 
 pytestmark = pytest.mark.filterwarnings("error")
 GLOBAL = [name for name, method in METHODS.items() if method.design]

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from uqpipe._analysis import analyse
 from uqpipe._evaluation.contracts import Output
-from uqpipe._ranges import load_ranges
-from uqpipe._sampling import make_design
+from uqpipe._inputs.designs import make_design
+from uqpipe._inputs.ranges import load_ranges
 
 pytestmark = pytest.mark.filterwarnings("error")
 SKEWED = "lognormal(meanlog=0, sdlog=0.7)"

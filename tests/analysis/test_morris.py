@@ -9,8 +9,8 @@ from SALib.sample import morris as sampler
 
 from uqpipe._analysis import analyse
 from uqpipe._evaluation.contracts import Output
-from uqpipe._ranges import Parameter, load_ranges
-from uqpipe._sampling import make_design
+from uqpipe._inputs.designs import make_design
+from uqpipe._inputs.ranges import Parameter, load_ranges
 
 pytestmark = pytest.mark.filterwarnings("error")
 X = Parameter("x", 0.5, 0, 1, "uniform")

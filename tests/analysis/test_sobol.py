@@ -8,8 +8,8 @@ from SALib.analyze import sobol as salib
 
 from uqpipe._analysis import analyse
 from uqpipe._evaluation.contracts import Output
-from uqpipe._ranges import load_ranges
-from uqpipe._sampling import make_design
+from uqpipe._inputs.designs import make_design
+from uqpipe._inputs.ranges import load_ranges
 
 pytestmark = pytest.mark.filterwarnings("error")
 CUBE = load_ranges(dict.fromkeys("abc", (0, 1))).parameters

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from uqpipe._batch.workflow import read_workflow
-from uqpipe._model.catalogue import built_in_files
+from uqpipe._catalogue import built_in_files
 
 ROOT = Path(__file__).resolve().parents[2]
 STALE = "results/reference/ is out of date; `uqpipe batch workflows/table4.toml --force` renews"

@@ -3,7 +3,7 @@ import re
 import pytest
 
 import uqpipe
-from uqpipe._model.catalogue import built_in_tables
+from uqpipe._catalogue import built_in_tables
 
 SIR = {"S": "L - b*S*I - mu*S", "I": "b*S*I - (g + mu)*I"}
 R0 = '[r0]\ninfected = ["I"]\nnew_infections = { I = "b*S*I" }\n'

@@ -10,7 +10,7 @@ from uqpipe._evaluation.contracts import Batch, Output
 from uqpipe._evaluation.store import Store
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
-from uqpipe._sampling import data_design
+from uqpipe._inputs.designs import data_design
 
 
 class Clocked:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from uqpipe._evaluation.chunks import Chunk, Failure, encode
 from uqpipe._evaluation.contracts import Batch, Output
 from uqpipe._evaluation.store import Store
-from uqpipe._sampling import data_design
+from uqpipe._inputs.designs import data_design
 
 ROWS = 20
 X = np.arange(ROWS, dtype=float)

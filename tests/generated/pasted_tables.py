@@ -11,7 +11,7 @@ from collections import Counter
 from pathlib import Path
 
 from uqpipe import InputError
-from uqpipe._ranges import read_ranges
+from uqpipe._inputs.ranges import read_ranges
 
 NAMES = {"β": "beta", "γh": "gamma_h", "μv": "mu_v", "Λ": "Lambda", "k": "k", "a": "a", "N": "N", "p1": "p1"}
 NAMES |= {"σ_E": "sigma_E", "b": "b", "θ": "theta", "Kv": "Kv"}

@@ -15,8 +15,8 @@ from uqpipe._analysis.estimate import DUMMY, Findings
 from uqpipe._analysis.jackknife import jackknife
 from uqpipe._analysis.responses import Responses
 from uqpipe._analysis.shares import curve_estimates, share_cautions
-from uqpipe._sampling.efast import FourierDesign
-from uqpipe._sampling.first_edition import UnpairedCurves
+from uqpipe._inputs.designs.efast import FourierDesign
+from uqpipe._inputs.designs.first_edition import UnpairedCurves
 
 _LEAST_PAIRS = 32
 

@@ -14,7 +14,7 @@ from uqpipe._analysis.estimate import DUMMY, NO_INTERVAL, Findings
 from uqpipe._analysis.jackknife import jackknife
 from uqpipe._analysis.responses import Responses
 from uqpipe._analysis.shares import curve_estimates, share_cautions
-from uqpipe._sampling.first_edition import HARMONICS, UnpairedCurves
+from uqpipe._inputs.designs.first_edition import HARMONICS, UnpairedCurves
 
 _MOST_HARMONICS = 128
 _LEAST_CURVES = 3

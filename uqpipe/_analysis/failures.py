@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._analysis.cautions import listed
-from uqpipe._sampling import Design
+from uqpipe._inputs.designs import Design
 
 _WINDOW_ROWS = 2**16
 _MOST_REGIONS = 3

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from uqpipe._sampling import Design
+from uqpipe._inputs.designs import Design
 
 _Result = TypeVar("_Result")
 

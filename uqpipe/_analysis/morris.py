@@ -14,8 +14,8 @@ from uqpipe._analysis.estimate import (
     out_of_reach,
 )
 from uqpipe._analysis.responses import Responses
-from uqpipe._sampling.first_edition import LEVELS, GridDesign
-from uqpipe._sampling.morris import LEAST_TRAJECTORIES, MorrisDesign, count_of_values
+from uqpipe._inputs.designs.first_edition import LEVELS, GridDesign
+from uqpipe._inputs.designs.morris import LEAST_TRAJECTORIES, MorrisDesign, count_of_values
 
 # A mean size below this share of the largest is round-off.
 _NEGLIGIBLE = 1e-9

@@ -7,7 +7,7 @@ import numpy as np
 from uqpipe._analysis.estimate import Findings
 from uqpipe._analysis.given_data import compare_distributions
 from uqpipe._analysis.responses import Responses
-from uqpipe._sampling.design import unit_problem
+from uqpipe._inputs.designs.design import unit_problem
 
 
 def pawn(responses: Responses) -> Findings:

@@ -13,7 +13,7 @@ import pandas as pd
 from uqpipe._analysis.cautions import listed
 from uqpipe._analysis.inputs import Inputs
 from uqpipe._evaluation.contracts import Output
-from uqpipe._sampling import Design, data_design
+from uqpipe._inputs.designs import Design, data_design
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from uqpipe._analysis.inputs import Inputs
 from uqpipe._analysis.tails import Tails, judge_tails
 from uqpipe._analysis.tolerance import why_constant
 from uqpipe._evaluation.contracts import Evaluations, Output
-from uqpipe._sampling.efast import SearchCurves
+from uqpipe._inputs.designs.efast import SearchCurves
 
 TOLERATED_FAILURES = 0.05
 _SLAB_VALUES = 2**20

@@ -9,7 +9,7 @@ from uqpipe._analysis.estimate import FEW_SAMPLES, NO_EFFECT, OUT_OF_REACH, Esti
 from uqpipe._analysis.responses import Responses
 from uqpipe._analysis.shares import judged, share_cautions
 from uqpipe._analysis.sobol_sums import Sums, accumulate
-from uqpipe._sampling.sobol import SobolDesign
+from uqpipe._inputs.designs.sobol import SobolDesign
 
 _LEAST_BLOCKS = 8
 # The bootstrap resamples this many runs of consecutive blocks. A run of a Sobol sequence is itself evenly

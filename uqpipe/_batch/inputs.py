@@ -7,12 +7,12 @@ from typing import Any
 
 from uqpipe import _limits
 from uqpipe._batch.workflow import Job, beside
+from uqpipe._catalogue import built_in_files, built_in_tables
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._files import checksum
-from uqpipe._model.catalogue import built_in_files, built_in_tables
-from uqpipe._model.source import Source
 from uqpipe._results.record import digest
 from uqpipe._text import read_text
+from uqpipe._toml import Source
 from uqpipe._version import __version__
 
 DEPENDS = "a file in depends"
@@ -88,7 +88,7 @@ def _model_file(spec: str | Path, path: Path, tables: Path) -> _Model:
 
 def _function(spec: str) -> _Model:
     # Only running the file shows which modules and data the function reaches.
-    from uqpipe._setup.finding import find_model
+    from uqpipe._commands.finding import find_model
 
     found = find_model(spec)
     return _Model(found, found.content.fingerprint)  # type: ignore[union-attr]

@@ -8,8 +8,8 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from uqpipe._batch.schema import Problems, Settings
-from uqpipe._model.source import Place
 from uqpipe._results.record import digest
+from uqpipe._toml import Place
 
 _MOST_COMBINATIONS = 1000
 _LONGEST_LABEL = 40

@@ -6,8 +6,8 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationError
 
 from uqpipe._errors import did_you_mean
-from uqpipe._model.schema import Keys
-from uqpipe._model.source import Place, Source
+from uqpipe._ode.language.schema import Keys
+from uqpipe._toml import Place, Source
 
 
 def _as_whole(value: Any) -> Any:

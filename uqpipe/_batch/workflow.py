@@ -14,9 +14,9 @@ from uqpipe._batch.commands import COMMANDS
 from uqpipe._batch.matrix import combinations, merged
 from uqpipe._batch.schema import Assertion, Heading, JobEntry, Problems, Settings
 from uqpipe._errors import InputError, did_you_mean
-from uqpipe._model.source import Source
 from uqpipe._tables.finding import encoding_warnings
 from uqpipe._text import read_text
+from uqpipe._toml import Source
 
 _NAME = re.compile(r"(?!(?:con|prn|aux|nul|com\d|lpt\d)$)\w[\w-]{0,59}", re.IGNORECASE)
 _MOST_PROBLEMS = 20
@@ -123,7 +123,7 @@ def _settled(
     inherited = set(keys) - (naming if naming & own.keys() else set())
     shared = {key: value for key, value in defaults.given.items() if key in inherited}
     if command != "simulate" and "columns" in shared:
-        from uqpipe._ranges.choices import is_choice
+        from uqpipe._inputs.ranges.choices import is_choice
 
         # Of these, the expressions are for simulate alone.
         shared["columns"] = [entry for entry in shared["columns"] if is_choice(entry)]

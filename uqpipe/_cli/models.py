@@ -10,8 +10,8 @@ from uqpipe._cli import flags
 
 def models() -> None:
     """List the built-in models."""
+    from uqpipe._catalogue import built_in_titles
     from uqpipe._cli.terminal import show_table
-    from uqpipe._model.catalogue import built_in_titles
 
     show_table("", ["model", "title"], built_in_titles().items(), left=(0, 1))
 
@@ -22,7 +22,7 @@ def new(
 ) -> None:
     """Write a commented model and table that run as they are."""
     from uqpipe._cli.terminal import say, shell_word
-    from uqpipe._model.starter import write_starter
+    from uqpipe._ode.language.starter import write_starter
 
     model, table = write_starter(out / name)
     say(f"Wrote {model} and {table}. Edit them, or try them as they are:")
@@ -40,9 +40,9 @@ def check(
 ) -> None:
     """Show what was understood: the table, the equations, R0 and any warnings."""
     from uqpipe._cli.understood import show_understood
-    from uqpipe._pipeline.running import paper_setup
-    from uqpipe._setup import prepare
-    from uqpipe._setup.inspection import inspect_setup
+    from uqpipe._commands.inspection import inspect_setup
+    from uqpipe._commands.pipeline.running import paper_setup
+    from uqpipe._commands.setup import prepare
 
     setup = prepare(model, ranges, values=flags.assignments(values), spread_by=spread, columns=columns)
     paper_setup(setup)

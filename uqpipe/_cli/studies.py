@@ -8,7 +8,7 @@ import typer
 from uqpipe._cli import flags
 
 if TYPE_CHECKING:
-    from uqpipe._studies import StudyPlan
+    from uqpipe._commands.studies import StudyPlan
 
 _AXIS = "NAME, NAME=LOW:HIGH, or NAME=NAME to move several together."
 _NoFigures = Annotated[bool, typer.Option("--no-report", help="Write no figures.")]
@@ -48,11 +48,11 @@ def simulate(
 
     The exit status is 1 if the solution stops early.
     """
-    from uqpipe._ranges.choices import split_columns
-    from uqpipe._setup import prepare
-    from uqpipe._setup.finding import find_model
-    from uqpipe._setup.simulation import with_curves
-    from uqpipe._studies import plan_simulate
+    from uqpipe._commands.finding import find_model
+    from uqpipe._commands.setup import prepare
+    from uqpipe._commands.simulation import with_curves
+    from uqpipe._commands.studies import plan_simulate
+    from uqpipe._inputs.ranges.choices import split_columns
 
     curves, chosen = split_columns(columns or None)
     plan = plan_simulate(
@@ -84,7 +84,7 @@ def reproduce(
 
     The exit status is 0 whatever the verdicts.
     """
-    from uqpipe._studies import plan_reproduce
+    from uqpipe._commands.studies import plan_reproduce
 
     _carry_out(plan_reproduce(models, ranges=ranges, columns=columns), out, force, no_report)
 
@@ -118,8 +118,8 @@ def scenarios(
     no_report: _NoFigures = False,
 ) -> None:
     """Compare a model's scenarios on the same samples."""
-    from uqpipe._setup import prepare
-    from uqpipe._studies import plan_scenarios
+    from uqpipe._commands.setup import prepare
+    from uqpipe._commands.studies import plan_scenarios
 
     plan = plan_scenarios(
         prepare(model, ranges, values=flags.assignments(values), spread_by=spread, columns=columns),
@@ -159,8 +159,8 @@ def sweep(
     no_report: _NoFigures = False,
 ) -> None:
     """Move one parameter or two, and find where R0 crosses 1."""
-    from uqpipe._setup import prepare
-    from uqpipe._studies import plan_sweep
+    from uqpipe._commands.setup import prepare
+    from uqpipe._commands.studies import plan_sweep
 
     plan = plan_sweep(
         prepare(model, ranges, values=flags.assignments(values), spread_by=spread, columns=columns),
@@ -186,8 +186,8 @@ def equilibria(
     no_report: _NoFigures = False,
 ) -> None:
     """Find equilibria, their stability and bifurcations."""
-    from uqpipe._setup import prepare
-    from uqpipe._studies import plan_equilibria
+    from uqpipe._commands.setup import prepare
+    from uqpipe._commands.studies import plan_equilibria
 
     plan = plan_equilibria(
         prepare(model, ranges, values=flags.assignments(values), columns=columns), along=along
@@ -206,9 +206,9 @@ def _carry_out(
     from uqpipe._cli.findings import show_findings
     from uqpipe._cli.terminal import progress
     from uqpipe._cli.trajectory import show_trajectory
+    from uqpipe._commands.studies import study_into
     from uqpipe._evaluation.workers import Workers
     from uqpipe._results.folder import Destination
-    from uqpipe._studies import study_into
 
     with progress() as shown:
         study = study_into(

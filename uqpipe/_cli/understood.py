@@ -1,9 +1,9 @@
 """What `check` prints."""
 
 from uqpipe._cli.terminal import caution, number, say, show_table
-from uqpipe._evaluation.threshold import Rule
-from uqpipe._setup import Setup
-from uqpipe._setup.inspection import DiseaseFreeState, Inspection
+from uqpipe._commands.inspection import DiseaseFreeState, Inspection
+from uqpipe._commands.setup import Setup
+from uqpipe._ode.r0.threshold import Rule
 
 
 def show_understood(setup: Setup, inspection: Inspection, *, kernel: bool) -> None:

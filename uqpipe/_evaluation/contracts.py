@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 import numpy as np
 
 if TYPE_CHECKING:
-    from uqpipe._sampling import Design
+    from uqpipe._inputs.designs import Design
 
 # Among the sources of some values, this stands for a program or a file of which no checksum is known.
 UNSEEN = "unseen"

@@ -12,7 +12,7 @@ from uqpipe._evaluation.spot_check import SpotCheck, differing
 from uqpipe._evaluation.store import Store
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
-from uqpipe._sampling import data_design
+from uqpipe._inputs.designs import data_design
 
 # Told the stage, the rows that are done and the rows in all.
 Progress = Callable[[str, int, int], None]

@@ -12,7 +12,7 @@ import numpy as np
 from uqpipe._evaluation.chunks import FILE_NAME, Chunk, Failure, chunk_files, encode, open_chunk, write_chunk
 from uqpipe._evaluation.contracts import Output
 from uqpipe._files import is_partial
-from uqpipe._sampling import Design
+from uqpipe._inputs.designs import Design
 
 # Up to this many numbers stay in memory too, which spares an ordinary run reading them back.
 _HELD = 40_000_000

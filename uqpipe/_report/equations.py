@@ -6,12 +6,12 @@ from itertools import islice
 
 import numpy as np
 
-from uqpipe._model.definition import read_definition
-from uqpipe._model.source import Source
+from uqpipe._ode.language.definition import read_definition
 from uqpipe._report.prose import Prose, named, prose
 from uqpipe._report.symbols import Notation
 from uqpipe._report.typeset import Piece, Typesetter
 from uqpipe._report.view import RunView
+from uqpipe._toml import Source
 
 _MOST_EQUATIONS = 150
 _LINE_WIDTH = 70
@@ -71,7 +71,7 @@ def _groups(run: RunView, source: Source) -> Iterator[Group]:
     yield group("Definitions", file.define)
     yield group("Initial state", {name: file.initial[name] for name in file.equations}, "at_start")
     if file.r0:
-        from uqpipe._evaluation.r0_formula import shown_formula
+        from uqpipe._ode.r0.shown import shown_formula
 
         remark = prose("Infected: ", named(file.r0.infected, 40), ".")
         if formula := shown_formula(definition, _baseline_and_ends(run)):

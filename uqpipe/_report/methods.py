@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from uqpipe._inputs.designs.first_edition import LEVELS
 from uqpipe._report import references as by
 from uqpipe._report.numbers import brief
 from uqpipe._report.prose import Name, listed
 from uqpipe._report.references import Article
 from uqpipe._report.view import RunView
-from uqpipe._sampling.first_edition import LEVELS
 
 # A list of articles is a citation.
 Part = str | Name | list[Article]

@@ -9,12 +9,12 @@ import pandas as pd
 
 from uqpipe._analysis.estimate import DUMMY
 from uqpipe._errors import InputError, did_you_mean
-from uqpipe._model.schema import read_file
-from uqpipe._model.source import Source
+from uqpipe._ode.language.schema import read_file
 from uqpipe._report.kinds import FAMILIES, RANKED_BY, Family, Kind
 from uqpipe._report.symbols import Notation
 from uqpipe._results.record import OutputRecord
 from uqpipe._results.run_data import RunData
+from uqpipe._toml import Source
 
 _WIDEST_BLOCK = 8
 _MOST_PANELS = 3

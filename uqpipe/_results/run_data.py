@@ -7,7 +7,7 @@ import pandas as pd
 
 from uqpipe._errors import InputError
 from uqpipe._files import write_atomically
-from uqpipe._ranges import Ranges, read_saved_ranges
+from uqpipe._inputs.ranges import Ranges, read_saved_ranges
 from uqpipe._results.csv_files import read_csv, write_csv
 from uqpipe._results.integrity import altered
 from uqpipe._results.record import Record, read_record

@@ -1,0 +1,99 @@
+"""The settings that decide a run's numbers."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from uqpipe import _limits
+from uqpipe._analysis import METHODS
+from uqpipe._errors import InputError, did_you_mean
+from uqpipe._inputs.designs import EDITION, Design, make_design
+from uqpipe._inputs.ranges import Ranges
+
+DEFAULT_METHODS = ("local", "prcc", "sobol")
+DEFAULT_SAMPLES = 4096
+DEFAULT_MAX_SAMPLES = 2**18
+
+
+@dataclass(frozen=True)
+class Options:
+    """With `precision`, designs are doubled up to `max_samples`. Make one with `checked_options`."""
+
+    methods: tuple[str, ...]
+    samples: int
+    seed: int
+    second_order: bool
+    allow_failures: bool
+    precision: float | None
+    max_samples: int
+    edition: int = EDITION
+
+    def designs(self, ranges: Ranges) -> dict[str, Design]:
+        kinds = [kind for name in self.methods if (kind := METHODS[name].design)]
+        if kinds and not {"lhs", "sobol"} & set(kinds):
+            kinds.insert(0, "lhs")  # the uncertainty summary needs a plain sample
+        return {
+            kind: make_design(
+                kind,
+                ranges.varied,
+                samples=self.samples,
+                seed=self.seed,
+                second_order=self.second_order,
+                edition=self.edition,
+            )
+            for kind in dict.fromkeys(kinds)
+        }
+
+
+def checked_options(
+    methods: str | Iterable[str],
+    *,
+    samples: Any = DEFAULT_SAMPLES,
+    seed: Any = 0,
+    second_order: bool = False,
+    allow_failures: bool = False,
+    precision: float | None = None,
+    max_samples: Any = DEFAULT_MAX_SAMPLES,
+) -> Options:
+    names = tuple(dict.fromkeys(name.lower() for name in names_in(methods) or ()))
+    for name in names or [""]:
+        if name not in METHODS:
+            raise InputError(
+                f'There is no method "{name}".{did_you_mean(name, METHODS)} Use {", ".join(METHODS)}.'
+            )
+    if precision is not None and not 0 < precision < 1:
+        raise InputError(f"The precision is {precision}. Give the half-width of an interval, such as 0.01.")
+    if precision is not None and not {"prcc", "sobol"} & set(names):
+        raise InputError("A precision applies to prcc and sobol. Add one of them to the methods.")
+    if second_order and "sobol" not in names:
+        raise InputError("Second-order indices are Sobol indices. Add sobol to the methods.")
+    return Options(
+        names,
+        whole_number("samples", samples, 1, _limits.SAMPLES),
+        whole_number("seed", seed, 0, 2**63 - 1),
+        bool(second_order),
+        bool(allow_failures),
+        None if precision is None else float(precision),
+        whole_number("max_samples", max_samples, 1, _limits.SAMPLES),
+    )
+
+
+def names_in(names: str | Iterable[str] | None) -> Sequence[str] | None:
+    """A list of names, which may be given as one text with commas."""
+    if names is None:
+        return None
+    return (
+        [name.strip() for name in names.split(",") if name.strip()] if isinstance(names, str) else list(names)
+    )
+
+
+def whole_number(name: str, value: Any, least: int, most: int) -> int:
+    """Text such as 1e4 counts."""
+    try:
+        number = int(value) if isinstance(value, str) and value.isdecimal() else value
+        number = float(number) if isinstance(number, str) else number
+        if not isinstance(value, bool) and least <= number <= most and number == int(number):
+            return int(number)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} is {str(value)[:40]}. Give a whole number from {least} to {most:,}.")

@@ -1,0 +1,109 @@
+"""Computes the quantities of claims, each part once for each setting."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from uqpipe._analysis import local_indices
+from uqpipe._commands.published.claims import Quantity, Term
+from uqpipe._evaluation.contracts import Batch, Output
+from uqpipe._evaluation.team import Team
+from uqpipe._expressions.numeric import Formula
+from uqpipe._ode.equilibria import Equilibrium, find_equilibria, threshold_bifurcation
+from uqpipe._ode.evaluator import equation_team
+from uqpipe._ode.language.definition import Definition
+
+Setting = tuple[tuple[str, float], ...]
+
+# A difference or an elasticity smaller than this share is the solver's error, and has no sign.
+_LEAST_CHANGE = 1e-9
+_LEAST_SOLVED_ELASTICITY = 1e-7
+_CLOSED_FORM = 1e-13
+
+
+@dataclass(frozen=True)
+class Computed:
+    """NaN comes with the reason as its `remark`. `ends` are the two values that a difference is between."""
+
+    value: float
+    remark: str = ""
+    ends: tuple[float, float] | None = None
+
+
+class Calculator:
+    def __init__(self, definition: Definition, baseline: Mapping[str, float]) -> None:
+        self._definition, self._baseline = definition, baseline
+        self._term, self._equilibria = cache(self._new_term), cache(self._search)
+
+    def __call__(self, quantity: Quantity) -> Computed:
+        after = self._at(quantity, quantity.changes)
+        if not quantity.versus:
+            return after
+        before = self._at(quantity, {**quantity.changes, **quantity.versus})
+        is_same = math.isclose(after.value, before.value, rel_tol=_LEAST_CHANGE)
+        change = 0.0 if is_same else after.value - before.value
+        return Computed(change, after.remark or before.remark, (before.value, after.value))
+
+    def _at(self, quantity: Quantity, changes: Mapping[str, float]) -> Computed:
+        setting = tuple({**self._baseline, **changes}.items())
+        terms = {node: self._term(term, setting) for node, term in quantity.terms.items()}
+        for term in terms.values():
+            if math.isnan(term.value):  # a test such as R0 < 1 would turn it into a plain 0
+                return term
+        value = Formula([quantity.expression])(
+            {node: np.float64(term.value) for node, term in terms.items()}
+        )[0]
+        if not math.isfinite(value):
+            return Computed(math.nan, "the value is not a finite number")
+        return Computed(float(value), "; ".join(dict.fromkeys(t.remark for t in terms.values() if t.remark)))
+
+    def _new_term(self, term: Term, setting: Setting) -> Computed:
+        values = dict(setting)
+        if term.kind == "bifurcation_coefficient":
+            found = threshold_bifurcation(self._definition, values)
+            if not found.direction:
+                return Computed(math.nan, found.note)
+            return Computed(found.a, f"{found.direction}, with {found.parameter} moved to {found.value:.6g}")
+        if not term.output:
+            return self._count(setting, only_stable=term.kind == "stable_endemic_states")
+        point = {name: np.array([value]) for name, value in setting}
+        held = _Held(equation_team(self._definition, [term.output], point), values)
+        if term.kind == "value":
+            batch = held(point, precise=True)
+            return Computed(batch.values[term.output].item(), batch.reasons.get(term.output, {}).get(0, ""))
+        index = local_indices(held, {term.parameter: values[term.parameter]}).indices.iloc[0]
+        is_noise = held.outputs[0].rtol > _CLOSED_FORM and abs(index["value"]) < _LEAST_SOLVED_ELASTICITY
+        return Computed(0.0 if is_noise else float(index["value"]), index["note"])
+
+    def _count(self, setting: Setting, *, only_stable: bool) -> Computed:
+        endemic = [each for each in self._equilibria(setting) if each.kind == "endemic"]
+        if any(each.in_continuum for each in endemic):
+            return Computed(math.nan, "the endemic equilibria form a continuum")
+        if only_stable and any(each.stability not in ("stable", "unstable") for each in endemic):
+            return Computed(math.nan, "the eigenvalues do not decide the stability of an endemic equilibrium")
+        count = sum(each.stability == "stable" or not only_stable for each in endemic)
+        return Computed(count, "by a numerical search, which is not a proof")
+
+    def _search(self, setting: Setting) -> tuple[Equilibrium, ...]:
+        return find_equilibria(self._definition, dict(setting)).equilibria
+
+
+@dataclass(frozen=True)
+class _Held:
+    """An evaluator whose parameters stay at `values` unless they are given."""
+
+    team: Team
+    values: Mapping[str, float]
+    threaded = True
+
+    @property
+    def outputs(self) -> tuple[Output, ...]:
+        return self.team.outputs
+
+    def __call__(self, inputs: Mapping[str, np.ndarray], *, precise: bool = False) -> Batch:
+        rows = len(next(iter(inputs.values()), [0]))
+        held = {name: np.full(rows, value) for name, value in self.values.items()}
+        return self.team(held | dict(inputs), precise=precise)

@@ -1,0 +1,194 @@
+"""A model's curves at the baseline: what is asked for, the table, and its warnings."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from uqpipe._commands.finding import Found
+from uqpipe._commands.setup import Setup, as_number
+from uqpipe._errors import InputError
+from uqpipe._expressions.graph import Node, symbols_in
+from uqpipe._ode.diagnosis import diagnose
+from uqpipe._ode.evaluator import equation_team
+from uqpipe._ode.language.columns import CLOCK, read_columns
+from uqpipe._ode.language.definition import Definition
+from uqpipe._ode.language.scope import R0
+from uqpipe._ode.language.trial_rows import values_of
+from uqpipe._ode.solver.curves import Curves, Solved
+from uqpipe._ode.solver.tolerance import Tolerance
+
+Times: TypeAlias = "float | str | Iterable[float | str]"
+
+MOST_TIMES = 100_001
+_LEAST_RTOL = 1e-13
+_MOST_NAMED = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """If the solution stops early, the table's later rows are empty and it is not `whole`."""
+
+    table: pd.DataFrame
+    warnings: tuple[str, ...]
+    whole: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Make one with `checked_simulation`. `times` are in the order asked for, and may repeat."""
+
+    setup: Setup
+    definition: Definition
+    times: np.ndarray
+    columns: Mapping[str, Node]
+    tolerance: Tolerance
+
+    def run(self) -> Simulated:
+        times, order = np.unique(self.times, return_inverse=True)
+        curves = self._curves(times)
+        solved = curves.solve(self.tolerance)
+        baseline = {name: np.array([x]) for name, x in self.setup.ranges.baseline.items()}
+        warnings = [
+            *self._stop(solved, times),
+            *self._undefined(solved, times),
+            *self._errors(curves, solved, times),
+            *diagnose(self.definition, baseline),
+        ]
+        table = self._table(solved, times).iloc[order].reset_index(drop=True)
+        return Simulated(table, tuple(warnings), not solved.reason)
+
+    def finely(self, points: int) -> pd.DataFrame:
+        """The same curves at even times, for a figure: the table's own may step over a peak."""
+        times = _even(self.times.max(), points)
+        return self._table(self._curves(times).solve(self.tolerance), times)
+
+    def _curves(self, times: np.ndarray) -> Curves:
+        inputs = {name: np.array([value]) for name, value in self.setup.ranges.baseline.items()}
+        values, expressions = values_of(inputs)[0], list(self.columns.values())
+        if R0 in symbols_in(expressions):
+            batch = equation_team(self.definition, ["R0"])(inputs)
+            values[R0] = batch.values["R0"][:, 0]
+            if reasons := batch.reasons.get("R0"):
+                raise InputError(f"A column uses R0, which is undefined at the baseline: {reasons[0]}.")
+        return Curves(self.definition.system, expressions, values, times)
+
+    def _table(self, solved: Solved, times: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame({CLOCK: times} | {name: solved.values[x] for name, x in self.columns.items()})
+
+    def _stop(self, solved: Solved, times: np.ndarray) -> Iterator[str]:
+        if solved.reason:
+            yield (
+                f"The solution stops early: {solved.reason}. "
+                f"The cells from t = {times[solved.reached]:.6g} on are empty."
+            )
+
+    def _undefined(self, solved: Solved, times: np.ndarray) -> Iterator[str]:
+        for name, node in self.columns.items():
+            if len(gaps := np.flatnonzero(np.isnan(solved.values[node][: solved.reached]))):
+                yield (
+                    f"The column {name} is not a finite number at {len(gaps):,} of the times, first at "
+                    f"t = {times[gaps[0]]:.6g}, as with 0/0 or the log of 0. Those cells are empty."
+                )
+
+    def _errors(self, curves: Curves, solved: Solved, times: np.ndarray) -> Iterator[str]:
+        """Where a solve at tighter tolerances gives other curves."""
+        if not solved.reached:
+            return
+        check = curves.check(solved, self.tolerance)
+        if check.reference.reached < solved.reached:
+            yield (
+                f"The values from t = {times[check.reference.reached]:.6g} on may be wrong: "
+                f"at tighter tolerances {check.reference.reason}."
+            )
+        if names := [name for name, node in self.columns.items() if node in check.errors]:
+            rtol, atol = max(check.cure.rtol, _LEAST_RTOL), check.cure.atol
+            lower = [f"rtol to {rtol:g}"] * (rtol < self.tolerance.rtol)
+            lower += [f"atol to {atol:g}"] if atol else []
+            cure = f"Lower {' and '.join(lower)}. " * bool(lower)
+            yield (
+                f"The solver's error shows in {_listed(names)}: tighter tolerances move a curve by up to "
+                f"{100 * max(check.errors.values()):.3g}% of its height, from t = {check.first:.6g} on. "
+                f"{cure}If no tolerance helps, the solution is chaotic, and holds only before that time."
+            )
+
+
+def with_curves(found: Found) -> Found:
+    """Refuse any other model. Done before a table is joined to it, this spares a request for one."""
+    if not isinstance(found.content, Definition):
+        raise InputError(f"simulate needs a model file with [equations]; {found.name} is a Python function.")
+    if not found.content.file.equations:
+        raise InputError(f"{found.content.source.origin} has no [equations], and so no curves to simulate.")
+    return found
+
+
+def checked_simulation(
+    setup: Setup,
+    *,
+    times: "Times | None" = None,
+    end: float | str | None = None,
+    points: int | None = None,
+    columns: str | Iterable[str] | None = None,
+    rtol: float | str | None = None,
+    atol: float | str | None = None,
+) -> Simulation:
+    """What is not given comes from the model's [time]."""
+    definition = with_curves(setup.found).content
+    assert isinstance(definition, Definition)
+    origin, own = definition.source.origin, definition.file.time
+    if times is not None and (end, points) != (None, None):
+        raise InputError("times is given as well as end or points, which make an even grid. Keep one.")
+    if times is None and end is None and not own:
+        raise InputError(
+            f"{origin} has no [time], so say how long to simulate: give --end, or times in Python, "
+            "or add [time] with end = 365, say."
+        )
+    if times is None:
+        last = definition.system.end if end is None else as_number("end", end)
+        if last <= 0:
+            raise InputError(f"end is {end}. Give a time above 0.")
+        grid = _even(last, points or definition.system.points)
+    else:
+        grid = _times(times)
+    tolerance = Tolerance(own.rtol, own.atol) if own else Tolerance()
+    if rtol is not None:
+        tolerance = replace(tolerance, rtol=as_number("rtol", rtol))
+        if not _LEAST_RTOL <= tolerance.rtol <= 1e-2:
+            raise InputError(f"rtol is {rtol}. Give a value from 1e-13 to 1e-2.")
+    if atol is not None:
+        tolerance = replace(tolerance, atol=(least := as_number("atol", atol)))
+        if least <= 0:
+            raise InputError(f"atol is {atol}. Give a value above 0.")
+    return Simulation(setup, definition, grid, read_columns(definition, columns), tolerance)
+
+
+def _even(end: float, points: int) -> np.ndarray:
+    """The times of a series, to the last bit."""
+    shares = np.arange(points - 1)
+    inner = shares * end / (points - 1) if end < 1e300 else shares / (points - 1) * end
+    return np.unique([*inner, end])
+
+
+def _times(asked: Any) -> np.ndarray:
+    if isinstance(asked, str):
+        asked = [part for part in asked.split(",") if part.strip()]
+    elif not isinstance(asked, Iterable) or getattr(asked, "ndim", 1) == 0:
+        asked = [asked]
+    cells = list(islice(asked, MOST_TIMES + 1))
+    if not 0 < len(cells) <= MOST_TIMES:
+        raise InputError(f"times is {'too long' if cells else 'empty'}. Give from 1 to {MOST_TIMES:,} times.")
+    # NumPy's dates and durations would pass for a count of nanoseconds.
+    if odd := [cell for cell in cells if isinstance(cell, np.datetime64 | np.timedelta64) or np.ndim(cell)]:
+        raise InputError(f"times holds {str(odd[0])[:40]}. Give a list of numbers, in the model's time unit.")
+    times = np.array([as_number("times", cell) for cell in cells]) + 0.0
+    if times.min() < 0:
+        raise InputError(f"times holds {times.min():g}, but the solution starts at 0. Give times from 0 up.")
+    return times
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + f" and {more} more" * (more > 0)

@@ -1,0 +1,78 @@
+"""One parameter, or several that move together, and their span: `b`, `b=p=A1=A2` or `beta=0.1:0.5`."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from uqpipe._commands.setup import Setup, as_number
+from uqpipe._errors import InputError, did_you_mean
+from uqpipe._inputs.ranges import Parameter
+
+# An unbounded distribution is swept between these quantiles.
+_TAILS = np.array([0.005, 0.995])
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`origin` says where the span is from: given, table or assumed."""
+
+    names: tuple[str, ...]
+    low: float
+    high: float
+    origin: str
+    log: bool = False
+    whole: bool = False
+
+    @property
+    def label(self) -> str:
+        return "=".join(self.names)
+
+    def grid(self, points: int) -> np.ndarray:
+        values = (np.geomspace if self.log else np.linspace)(self.low, self.high, points)
+        # Rounding makes 0.3 of 0.30000000000000004, so that a row can be looked up by its value.
+        return np.unique([round(value) if self.whole else float(f"{value:.14g}") for value in values]).astype(
+            float
+        )
+
+
+def read_axis(setup: Setup, text: str, option: str) -> Axis:
+    if not isinstance(text, str):
+        raise InputError(
+            f'{option} takes text such as "beta" or "beta=0.1:0.5", not a {type(text).__name__}.'
+        )
+    parts = [part.strip() for part in text.split("=")]
+    span = parts.pop().split(":") if len(parts) > 1 and ":" in parts[-1] else None
+    known = setup.ranges.names
+    for name in parts:
+        if name not in known:
+            raise InputError(
+                f'{option} "{text}": "{name}" is not a parameter of {setup.name}.{did_you_mean(name, known)} '
+                "Write NAME, NAME=LOW:HIGH, or NAME=NAME to move several together."
+            )
+    rows = [setup.ranges[name] for name in dict.fromkeys(parts)]
+    names, ranged = tuple(row.name for row in rows), [row for row in rows if not row.fixed]
+    example = f"{'='.join(names)}=LOW:HIGH"
+    if span is not None:
+        if len(span) != 2:
+            raise InputError(f'{option} "{text}" has more than two ends. Write {example}.')
+        (low, high), origin = (as_number(f'{option} "{text}"', end) for end in span), "given"
+    elif ranged:
+        lows, highs = zip(*map(_span, ranged), strict=True)
+        low, high, origin = max(lows), min(highs), "table"
+    else:
+        (low, high), origin = sorted([0.5 * rows[0].baseline, 1.5 * rows[0].baseline]), "assumed"
+    if not 1e-9 * abs(high) < high - low < math.inf:
+        problem = {
+            "given": "does not rise from its first end to its second",
+            "table": "names parameters whose ranges do not overlap",
+            "assumed": "has no range in the table, and a baseline of 0",
+        }
+        raise InputError(f'{option} "{text}" {problem[origin]}. Write {example}.')
+    is_log = low > 0 and all(row.distribution == "loguniform" for row in rows)
+    return Axis(names, low, high, origin, is_log, any(row.integer for row in rows))
+
+
+def _span(row: Parameter) -> tuple[float, float]:
+    low, high = np.where(np.isfinite(row.support), row.support, row.ppf(_TAILS)).tolist()
+    return low, high

@@ -1,0 +1,56 @@
+"""The frame of a figure, and the words on its axes."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from uqpipe._commands.setup import Setup
+from uqpipe._report.symbols import label, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+WIDTH = 7.0
+GREY = "#707070"
+# A reference value, such as R0 = 1.
+RULE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": ":", "zorder": 1}
+
+
+def panels(
+    title: str, count: int, *, columns: int = 2, height: float = 2.9, width: float = WIDTH, **shared: Any
+) -> tuple["Figure", list[Any]]:
+    """`height` is that of a row, in inches."""
+    from matplotlib.figure import Figure
+
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure = Figure(figsize=(width, rows * height + 0.4))
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    figure.suptitle(wrapped(title, int(14 * width)))
+    return figure, axes[:count]
+
+
+def wrapped(text: str, width: int) -> str:
+    return plain(textwrap.fill(text, width, max_lines=2, placeholder="…"))
+
+
+def parameter_label(setup: Setup, names: Sequence[str]) -> str:
+    row = setup.ranges[names[0]]
+    words = f", {wrapped(row.description, 40)}" if len(names) == 1 and row.description else ""
+    return " = ".join(map(label, names)) + words + (f" ({plain(row.unit[:20])})" if row.unit else "")
+
+
+def output_label(setup: Setup, name: str, width: int = 36) -> str:
+    entry = setup.definition.file.outputs.get(name) if setup.definition else None
+    text = wrapped(entry.description, width) if entry and entry.description else label(name)
+    return text + (f" ({plain(entry.unit[:20])})" if entry and entry.unit else "")
+
+
+def spans_orders(low: np.ndarray, high: np.ndarray) -> bool:
+    """Whether a log scale suits these bounds: positive and wide, but not so wide as to flatten all."""
+    low, high = low[~np.isnan(low)], high[~np.isnan(high)]
+    return bool(len(low) and len(high) and low.min() > 0 and 50 < high.max() / low.min() < 1e6)

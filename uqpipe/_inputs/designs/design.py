@@ -1,0 +1,107 @@
+"""What every design offers, and what the designs drawn from parameters have in common."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from uqpipe._errors import InputError
+from uqpipe._inputs.ranges import Parameter
+
+
+class Design(Protocol):
+    """Rows of parameter values, in blocks. A block is the least that an estimator can use or drop."""
+
+    @property
+    def kind(self) -> str: ...
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The varied parameters, in the order of the columns."""
+
+    @property
+    def blocks(self) -> int: ...
+
+    @property
+    def block_rows(self) -> int: ...
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """Sentences on how the design differs from what was asked."""
+
+    def values(self, start: int, stop: int) -> np.ndarray:
+        """The rows of blocks `start:stop`, bit-identical however the range is cut."""
+
+    def twins(self, reach: Collection[str]) -> np.ndarray:
+        """For each row of a block, the first row that equals it in `reach` in every block."""
+
+    def doubled(self) -> "Design":
+        """A design twice the size that starts with this one; this one if it cannot grow."""
+
+
+class Unpaired:
+    """The defaults of a design that cannot grow and whose rows share no values by construction."""
+
+    @property
+    def block_rows(self) -> int:
+        return 1
+
+    def twins(self, reach: Collection[str]) -> np.ndarray:
+        return np.arange(self.block_rows)
+
+    def doubled(self) -> Any:
+        return self
+
+
+@dataclass(frozen=True)
+class Drawn(Unpaired):
+    """A design drawn at random from the parameters' distributions."""
+
+    parameters: tuple[Parameter, ...]
+    seed: int
+    notices: tuple[str, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    def from_quantiles(self, quantiles: np.ndarray) -> np.ndarray:
+        """Points of the unit cube as parameter values."""
+        columns = np.ascontiguousarray(quantiles.T)
+        return np.column_stack([p.ppf(u) for p, u in zip(self.parameters, columns, strict=True)])
+
+
+def factors_of(parameters: Sequence[Parameter]) -> dict[str, tuple[str, ...]]:
+    """What Sobol and Morris designs move as one: each group, and each parameter without a group."""
+    groups = {parameter.group for parameter in parameters}
+    factors: dict[str, tuple[str, ...]] = {}
+    for parameter in parameters:
+        if not parameter.group and parameter.name in groups:
+            raise InputError(
+                f'"{parameter.name}" names both a group and a parameter outside it. '
+                "Rename the group, or put the parameter in it."
+            )
+        factor = parameter.group or parameter.name
+        factors[factor] = (*factors.get(factor, ()), parameter.name)
+    return factors
+
+
+def unit_problem(size: int, groups: Sequence[str] | None = None) -> dict[str, Any]:
+    """The unit cube as SALib describes it. Its samplers alter this, so each call needs a new one."""
+    problem = {"num_vars": size, "names": [f"x{i}" for i in range(size)], "bounds": [[0.0, 1.0]] * size}
+    return problem | {"groups": list(groups)} if groups else problem
+
+
+def gather(piece: Callable[[int], np.ndarray], edges: Sequence[int], start: int, stop: int) -> np.ndarray:
+    """A copy of `start:stop` of an array that is made in pieces, piece i being `edges[i]:edges[i + 1]`."""
+    if not 0 <= start < stop <= edges[-1]:
+        raise IndexError(f"Blocks {start}:{stop} are not within 0:{edges[-1]}.")
+    first, last = bisect_right(edges, start) - 1, bisect_right(edges, stop - 1)
+    return np.concatenate([piece(i)[max(start - edges[i], 0) : stop - edges[i]] for i in range(first, last)])
+
+
+def require_samples(samples: int, least: int, purpose: str) -> None:
+    if samples < least:
+        raise InputError(f"{samples} samples are too few for {purpose}. Ask for at least {least}.")

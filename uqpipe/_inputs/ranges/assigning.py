@@ -1,0 +1,268 @@
+"""What each column of a parameter table holds: by the user's word, then its header, then its cells."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+from uqpipe._errors import did_you_mean
+from uqpipe._inputs.ranges.cells import VALUES, Kind, is_logarithmic
+from uqpipe._inputs.ranges.choices import Choices, position_of, written
+from uqpipe._inputs.ranges.column import Column, sampled_columns
+from uqpipe._inputs.ranges.names import is_known
+from uqpipe._inputs.ranges.roles import FLAGS, SURE_NAME, TEXTS, VALUED, folded, role_of
+from uqpipe._tables.grid import Row, cell_text, quoted
+from uqpipe._tables.units import is_unit
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the caller knows: the user's --columns, and the skeletons of the model's names."""
+
+    choices: Choices = field(default_factory=dict)
+    names: Collection[str] = frozenset()
+
+
+@dataclass
+class Columns:
+    """The column of each role. `problems` and `warnings` are worded to follow the place of the header."""
+
+    of: dict[str, int] = field(default_factory=dict)
+    arguments: list[int] = field(default_factory=list)
+    # A second column of names, for the rows that have no symbol.
+    other_name: int | None = None
+    # The columns whose cells are added to names.
+    labels: list[int] = field(default_factory=list)
+    # The roles that rest on one word of a header, or on the cells alone.
+    guessed: set[str] = field(default_factory=set)
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def places(self, roles: Collection[str]) -> list[int]:
+        return [at for role, at in self.of.items() if role in roles]
+
+    @property
+    def is_whole(self) -> bool:
+        return "name" in self.of and any(role in self.of for role in VALUED)
+
+
+def read_columns(header: Row, rows: Sequence[Row], hints: Hints) -> Columns:
+    return _Assigner(header, sampled_columns(header, rows), hints).assigned()
+
+
+class _Assigner:
+    def __init__(self, header: Row, columns: list[Column], hints: Hints) -> None:
+        self._header, self._hints, self._found = header, hints, Columns()
+        self._all = {column.at: column for column in columns}
+
+    def assigned(self) -> Columns:
+        self._by_choice()
+        self._name()
+        self._by_sure_header()
+        self._by_keyword()
+        self._by_cells()
+        return self._found
+
+    @property
+    def _free(self) -> list[Column]:
+        taken = {*self._found.of.values(), *self._found.arguments}
+        return [column for column in self._all.values() if column.at not in taken]
+
+    def _lacks(self, *roles: str) -> bool:
+        return not any(role in self._found.of or role in self._hints.choices for role in roles)
+
+    def _give(self, role: str, column: Column, *, guessed: bool = False) -> None:
+        self._found.of[role] = column.at
+        if guessed:
+            self._found.guessed.add(role)
+
+    def _by_choice(self) -> None:
+        for role, choice in self._hints.choices.items():
+            places = position_of(self._header, choice) if choice != "" else None
+            if places is None:
+                continue
+            if len(places) != 1 or places[0] not in self._all:
+                known = ", ".join(
+                    f"{at + 1} {quoted(each.header)}" for at, each in list(self._all.items())[:30]
+                )
+                fault = (
+                    "is there twice. Give its position" if len(places) > 1 else "is not there, or is empty"
+                )
+                hint = did_you_mean(str(choice), [each.header for each in self._all.values()])
+                self._found.problems.append(f"the column {choice!r} {fault}.{hint} The columns are {known}.")
+            elif places[0] in self._found.of.values():
+                self._found.problems.append(f"--columns gives {self._all[places[0]]} two meanings. Keep one.")
+            else:
+                self._found.of[role] = places[0]
+
+    def _name(self) -> None:
+        """A model's names show the column. Or else, of "Parameter" and "Symbol", it is the latter."""
+
+        def merit(column: Column) -> tuple[bool, bool, bool, int, int]:
+            is_named = column.said == SURE_NAME
+            return (
+                is_named or (column.at == 0 and not column.header),
+                column.said.role == "name",
+                is_named and folded(column.header).startswith(("symbol", "simbolo")),
+                column.symbols,
+                -column.at,
+            )
+
+        def known(column: Column) -> int:
+            return sum(is_known(text, self._hints.names) for text in set(map(cell_text, column.cells)))
+
+        candidates = [
+            column
+            for column in self._free
+            if column.said == SURE_NAME
+            or (column.mostly(Kind.TEXT, Kind.FAMILY) and not (column.said.is_sure and column.at > 0))
+        ]
+        if not candidates or not self._lacks("name"):
+            return
+        best = max(candidates, key=merit)
+        if len(set(best.cells)) < len(best.cells):
+            named = [each for each in candidates if each.said.role == "name"]
+            best = max(
+                (each for each in named if len(set(each.cells)) >= len(best.cells)), key=merit, default=best
+            )
+        rival = max(candidates, key=known)
+        self._give("name", rival if known(rival) > max(2 * known(best), len(rival.cells) / 4) else best)
+
+    def _by_sure_header(self) -> None:
+        claims: dict[str, list[Column]] = {}
+        for column in self._free:
+            if column.said.is_sure:
+                claims.setdefault(self._sure_role(column), []).append(column)
+        for role, columns in claims.items():
+            if role in VALUED and len(columns) > 1:
+                columns = [column for column in columns if column.count(*VALUES, Kind.FAMILY)] or columns[:1]
+            if role != "name" and self._lacks(role):
+                self._choose(role, columns if role in VALUED else columns[:1])
+        if "name" in claims and self._lacks("description"):
+            self._give("description", claims["name"][0])
+        self._found.other_name = (
+            claims["name"][0].at if "name" in claims else self._found.of.get("description")
+        )
+        # A "Range" header that spans two columns stands over low and high.
+        beside = self._all.get(self._found.of.get("range", -2) + 1)
+        if beside is None or beside.header or not beside.cells or beside not in self._free:
+            return
+        if self._lacks("low", "high") and self._all[beside.at - 1].mostly(Kind.NUMBER):
+            self._found.of |= {"low": self._found.of.pop("range"), "high": beside.at}
+
+    def _sure_role(self, column: Column) -> str:
+        others = {other.said.role for other in self._all.values() if other is not column}
+        if column.said.role == "distribution" and column.mostly(Kind.RANGE, Kind.NUMBER):
+            return "distribution" if {"range", "low"} & others else "range"
+        if column.said.role != "baseline":
+            return column.said.role
+        bound = re.search(r"\((low|lower|min|high|upper|max)\)", column.header, re.IGNORECASE)
+        if bound and "baseline" in others:
+            return role_of(bound[1]).role
+        if not (column.is_flag and re.fullmatch("estimated?|fitted", folded(column.header))):
+            return "baseline"
+        if not column.count(Kind.NUMBER) or {"baseline", "mean"} & others:
+            return "varied"
+        if {"low", "range"} & others and self._lacks("baseline"):
+            self._found.warnings.append(
+                f"{column} holds only 0 and 1, and is read as the baseline. If it says which parameters "
+                f"vary, use --columns varied={column.at + 1}."
+            )
+        return "baseline"
+
+    def _choose(self, role: str, columns: list[Column], *, guessed: bool = False) -> None:
+        self._give(role, columns[0], guessed=guessed)
+        if len(columns) > 1:
+            listed = f"{', '.join(map(str, columns[:-1][:8]))} and {columns[-1]}"
+            verb = "could each give" if guessed else "both give" if len(columns) == 2 else "all give"
+            self._found.problems.append(
+                f"{listed} {verb} the {role}. Say which is meant, as with {written({role: columns[0].at})}."
+            )
+
+    def _by_keyword(self) -> None:
+        """Nothing here overrules a sure header."""
+        claims: dict[str, list[Column]] = {}
+        for column in self._free:
+            if not column.said.is_sure and (role := self._likely_role(column)):
+                claims.setdefault(role, []).append(column)
+        is_settled = not self._lacks(*VALUED)
+        has_bounds = not self._lacks("range") or any(
+            self._all[at].count(Kind.RANGE, Kind.BOTH, Kind.CALL)
+            for role, at in self._found.of.items()
+            if role in VALUED
+        )
+        ends = [role for role in ("low", "high") if role in claims or role in self._found.of]
+        needless = {"low", "high"} if has_bounds or len(ends) == 1 else set()
+        needless |= {"range"} if has_bounds or len(ends) == 2 else set()
+        needless |= set() if self._lacks("mean") else {"baseline"}
+        for role, columns in claims.items():
+            if role in VALUED and len(columns) > 1 and is_settled and role != "distribution":
+                continue
+            if role not in needless and self._lacks(role):
+                self._choose(role, columns if role in VALUED else columns[:1], guessed=True)
+        if {"low", "high"} <= self._found.guessed and self._lacks("baseline", "mean"):
+            low, high = (self._all[self._found.of[role]] for role in ("low", "high"))
+            if 2 * min(len(low.cells), len(high.cells)) < max(len(low.cells), len(high.cells)):
+                self._found.problems.append(
+                    f"{low} and {high} may be bounds or two scenarios, and most rows have only one. "
+                    f"Say which is meant, as with {written({'baseline': low.at})}."
+                )
+
+    def _likely_role(self, column: Column) -> str:
+        role = column.said.role
+        if role in FLAGS:
+            return role if column.is_flag else ""
+        if role == "scale":
+            is_flag = column.is_flag and "log" in column.header.casefold()
+            return role if is_flag or any(is_logarithmic(cell) is not None for cell in column.cells) else ""
+        if role in TEXTS:
+            return role
+        if role in ("low", "high", "sd"):
+            return role if column.mostly(Kind.NUMBER) else ""
+        is_named = role == "distribution" and column.count(Kind.FAMILY, Kind.CALL)
+        if is_named or (column.has_families and column.mostly(Kind.FAMILY, Kind.CALL)):
+            return "distribution"
+        if role == "name" and not column.mostly(*VALUES):
+            return "description"
+        if (
+            role not in VALUED
+            or not column.mostly(*VALUES, Kind.CITATION)
+            or (column.is_flag and column.cells[1:])
+        ):
+            return ""
+        if column.count(Kind.NUMBER, Kind.BOTH) and role in ("baseline", "mean"):
+            return role
+        if role == "distribution" and not column.mostly(Kind.RANGE):
+            return role
+        return "range" if column.count(Kind.RANGE, Kind.CALL, Kind.CITATION, Kind.BOTH) else ""
+
+    def _by_cells(self) -> None:
+        """Columns whose headers say nothing that is known."""
+        if "distribution" in self._found.of:
+            self._found.arguments = [
+                column.at
+                for column in self._free
+                if column.said.role in ("argument", "scale")
+                or (
+                    folded(column.header) in ("parameters", "params")
+                    and column.mostly(*VALUES, Kind.CITATION)
+                )
+            ]
+        if (
+            self._lacks("baseline", "low", "high", "range", "mean")
+            and not self._found.arguments
+            and "name" in self._found.of
+        ):
+            free = [column for column in self._free if not column.is_counter]
+            values = [column for column in free if column.mostly(*VALUES) and not column.mostly(Kind.RANGE)]
+            ranges = [column for column in free if column.mostly(Kind.RANGE)]
+            for role, columns in {"baseline": values, "range": ranges}.items():
+                if columns:
+                    self._choose(role, columns, guessed=True)
+                    self._found.warnings.append(
+                        f"{columns[0]} is read as the {role}, going by its cells. "
+                        f"Confirm or change that with {written({role: columns[0].at})}."
+                    )
+        for column in self._free:
+            units = sum(is_unit(cell_text(cell)) for cell in column.cells)
+            if not column.said.role and 2 * units > len(column.cells) and self._lacks("unit"):
+                self._give("unit", column)

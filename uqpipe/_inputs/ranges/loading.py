@@ -1,0 +1,212 @@
+"""From a file, a DataFrame or a mapping to Ranges."""
+
+import os
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from uqpipe._errors import InputError, warn
+from uqpipe._inputs.ranges.accounting import account_for_columns
+from uqpipe._inputs.ranges.assigning import Columns, Hints
+from uqpipe._inputs.ranges.choices import read_choices
+from uqpipe._inputs.ranges.context import Context
+from uqpipe._inputs.ranges.entries import Entry, entries
+from uqpipe._inputs.ranges.locating import locate
+from uqpipe._inputs.ranges.names import canonical, is_known, reciprocal_of, skeleton, spelling, symbols_within
+from uqpipe._inputs.ranges.parameter import Parameter
+from uqpipe._inputs.ranges.ranges import Ranges
+from uqpipe._inputs.ranges.reciprocal import inverted
+from uqpipe._inputs.ranges.rows import RowReader
+from uqpipe._inputs.ranges.strata import name_by_strata
+from uqpipe._inputs.ranges.table import Table
+from uqpipe._tables.finding import frame_document, read_document, typed_cell
+from uqpipe._tables.grid import Row, is_total, quoted, refusal
+from uqpipe._tables.notation import CellError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def load_ranges(
+    source: "str | Path | pd.DataFrame | Mapping[str, object] | Ranges",
+    *,
+    columns: str | Mapping[str, str | int] | None = None,
+) -> Ranges:
+    """Read a parameter table: CSV, TSV, pasted text, a workbook, Markdown, LaTeX, a DataFrame or a mapping.
+
+    A mapping takes each name to a number, `(low, high)`, `(baseline, low, high)` or a distribution such as
+    `"normal(mean=1.7, sd=0.3)"`. `columns` says what the columns hold where their headers do not, each by
+    its header or its position from 1: `"parameter=Symbol,baseline=Est,low=3,high=4"`, or the same as a dict.
+
+    One InputError lists all of a table's problems. What is only doubtful is issued as a UqpipeWarning, and
+    kept in the result's `warnings`.
+    """
+    ranges = read_ranges(source, columns)
+    warn(ranges.warnings)
+    return ranges
+
+
+@dataclass(frozen=True)
+class Needs:
+    """A model's parameters. Those that are `set` need no row, and the `optional` may do without one."""
+
+    names: Collection[str] = ()
+    set: Collection[str] = ()
+    optional: Collection[str] = ()
+    # Whether it takes any other row too, as a function with **kwargs does.
+    is_open: bool = True
+
+
+def read_ranges(source: object, columns: object = None, needs: Needs | None = None) -> Ranges:
+    """As `load_ranges`, but it issues no warning, and can use what a model `needs` as evidence."""
+    needs = needs or Needs()
+    hints = Hints(read_choices(columns), frozenset(map(skeleton, needs.names)))
+    if isinstance(source, Ranges | Mapping) and hints.choices:
+        raise InputError("columns is for a file or a DataFrame, and these ranges are neither. Leave it out.")
+    if isinstance(source, Ranges):
+        return source
+    if isinstance(source, Mapping):
+        return _Loader(hints, is_strict=True).load([_mapping_table(source)])
+    if isinstance(source, str | os.PathLike):
+        document = read_document(Path(source))
+    elif hasattr(source, "columns"):
+        document = frame_document(source)  # type: ignore[arg-type]
+    else:
+        raise InputError(
+            f"Ranges come from a file name, a DataFrame or a dict, not a {type(source).__name__}."
+        )
+    return _Loader(hints, needs, warnings=list(document.warnings)).load(locate(document, hints))
+
+
+def read_saved_ranges(path: Path) -> Ranges:
+    """The table in a folder of results. Its names and groups stay as they were when it was sampled."""
+    return _Loader(Hints(), is_strict=True, is_saved=True).load(locate(read_document(path), Hints()))
+
+
+def _mapping_table(mapping: Mapping[str, object]) -> Table:
+    rows = []
+    for line, (name, entry) in enumerate(mapping.items(), start=1):
+        several = isinstance(entry, Iterable) and not isinstance(entry, str) and getattr(entry, "ndim", 1) > 0
+        cells = [typed_cell(item) for item in entry] if several else [typed_cell(entry)]  # type: ignore[attr-defined]
+        if several and (len(cells) not in (2, 3) or isinstance(entry, Mapping | set)):
+            raise InputError(
+                f"ranges: {name} is {quoted(str(entry))}. "
+                "Give a number, (low, high), (baseline, low, high) or a distribution."
+            )
+        if len(cells) == 2:
+            cells.insert(0, "")
+        elif isinstance(entry, str) and re.match(r"(?!exp\(|log\(|sqrt\()\s*[A-Za-z]", entry):
+            cells = ["", "", "", entry]
+        rows.append(Row(line, (f"'{name}", *cells)))
+    roles = ("name", "baseline", "low", "high", "distribution")
+    return Table("ranges", Row(0, roles), rows, Columns({role: at for at, role in enumerate(roles)}))
+
+
+@dataclass(frozen=True)
+class _Unread:
+    """A row that gave no parameter. One that `is_blank` has no number to misread."""
+
+    written: str
+    problems: Sequence[str]
+    is_blank: bool = False
+
+
+@dataclass
+class _Loader:
+    """If it `is_strict`, no row may be left out."""
+
+    hints: Hints
+    needs: Needs = field(default_factory=Needs)
+    is_strict: bool = False
+    is_saved: bool = False
+    warnings: list[str] = field(default_factory=list)
+    _rows: dict[str, Parameter] = field(default_factory=dict)
+    _unread: list[_Unread] = field(default_factory=list)
+
+    def load(self, tables: Sequence[Table]) -> Ranges:
+        origin = tables[0].origin
+        for table in tables:
+            if not table.columns.problems:
+                name_by_strata(table)
+            account_for_columns(table, self.hints.choices)
+            place = table.place(table.header)
+            if table.columns.problems:
+                raise refusal(origin, [f"{place}: {problem}" for problem in table.columns.problems])
+            self._read(table)
+            self._unread += [_Unread("", [problem]) for problem in table.problems]
+            self.warnings += [*(f"{place}: {warning}" for warning in table.columns.warnings), *table.warnings]
+        self._settle_unread(origin)
+        if not self._rows:
+            raise InputError(f"{origin} has no parameters. Add a row for each, such as: beta,0.3,0.1,0.5")
+        if is_total((last := list(self._rows.values())[-1]).name):
+            self.warnings.append(
+                f"{origin}:{last.line}: {last.name} is read as a parameter. Delete it if it is not."
+            )
+        own = (warning for row in self._rows.values() for warning in row.warnings)
+        return Ranges(tuple(self._rows.values()), origin, (*dict.fromkeys(self.warnings), *own))
+
+    def _read(self, table: Table) -> None:
+        found = entries(table)
+        context = Context.of(table, found, is_saved=self.is_saved)
+        if len(context.notation.marks) > 1:
+            table.warnings.append(
+                f"{table.origin} has both points and commas as decimal marks. Check the values read."
+            )
+        names = {canonical(entry.written) for entry in found}
+        for entry in found:
+            place = f"{table.origin}:{entry.line}"
+            reader = RowReader(entry, place, context)
+            if entry.fault:
+                self._unread.append(_Unread(entry.written, [f"{place}: {entry.fault}"]))
+            elif row := reader.read():
+                self._add(row, entry, place, names)
+            else:
+                self._unread.append(_Unread(entry.written, reader.problems, reader.is_blank))
+        table.warnings += context.warnings(table)
+
+    def _add(self, row: Parameter, entry: Entry, place: str, names: Collection[str]) -> None:
+        if (rate := reciprocal_of(entry.written)) and rate not in names:
+            try:
+                row = inverted(row, rate, place)
+            except CellError as error:
+                self._unread.append(_Unread(entry.written, [f"{place}: {row.name} {error}"]))
+                return
+        first = self._rows.setdefault(row.name, row)
+        lines = f"lines {first.line} and {row.line}"
+        if len({repr((p.baseline, p.low, p.high, p.distribution, p.group)) for p in (first, row)}) > 1:
+            problem = f"{place}: {first.name} has two different rows, on {lines}. Delete or rename one."
+            self._unread.append(_Unread(entry.written, [problem]))
+        elif first is not row:
+            repeated = f"{place}: {first.name} has the same values twice, on {lines}. The first row is used."
+            self._rows[first.name] = replace(first, warnings=(*first.warnings, repeated))
+
+    def _settle_unread(self, origin: str) -> None:
+        """A row may be left out, with a warning, if it has no number or the model does without it."""
+        needs = self.needs
+        read = {skeleton(part) for name in self._rows for part in (name, *symbols_within(name))}
+        required = {skeleton(name) for name in needs.names if name not in (*needs.set, *needs.optional)}
+        is_complete = not needs.is_open and required <= read
+        given = set(map(skeleton, needs.set))
+
+        def is_fatal(row: _Unread) -> bool:
+            parts = (row.written, *symbols_within(spelling(row.written)))
+            if self.is_strict or not self._rows or not row.written:
+                return True
+            if is_known(row.written, given):
+                return False
+            return any(is_known(part, self.hints.names) for part in parts) or not (
+                row.is_blank or is_complete
+            )
+
+        fatal = list(filter(is_fatal, self._unread))
+        if fatal:
+            problems = [problem for row in fatal for problem in row.problems]
+            raise refusal(origin, sorted(problems, key=_line))
+        self.warnings += [f"{row.problems[0]} The row is left out." for row in self._unread]
+
+
+def _line(problem: str) -> int:
+    found = re.search(r":(\d+): ", problem)
+    return int(found[1]) if found else 0

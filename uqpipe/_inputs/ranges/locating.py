@@ -1,0 +1,224 @@
+"""Finds the parameter table in a document. The reading with the best evidence comes first."""
+
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from uqpipe import _limits
+from uqpipe._errors import InputError, nearest
+from uqpipe._inputs.ranges.assigning import Hints
+from uqpipe._inputs.ranges.cells import VALUES, kind_of
+from uqpipe._inputs.ranges.choices import named_headers, position_of, written
+from uqpipe._inputs.ranges.column import likely_columns
+from uqpipe._inputs.ranges.dialects import from_petab, from_salib, is_petab
+from uqpipe._inputs.ranges.names import canonical, is_known, is_letter, is_note, reciprocal_of
+from uqpipe._inputs.ranges.pasted import headed_paste, headless_paste
+from uqpipe._inputs.ranges.roles import VALUED
+from uqpipe._inputs.ranges.shapes import has_values, likely_header, named_header, tables_under, turned
+from uqpipe._inputs.ranges.table import Table
+from uqpipe._tables.delimited import ALIGNED, SPACES
+from uqpipe._tables.finding import TITLE_ROWS, Document, Grid, only_table
+from uqpipe._tables.grid import Row, cell_text, quoted
+
+_EXPECTED = "A parameter table has a header such as: parameter,baseline,low,high"
+_ROWS_SHOWN, _CELLS_SHOWN = 4, 12
+# A table, which has several parts if it is set side by side.
+_Parts = list[Table]
+
+
+def locate(document: Document, hints: Hints) -> list[Table]:
+    """The table's parts. Their columns may have problems, which are for the caller to raise."""
+    if not any(grid.rows for grid in document.grids) and not document.text.strip():
+        raise InputError(f"{document.origin} is empty. {_EXPECTED}")
+    doubtful = None
+    for tables in _readings(document, hints):
+        if any(table.columns.problems for table in tables):
+            doubtful = doubtful or tables
+        elif all(table.columns.is_whole for table in tables):
+            return tables
+    if doubtful:
+        return doubtful
+    raise _no_header(document, hints)
+
+
+def _readings(document: Document, hints: Hints) -> Iterator[_Parts]:
+    named = [_named(grid, hints) for grid in document.grids]
+    likely = [parts or _likely(grid, hints) for grid, parts in zip(document.grids, named, strict=True)]
+    if any(named):
+        yield _one_of(named, likely, document.origin, hints)
+        return
+    separated = []
+    for grid in document.split():
+        if grid.separator not in (ALIGNED, SPACES) and (parts := _named(grid, hints)):
+            yield parts
+            return
+        separated.append(grid)
+    spaced = [grid for grid in separated if grid.separator in (ALIGNED, SPACES)]
+    separated = [grid for grid in separated if grid not in spaced]
+    if any(likely):
+        yield _one_of(likely, likely, document.origin, hints)
+    divided = list(filter(_is_divided, separated))
+    yield from filter(None, (_likely(grid, hints) for grid in divided))
+    is_spaced = not document.grids and not divided
+    may_be_pasted = not document.grids and all(grid.separator == "," for grid in divided)
+    if may_be_pasted and (parts := headed_paste(document, hints)):
+        yield _checked(parts)
+        return
+    yield from filter(None, (_likely(grid, hints) for grid in separated if grid not in divided))
+    spaced = [grid for grid in spaced if is_spaced and len(_widths(grid)) == 1]
+    yield from filter(None, (_named(grid, hints) or _likely(grid, hints) for grid in spaced))
+    if named_headers(hints.choices):
+        return
+    if any(headless := [_headless(grid, hints) for grid in document.grids]):
+        yield _one_of(headless, headless, document.origin, hints)
+    yield from filter(None, (_headless(grid, hints) for grid in separated + spaced))
+    if is_spaced and (parts := headless_paste(document, hints)):
+        yield _checked(parts)
+
+
+def _checked(tables: _Parts, grid: Grid | None = None) -> _Parts:
+    if grid and grid.fault:
+        raise grid.fault
+    if any(len(table.rows) > _limits.TABLE_ROWS for table in tables):
+        raise InputError(
+            f"{tables[0].origin} has more than the limit of {_limits.TABLE_ROWS} rows. A parameter table has "
+            "one row for each parameter; check that this is the right file."
+        )
+    return tables
+
+
+def _named(grid: Grid, hints: Hints) -> _Parts:
+    at = named_header(grid, hints)
+    tables = [] if at is None else tables_under(grid, at, hints)
+    is_table = all(table.columns.is_whole or table.columns.problems for table in tables)
+    return _checked(tables, grid) if tables and is_table else []
+
+
+def _likely(grid: Grid, hints: Hints) -> _Parts:
+    """A table under a header of other words, or one that lies on its side."""
+    at = likely_header(grid)
+    tables = [] if at is None else tables_under(grid, at, hints)
+    if tables and is_petab(tables[0].header) and not hints.choices:
+        return _checked([from_petab(tables[0])], grid)
+    is_upright = bool(tables) and all(map(_is_borne_out, tables))
+    is_upright |= bool(tables and hints.choices and tables[0].columns.problems) and _is_divided(grid)
+    sideways = turned(grid)
+    if sideways and not hints.choices and (parts := _named(sideways, hints)):
+        return _checked(parts, grid)
+    return _checked(tables, grid) if is_upright else []
+
+
+def _is_borne_out(table: Table) -> bool:
+    """Whether most rows have a name and a value where the columns say."""
+    if not table.columns.is_whole:
+        return False
+    name, valued = table.columns.of["name"], table.columns.places(VALUED)
+    rows = [row for row in table.rows[:200] if not is_note(cell_text(row.at(0)))]
+    good = sum(row.at(name) != "" and any(kind_of(row.at(at)) in VALUES for at in valued) for row in rows)
+    return bool(table.columns.arguments) or 3 * good > len(rows)
+
+
+def _headless(grid: Grid, hints: Hints) -> _Parts:
+    if not grid.rows or likely_header(grid) is not None:
+        return []
+    (table,) = tables_under(grid, None, hints)
+    if hints.choices:
+        return _checked([table], grid) if _is_borne_out(table) else []
+    names = [cell_text(row.at(table.columns.of.get("name", 0))) for row in table.rows if has_values(row)]
+    symbols = [
+        name
+        for name in names
+        if " " not in name and (is_letter(name) or canonical(name).replace(".", "_").isidentifier())
+    ]
+    symbols += filter(reciprocal_of, names)
+    if grid.separator in (",", SPACES) and 2 * len(symbols) <= len(names):
+        return []
+    if salib := names and from_salib(table):
+        return _checked([salib], grid)
+    if (
+        table.columns.problems
+        or not _is_borne_out(table)
+        or (grid.separator == SPACES and max(_widths(grid)) > 2)
+    ):
+        return []
+    table.columns.warnings = [
+        f"there is no header, so the columns are read as {written(table.columns.of)}. "
+        "Give that option or a header to confirm it."
+    ]
+    return _checked([table], grid)
+
+
+def _widths(grid: Grid) -> set[int]:
+    return {len(row.cells) for row in grid.rows if has_values(row)}
+
+
+def _is_divided(grid: Grid) -> bool:
+    """Whether the separator is the file's own, and not the comma of a decimal or a citation."""
+    rows = [row for row in grid.rows[:TITLE_ROWS] if has_values(row)]
+    is_own = grid.separator != "," or not any(re.search(r" [(\[]?\d", cell_text(row.at(0))) for row in rows)
+    return is_own and 0 < 2 * len(rows) >= len(grid.rows[:TITLE_ROWS])
+
+
+def _one_of(tables: Sequence[_Parts], candidates: Iterable[_Parts], origin: str, hints: Hints) -> _Parts:
+    """A model's names tell which of several tables are its own."""
+    found = [parts for parts in tables if parts]
+    needed = [parts for parts in candidates if parts and _has_known_name(parts, hints)]
+    if len(found) > 1 and needed:
+        found = needed
+    else:
+        only_table((parts[0] for parts in found), origin, "")
+    found[0][0].warnings += [
+        f"{parts[0].place(parts[0].header)}: another table with numbers starts here, and is not read."
+        for parts in candidates
+        if parts and not any(parts is each for each in found)
+    ]
+    return [table for parts in found for table in parts]
+
+
+def _has_known_name(parts: _Parts, hints: Hints) -> bool:
+    cells = (row.at(table.columns.of.get("name", 0)) for table in parts for row in table.rows)
+    return any(is_known(cell_text(cell), hints.names) for cell in cells)
+
+
+def _no_header(document: Document, hints: Hints) -> InputError:
+    grids = [grid for grid in document.grids if grid.rows] or list(document.split())
+    grid = max(grids, key=_fit, default=Grid(document.origin, ()))
+    if grid.fault:
+        return grid.fault
+    if not grid.rows:
+        lines = [
+            (n, line) for n, line in enumerate(document.text.split("\n")[:TITLE_ROWS], 1) if line.strip()
+        ]
+        grid = replace(grid, rows=tuple(Row(n, (line,)) for n, line in lines))
+    first = next((at for at, row in enumerate(grid.rows[:TITLE_ROWS]) if has_values(row)), None)
+    start = max((first or 0) - 1, 0)
+    named = named_headers(hints.choices)
+    absent = [name for name in named if not any(position_of(row, name) for row in grid.rows[:TITLE_ROWS])]
+    problem = "no header row was found"
+    if first is None and not named and len(grid.rows) <= TITLE_ROWS:
+        problem += ", nor any row with a name and a value"
+    if named:
+        problem = f"no row has the header {' and '.join(map(quoted, absent or named))} that --columns names"
+        cells = [cell_text(cell) for row in grid.rows[start : start + 1] for cell in row.cells]
+        problem += f' (is "{near}" meant?)' if absent and (near := nearest(absent[0], cells)) else ""
+    elif hints.choices:
+        problem += ", and the columns that --columns gives do not hold names and values"
+    if first is None and len(grid.rows) > TITLE_ROWS:
+        problem += f" within the limit of {TITLE_ROWS} rows from the top"
+    shown = [
+        f"  line {row.line}: "
+        + "  ".join(f"{at}={quoted(cell)}" for at, cell in enumerate(row.cells[:_CELLS_SHOWN], start=1))
+        + " ..." * (len(row.cells) > _CELLS_SHOWN)
+        for row in grid.rows[start : start + _ROWS_SHOWN]
+    ]
+    guess = written(likely_columns(grid.rows[first or 0 :]))
+    return InputError(
+        "\n".join([f"{grid.origin}: {problem}. The first rows were split like this:", *shown])
+        + f"\n{_EXPECTED}\nAdd one, or say what each column holds. Check this guess, and copy it: {guess}"
+    )
+
+
+def _fit(grid: Grid) -> tuple[int, int]:
+    """How well a separator does: the rows in which it finds a number, and then those that it splits."""
+    rows = grid.rows[:TITLE_ROWS]
+    return sum(map(has_values, rows)), sum(len(row.cells) > 1 for row in rows)

@@ -1,0 +1,129 @@
+"""Finds the header of pasted text, or does without one, and gives the table under it."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise, takewhile
+
+from uqpipe._errors import InputError
+from uqpipe._inputs.ranges.assigning import Hints
+from uqpipe._inputs.ranges.cells import is_origin
+from uqpipe._inputs.ranges.names import is_note
+from uqpipe._inputs.ranges.pasted.header import Layout, is_header_part, layouts
+from uqpipe._inputs.ranges.pasted.rows import Paste
+from uqpipe._inputs.ranges.pasted.words import Line, lines_of, starts_with_symbol, words_of
+from uqpipe._inputs.ranges.roles import TEXTS, VALUED, role_of
+from uqpipe._inputs.ranges.shapes import is_sure_header, tables_under
+from uqpipe._inputs.ranges.table import Table
+from uqpipe._tables.finding import TITLE_ROWS, Document, Grid
+from uqpipe._tables.grid import Row, quoted
+
+_USUAL = ("name", "description", "baseline", "range", "unit", "source")
+_LINES_TRIED, _LAYOUTS_TRIED = 25, 3
+
+
+def headed_paste(document: Document, hints: Hints) -> list[Table]:
+    """Of the ways to read the header, the one that suits the first rows best."""
+    origin, lines = document.origin, lines_of(document.text)
+    for number, text in lines:
+        if lost := re.search(r"\(cid:\d+\)", text):
+            raise InputError(
+                f"{origin}:{number}: {lost[0]} stands for a sign that was lost in copying from the PDF, "
+                "such as a minus or ×. Type each such sign in."
+            )
+    if tables := _by_columns(lines, origin, hints):
+        return tables
+    for at, (number, text) in enumerate(lines[:TITLE_ROWS]):
+        parts = list(takewhile(lambda line: is_header_part(line[1]), lines[at : at + 12]))
+        header = "  ".join(part.strip() for _, part in parts) if len(parts) > 1 else text
+        below = lines[at + max(len(parts), 1) :]
+        found = layouts(header, hints.choices)
+        if not found or (below and layouts(below[0][1], hints.choices)):
+            continue
+        below = [line for line in below if line[1].split() != header.split()]
+        trials = [Paste(origin, layout, header, below[:_LINES_TRIED], hints.names) for layout in found]
+        trials = sorted(trials, key=Paste.first_cost)[:_LAYOUTS_TRIED]
+        best = min(map(Paste.read, trials), key=lambda trial: trial.cost)
+        if best.valued:
+            paste = (
+                Paste(origin, best.layout, header, below, hints.names).read()
+                if below[_LINES_TRIED:]
+                else best
+            )
+            tables = _tables(paste, number, lines[:at], hints)
+            if tables[0].columns.is_whole:
+                return tables
+    return []
+
+
+def headless_paste(document: Document, hints: Hints) -> list[Table]:
+    """Rows that start with symbols, in the usual order of columns or that of --columns."""
+    places = {at: role for role, at in hints.choices.items() if isinstance(at, int)}
+    roles = (*(places.get(at + 1, "") for at in range(max(places))), "") if places else _USUAL
+    origin, lines = document.origin, lines_of(document.text)
+    if "name" not in roles or not lines:
+        return []
+    layout = Layout(tuple("parameter" if role == "name" else role for role in roles), roles)
+    led = (
+        at for at, line in enumerate(lines[:TITLE_ROWS]) if starts_with_symbol(words_of(line), hints.names)
+    )
+    first = next(led, 0)
+    trial = Paste(origin, layout, "", lines[first : first + _LINES_TRIED], hints.names).read()
+    is_sound = trial.led > len(trial.rows) / 2 and not trial.warnings and not trial.problems
+    if not (trial.valued > len(trial.rows) / 2 and (is_sound or places)):
+        return []
+    paste = Paste(origin, layout, "", lines[first:], hints.names).read()
+    tables = _tables(paste, lines[first][0], lines[:first], hints)
+    if not places:
+        tables[0].columns.warnings.append(
+            "there is no header, so each row is read as a symbol, then any description, the value, and any "
+            "range, unit and source. Add a header to be sure."
+        )
+    return tables
+
+
+def _tables(paste: Paste, line: int, above: Sequence[Line], hints: Hints) -> list[Table]:
+    tables = tables_under(Grid(paste.origin, (Row(line, paste.layout.cells), *paste.rows)), 0, hints)
+    tables[0].problems += paste.problems
+    tables[0].warnings += paste.warnings
+    tables[0].warnings += [
+        f"{paste.origin}:{number}: the line {quoted(text)} has numbers but stands above the table, and is "
+        "not used."
+        for number, text in above
+        if not is_note(text.lstrip()) and paste.splitter.has_value(words_of((number, text)))
+    ]
+    return tables
+
+
+def _by_columns(lines: Sequence[Line], origin: str, hints: Hints) -> list[Table]:
+    """Text that runs down each column in turn, a cell to a line."""
+    starts = [
+        at
+        for at, (_, text) in enumerate(lines[:1000])
+        if is_header_part(text) and not (is_origin(text) or is_note(text))
+    ]
+    columns = [lines[start:end] for start, end in pairwise([*starts, len(lines)])]
+    columns = [list(takewhile(lambda line: not is_note(line[1]), column)) for column in columns]
+    header = Row(0, tuple(column[0][1].strip() for column in columns))
+    if len(columns) < 2 or min(map(len, columns)) < 3 or not is_sure_header(header):
+        return []
+    count = next(len(column) for column in columns if role_of(column[0][1]).role in VALUED)
+    loose = [each for each in columns if len(each) != count and role_of(each[0][1]).role in TEXTS]
+    columns = [column for column in columns if column not in loose]
+    if len(set(map(len, columns))) > 1:
+        counts = ", ".join(
+            f"{quoted(each[0][1])} has {len(each) - 1} (line {each[0][0]})" for each in columns
+        )
+        raise InputError(
+            f"{origin}: the text runs column by column, and the columns differ in their numbers of lines: "
+            f"{counts}. Put each cell on one line, with a dash for an empty one."
+        )
+    rows = [
+        Row(cells[-1][0], tuple(text.strip() for _, text in cells)) for cells in zip(*columns, strict=True)
+    ]
+    tables = tables_under(Grid(origin, tuple(rows)), 0, hints)
+    tables[0].warnings += [
+        f"{origin}:{each[0][0]}: the column {quoted(each[0][1])} has {len(each) - 1} lines for {count - 1} "
+        "rows, and is not used."
+        for each in loose
+    ]
+    return tables

@@ -1,0 +1,185 @@
+"""The equations that an equilibrium satisfies, at given values of the parameters."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from uqpipe._expressions.calculus import jacobian
+from uqpipe._expressions.graph import (
+    TESTS,
+    ZERO,
+    Node,
+    constant,
+    rewrite,
+    substitute,
+    symbol,
+    symbols_in,
+    total,
+    where,
+)
+from uqpipe._expressions.numeric import Formula
+from uqpipe._ode.equilibria.flows import split
+from uqpipe._ode.language.definition import Definition
+from uqpipe._ode.language.scope import CONSTANTS
+from uqpipe._ode.language.system import TIME
+
+_MOVED = symbol("[moved]")
+# An absent state is given this value, so that S·I/N has its limit where N is 0.
+_ABSENT = 1e-200
+_NO_FLOW = 1e-90
+_CONSERVED = 1e-12
+
+
+class Balance:
+    """Inflow equals outflow for each state, and each conserved total has its initial value.
+
+    Time is frozen at 0, and counters, on which no rate depends, are left out. The parameters in `moved` share
+    one value, which is the last column of every array of points; `trials` are values that it may take.
+    """
+
+    def __init__(
+        self,
+        definition: Definition,
+        values: Mapping[str, float],
+        moved: Sequence[str] = (),
+        trials: Sequence[float] = (0.0,),
+    ) -> None:
+        system = definition.system
+        known = {symbol(name): constant(value) for name, value in {**CONSTANTS, **values}.items()}
+        known |= {symbol(name): _MOVED for name in moved} | {TIME: ZERO}
+        known = {node: value for node, value in known.items() if node not in system.rates}
+        rates = _without_counters(
+            dict(zip(system.rates, substitute(system.rates.values(), known), strict=True))
+        )
+        self.names = tuple(str(state.value) for state in rates)
+        self.counters = tuple(str(state.value) for state in system.rates if state not in rates)
+        rates, initial = self._extended(rates, substitute([system.initial[state] for state in rates], known))
+        self.states, self.rates = list(rates), list(rates.values())
+        self.infected = np.array([state in system.infected for state in rates], dtype=bool)
+        self._initial = Formula(initial)
+        sizes = np.abs(self.initial(trials[0]))
+        self.scale = float(sizes[np.isfinite(sizes)].max(initial=0)) or 1.0
+        parts = [side for pair in split(self.rates, self.states) for side in pair]
+        # At an equilibrium an absent state fails a test such as I > 0. Beside one, it passes.
+        exact = _tested_at(parts, {state: where(state > _ABSENT, state, 0) for state in self.states})
+        beside = _tested_at(parts, {state: where(state, state, _ABSENT) for state in self.states})
+        self.flows = list(zip(beside[::2], beside[1::2], strict=True))
+        self.conserved = self._conserved(trials)
+        totals = [
+            total(
+                float(weight) * (state - start)
+                for weight, state, start in zip(row, self.states, initial, strict=True)
+            )
+            for row in self.conserved
+        ]
+        held = [side for pair in split(totals, self.states) for side in pair]
+        self._exact = _Sides([*exact, *held], self.states)
+        self._beside = self._exact if beside == exact else _Sides(beside, self.states)
+
+    def _extended(self, rates: dict[Node, Node], initial: list[Node]) -> tuple[dict[Node, Node], list[Node]]:
+        """The rates and initial values, with any unknowns that are no states of the model after them."""
+        return rates, initial
+
+    def shown(self, points: np.ndarray) -> np.ndarray:
+        """The points with the model's own states and the moved value alone."""
+        return np.delete(points, np.s_[len(self.names) : -1], axis=-1)
+
+    def initial(self, value: float) -> np.ndarray:
+        return self._initial.table({_MOVED: np.float64(value)}, 1)[0]
+
+    def scope(self, points: np.ndarray) -> dict[Node, np.ndarray]:
+        return dict(zip([*self.states, _MOVED], points.T, strict=True))
+
+    def flows_at(self, points: np.ndarray) -> np.ndarray:
+        """Inflows and outflows of the states, shape (points, states, 2)."""
+        return self._exact(self._filled(points))[0][:, : len(self.states)]
+
+    def residuals(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """log(inflow/outflow), and its derivatives by the logs of the states and by the moved value."""
+        flows, slopes = self._exact(self._filled(points))
+        idle = (flows == 0).all(axis=2)
+        factors = np.column_stack([points[:, :-1], np.ones(len(points))])[:, None]
+        with np.errstate(all="ignore"):
+            relative = slopes / flows[..., None]
+            matrix = (relative[:, :, 0] - relative[:, :, 1]) * factors
+            residuals = np.log(flows[..., 0] / flows[..., 1])
+        return np.where(idle, 0, residuals), np.where(idle[..., None] | (factors == 0), 0, matrix)
+
+    def jacobian(self, point: np.ndarray) -> tuple[np.ndarray, float]:
+        """The exact Jacobian of the rates, and the fastest rate of flow, against which a 0 is judged."""
+        size = len(self.states)
+        flows, slopes = (each[0, :size] for each in self._beside(point[None]))
+        # What has a flow though it is absent, as under a constant rate of treatment, jumps there.
+        jumps = (point[:-1] == 0) & ~np.isclose(flows[:, 0], flows[:, 1], rtol=1e-9, atol=0)
+        slopes = np.where(jumps[:, None, None], np.nan, slopes[:, :, :size])
+        with np.errstate(all="ignore"):
+            return slopes[:, 0] - slopes[:, 1], float(np.abs(slopes).sum(axis=1).diagonal().max(initial=0))
+
+    def within_totals(self, matrix: np.ndarray) -> np.ndarray:
+        """A Jacobian without the zero eigenvalue that each conserved total gives it."""
+        bound = [int(np.flatnonzero(row)[0]) for row in self.conserved]
+        free = [place for place in range(len(matrix)) if place not in bound]
+        return matrix[np.ix_(free, free)] - matrix[np.ix_(free, bound)] @ self.conserved[:, free]
+
+    def _filled(self, points: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.maximum(points[:, :-1], _ABSENT), points[:, -1]])
+
+    def _conserved(self, trials: Sequence[float]) -> np.ndarray:
+        """The weights of the sums of states that never change, in reduced row echelon form."""
+        size, random = len(self.states), np.random.default_rng(0)
+        rows = 4 * size + 40
+        # Each row has its own order of size, so that no term is lost beside the others in all of them.
+        exponents = random.uniform(-4, 2, (rows, 1)) + random.uniform(-3, 0, (rows, size))
+        points = np.column_stack([self.scale * 10**exponents, random.choice(trials, rows)])
+        flows = Formula([side for pair in self.flows for side in pair]).table(self.scope(points), rows)
+        flows = flows[np.isfinite(flows).all(axis=1)]
+        if not size or len(flows) < 2 * size:
+            return np.empty((0, size))
+        gross = flows[:, ::2] + flows[:, 1::2]
+        by_row = np.maximum(gross.max(axis=1, keepdims=True), _NO_FLOW)
+        by_state = (gross / by_row).max(axis=0)
+        by_state[by_state == 0] = 1
+        _, strengths, directions = np.linalg.svd((flows[:, ::2] - flows[:, 1::2]) / by_row / by_state)
+        weights = _echelon(directions[strengths < _CONSERVED]) / by_state
+        return np.array([row / row[np.flatnonzero(row)[0]] for row in weights]).reshape(-1, size)
+
+
+class _Sides:
+    """Inflows and outflows by turns, and their derivatives by the states and the moved value."""
+
+    def __init__(self, sides: Sequence[Node], states: Sequence[Node]) -> None:
+        self._variables, self._count = [*states, _MOVED], len(sides)
+        entries = jacobian(sides, self._variables)
+        self._places = tuple(np.array(list(entries), dtype=int).reshape(-1, 2).T)
+        self._formula = Formula([*sides, *entries.values()])
+
+    def __call__(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rows, columns = points.shape
+        table = self._formula.table(dict(zip(self._variables, points.T, strict=True)), rows)
+        flows = np.where(table[:, : self._count] < _NO_FLOW, 0, table[:, : self._count])
+        slopes = np.zeros((rows, self._count, columns))
+        slopes[:, self._places[0], self._places[1]] = table[:, self._count :]
+        return flows.reshape(rows, -1, 2), slopes.reshape(rows, -1, 2, columns)
+
+
+def _tested_at(flows: Sequence[Node], states: Mapping[Node, Node]) -> list[Node]:
+    """The flows, with other values of the states inside their tests."""
+    return rewrite(flows, lambda node, _: substitute([node], states)[0] if node.op in TESTS else None)
+
+
+def _without_counters(rates: dict[Node, Node]) -> dict[Node, Node]:
+    while not (used := set(symbols_in(rates.values()))).issuperset(rates):
+        rates = {state: rate for state, rate in rates.items() if state in used}
+    return rates
+
+
+def _echelon(rows: np.ndarray) -> np.ndarray:
+    rows, done = rows.copy(), 0
+    for column in range(rows.shape[1]):
+        if done < len(rows) and np.abs(rows[done:, column]).max() > 1e-8:
+            best = done + np.abs(rows[done:, column]).argmax()
+            rows[[done, best]] = rows[[best, done]]
+            pivot = rows[done] / rows[done, column]
+            rows -= np.outer(rows[:, column], pivot)
+            rows[done], done = pivot, done + 1
+    return np.where(np.abs(rows) > 1e-8, rows, 0)

@@ -1,0 +1,276 @@
+"""Signs that R0 is not the threshold that its author has in mind."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from uqpipe._expressions.calculus import from_above, jacobian
+from uqpipe._expressions.graph import ZERO, Node, in_order, substitute, symbol, symbols_in
+from uqpipe._expressions.numeric import Formula, Values, take
+from uqpipe._ode.language.definition import Definition
+from uqpipe._ode.language.next_generation import linearised
+from uqpipe._ode.language.system import TIME
+from uqpipe._ode.language.trial_rows import plausible_states, values_of, with_corners
+from uqpipe._ode.r0.invasion import MOST_STATES, invasion
+from uqpipe._ode.r0.threshold import DiseaseFree, Rule, reproduction_number
+
+_MOST_TERMS = 2_000
+_MOST_ROWS = 128
+_FATES = {
+    Rule.DRAINS: "F·V⁻¹ falls to 0, as it does when the susceptible are not replaced",
+    Rule.GROWS: "F·V⁻¹ grows for ever, as it does under mass action in a growing population",
+}
+
+_disease_free = lru_cache(maxsize=8)(DiseaseFree)
+
+
+def r0_warnings(
+    definition: Definition, inputs: Mapping[str, np.ndarray], *, trial: bool = False
+) -> list[str]:
+    """All the warnings on R0 for these rows of inputs; none if the model has no [r0].
+
+    In a `trial` the first row is the baseline, and the others stand for the ranges. Each row counts for
+    the rule that gives its R0, and the other checks take up to 128 rows, evenly spread.
+    """
+    return list(_Review(definition, inputs, trial).warnings()) if definition.next_generation else []
+
+
+def r0_rule_warnings(definition: Definition, inputs: Mapping[str, np.ndarray], part: str) -> list[str]:
+    """Only the warnings that R0 is taken at the initial state. `part` words a share of the rows."""
+    if not definition.next_generation:
+        return []
+    rules = reproduction_number(definition.next_generation).solve(*values_of(inputs)).rules
+    return list(_taken_at_start(rules, lambda rows: f" in {part}" * (not rows.all())))
+
+
+def _taken_at_start(rules: np.ndarray, where: Callable[[np.ndarray], str]) -> Iterator[str]:
+    for rule, fate in _FATES.items():
+        if (rows := rules == rule).any():
+            jump = " R0 can jump where this begins." * bool((rules < Rule.DRAINS).any())
+            yield (
+                f"Without infection{where(rows)}, {fate}. So R0 is taken at the initial state"
+                f"{' there' * (not rows.all())}, with the infected put back, and tells only whether an "
+                f"infection grows at first.{jump}"
+            )
+
+
+class _Review:
+    def __init__(self, definition: Definition, inputs: Mapping[str, np.ndarray], trial: bool) -> None:
+        assert definition.next_generation
+        self._definition, self._system, self._trial = definition, definition.system, trial
+        self._derived, self._label = definition.next_generation, definition.source.label
+        self._inputs, self._r0 = inputs, reproduction_number(self._derived)
+        values, rows = values_of(inputs)
+        self._rows = min(rows, _MOST_ROWS)
+        self._values = take(values, np.linspace(0, rows - 1, self._rows).astype(int))
+        self._found = self._r0.solve(self._values, self._rows)
+        states = self._system.reduced_to(self._system.infected).states
+        # With F and V among the expressions, a shrinking population is caught before it is gone.
+        wanted = _disease_free(self._derived, (*states, *self._derived.entries))
+        self._states = dict(zip(states, wanted.snapshot(self._values, self._rows), strict=False))
+        self._scope = {**self._values, **self._states, TIME: np.zeros(self._rows)}
+
+    def warnings(self) -> Iterator[str]:
+        system = self._system
+        if TIME in symbols_in(system.reduced_to(system.infected).rates.values()):
+            yield (
+                "The equations depend on t, so R0 is that of the system frozen at t = 0. "
+                "Under seasonal forcing this is not the invasion threshold."
+            )
+        yield from self._foreign_terms()
+        yield from self._unlisted_states()
+        yield from self._unlisted_inflows()
+        yield from self._slow_starts()
+        yield from self._rules()
+        yield from self._lost_totals()
+        yield from self._given_states()
+        yield from self._second_route()
+
+    def _where(self, rows: np.ndarray) -> str:
+        """For a mask over the rows."""
+        if rows.all():
+            return ""
+        if not self._trial:
+            return " in some rows"
+        return " at the baseline and in part of the ranges" if rows[0] else " in part of the ranges"
+
+    def _foreign_terms(self) -> Iterator[str]:
+        """A term of F that is not in its equation would be subtracted into V, and give a wrong R0."""
+        states = plausible_states(self._system, self._values, self._rows)
+        point = take({**self._values, **states}, self._rows - 1)
+        for state, new in zip(self._system.infected, self._derived.arrivals, strict=True):
+            wanted, present = _terms(new, point), _terms(self._system.rates[state], point)
+            if new is not ZERO and wanted and present:
+                matched = np.isclose(np.array(wanted)[:, None], present, rtol=1e-9, atol=0, equal_nan=True)
+                if not matched.any(axis=1).all():
+                    yield (
+                        f"{self._label(('r0', 'new_infections', state.value))} has a term that "
+                        f"equations.{state.value} does not. If the two should agree, R0 is wrong: "
+                        "name the term once in [define], and use it in both."
+                    )
+
+    def _unlisted_states(self) -> Iterator[str]:
+        """States that an infection fills, and that go on to start infections by themselves."""
+        system, states = self._system, list(self._states)
+        infected = np.array([state in system.infected for state in states])
+        none = dict.fromkeys(system.infected, ZERO)
+        if set(substitute([system.rates[state] for state in system.infected], none)) == {ZERO}:
+            return
+        empty = [state for state in states if not self._states[state].any()]
+        rates = from_above([system.rates[state] for state in states], empty)
+        slopes = jacobian(rates, states)
+        # Such a state may keep the infection going, and so leave no disease-free state to look at.
+        guess = plausible_states(system, self._values, self._rows)
+        scope = self._scope | {x: np.where(np.isnan(y), guess[x], y) for x, y in self._states.items()}
+        feeds = np.zeros((len(states), len(states)), dtype=bool)
+        for (i, j), slope in zip(slopes, Formula(list(slopes.values()))(scope), strict=True):
+            feeds[i, j] = np.any(slope > 0)
+        carries = _reached(feeds, infected) & _reached(feeds.T, infected) & ~infected
+        if names := [states[k].value for k in np.flatnonzero(carries)]:
+            yield (
+                f"{self._label(('r0', 'infected'))} leaves out {', '.join(names)}, through which infection "
+                f"leads to more infection, so R0 misses that route. List {'them' if names[1:] else 'it'} as "
+                "infected."
+            )
+
+    def _unlisted_inflows(self) -> Iterator[str]:
+        infected, derived = self._system.infected, self._derived
+        caught = linearised([derived.origins.caught[state] for state in infected], infected, derived.fixed)
+        listed = [derived.new_infections.get(key, ZERO) for key in caught]
+        flows, new = (Formula(x).table(self._scope, self._rows) for x in (list(caught.values()), listed))
+        is_short = (flows - new > 1e-9 * np.abs(flows)).any(axis=0)
+        for i in dict.fromkeys(i for (i, _), short in zip(caught, is_short, strict=True) if short):
+            name, origins = infected[i].value, [state.value for state in derived.origins.drains[infected[i]]]
+            yield (
+                f"{self._label(('r0', 'new_infections'))} leaves out a flow from "
+                f"{', '.join(origins) or 'the uninfected'} into {name}. It is then taken for a move between "
+                f"infected states, which changes R0. List all of that flow under {name}."
+            )
+
+    def _slow_starts(self) -> Iterator[str]:
+        """Under an incidence such as S·I², F is 0 although infection spreads."""
+        derived, found = self._derived, self._found
+        if not (none := found.r0 == 0).any():
+            return
+        guess = plausible_states(self._system, self._values, self._rows)
+        scope = self._scope | {state: guess[state] for state in self._system.infected}
+        spreads = Formula(derived.arrivals).table(scope, self._rows) > 0
+        slopes = Formula(list(derived.new_infections.values())).table(scope, self._rows)
+        for (i, _), slope in zip(derived.new_infections, slopes.T, strict=True):
+            spreads[:, i] &= slope == 0
+        if (flat := none & spreads.any(axis=1)).any():
+            yield (
+                f"R0 is 0{self._where(flat)} because new infections do not start in proportion to the "
+                "infected, as with a power above 1. An infection that is large enough can still spread."
+            )
+
+    def _rules(self) -> Iterator[str]:
+        derived, found = self._derived, self._found
+        inputs = with_corners(self._inputs) if self._trial else self._inputs
+        yield from _taken_at_start(self._r0.solve(*values_of(inputs)).rules, self._where)
+        if found.neutral[0] and found.rules[0] == Rule.EQUILIBRIUM and 0 not in found.reasons:
+            used = [state for state in self._system.rates if state in found.states]
+            taken = "the one reached from the initial state"
+            if free := [state.value for state in used if derived.healthy.rates[state] is ZERO]:
+                taken = f"{', '.join(free)} at the initial values"
+            back = any(start is not self._system.initial[x] for x, start in derived.healthy.initial.items())
+            yield (
+                f"The disease-free equilibrium is not unique, so R0 takes {taken}"
+                f"{', with the infected put back' * back}."
+            )
+
+    def _lost_totals(self) -> Iterator[str]:
+        """Who goes back is read from how the terms are written. A total that the equations keep checks it."""
+        system, found, start = self._system, self._found, self._derived.healthy.initial
+        states = list(self._states)
+        is_infected = np.array([state in system.infected for state in states])
+        is_given = sum(state in start for state in states) < (~is_infected).sum()
+        if is_given or np.isnan(found.r0[0]) or not (found.neutral[0] or found.at_start[0]):
+            return
+        rows = 2 * len(states) + 10
+        values = take(self._values, np.zeros(rows, dtype=int))
+        values |= plausible_states(system, values, rows)
+        rates = Formula([system.rates[state] for state in states]).table(values, rows)
+        moves = Formula([start.get(x, ZERO) - system.initial[x] for x in states]).table(values, rows)[0]
+        if not np.isfinite([*rates.ravel(), *moves]).all():
+            return
+        # A total of uninfected states alone, such as S and a count of cases, need not be kept.
+        if _changes_a_total(rates, moves) and not _changes_a_total(
+            rates[:, ~is_infected], moves[~is_infected]
+        ):
+            yield (
+                "The equations conserve a total, but putting the infected back one for one changes it, so "
+                "R0 may be taken at the wrong state. The states may be in different units. Give the "
+                "uninfected states in r0.disease_free."
+            )
+
+    def _given_states(self) -> Iterator[str]:
+        system, baseline = self._system, take(self._values, slice(1))
+        for state, value in self._derived.fixed.items():
+            if state in system.rates and state not in system.infected:
+                nudged = substitute([system.rates[state]], {state: value * (1 + 1e-6)})
+                rates = _disease_free(self._derived, (system.rates[state], *nudged))
+                rate, nearby = rates(baseline, 1)[0][:, 0]
+                if abs(rate) > max(abs(nearby - rate), 1e-12 * abs(Formula([value])(baseline)[0])):
+                    yield (
+                        f"{self._label(('r0', 'disease_free', state.value))} is not an equilibrium: "
+                        f"{state.value} changes there at a rate of {rate:.3g}. R0 uses it all the same."
+                    )
+
+    def _second_route(self) -> Iterator[str]:
+        if len(self._states) > MOST_STATES:
+            return
+        rows = invasion(self._definition).contradicted(self._values, self._found, self._states)
+        if len(rows):
+            row, r0 = rows[0], self._found.r0[rows[0]]
+            varied = [name for name, column in self._inputs.items() if np.ptp(column) or not self._trial]
+            point = ", ".join(f"{name} = {self._values[symbol(name)][row]:.4g}" for name in varied[:12])
+            place = "the baseline" if self._trial and not row else point + ", …" * (len(varied) > 12)
+            yield (
+                f"R0 is {r0:.4g}{f' at {place}' * bool(place)}, yet a tiny infection "
+                f"{'does not grow' if r0 > 1 else 'grows'} when the equations are solved from the "
+                "disease-free state, so R0 is not their threshold. "
+                "Look for a state that carries infection and is not in r0.infected, and for a rate that "
+                "switches or saturates when very few are infected."
+            )
+
+
+def _changes_a_total(rates: np.ndarray, moves: np.ndarray) -> bool:
+    """Whether `moves` alter a weighted sum of states that the `rates`, a row for each point, leave alone."""
+    sizes = np.abs(rates).max(axis=0, initial=0)
+    sizes[sizes == 0] = 1
+    _, strengths, directions = np.linalg.svd(rates / sizes, full_matrices=False)
+    changes = directions[strengths < 1e-13] @ (moves / sizes)
+    return bool((np.abs(changes) > 1e-6 * np.abs(moves / sizes).sum()).any())
+
+
+def _reached(links: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """`links[i, j]` leads from j to i."""
+    while (more := start | links[:, start].any(axis=1)).sum() > start.sum():
+        start = more
+    return start
+
+
+def _terms(expression: Node, point: Values) -> list[float]:
+    """The values of the terms once products are multiplied out; empty if there are too many."""
+    order = in_order([expression])
+    value = dict(zip(order, Formula(order)(point), strict=True))
+    terms: dict[Node, list[float]] = {}
+    for node in order:
+        parts = [terms[arg] for arg in node.args]
+        if node.op in ("+", "-", "neg"):
+            terms[node] = [
+                *(parts[0] if node.op != "neg" else ()),
+                *(x if node.op == "+" else -x for x in parts[-1]),
+            ]
+        elif node.op == "*" and len(parts[0]) * len(parts[1]) <= _MOST_TERMS:
+            terms[node] = [a * b for a, b in product(*parts)]
+        elif node.op == "/" and value[node.args[1]]:
+            terms[node] = [x / float(value[node.args[1]]) for x in parts[0]]
+        else:
+            terms[node] = [float(value[node])]
+        if len(terms[node]) > _MOST_TERMS:
+            return []
+    return terms[expression]

@@ -1,0 +1,68 @@
+"""What a kernel is to solve."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from uqpipe._expressions.graph import ZERO, Node, substitute, where
+from uqpipe._ode.language.system import TIME
+from uqpipe._ode.solver.switches import BETWEEN
+from uqpipe._ode.solver.thresholds import Switch, Switched
+
+# How many times in a span a drift from a threshold falls by a factor of e.
+_PULL = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`rates` read BETWEEN where time switches them. The last `integrals` states feed nothing back.
+
+    A step ends at each of the `stops`, and is no longer than the `horizon` at its start. `groups` are sets of
+    states that stay at zero once all are there.
+    """
+
+    rates: Mapping[Node, Node]
+    initial: Mapping[Node, Node]
+    stops: Sequence[Node]
+    horizon: Node
+    end: Node
+    span: float  # the scale of time
+    groups: Sequence[tuple[Node, ...]]
+    integrals: int = 0
+    switches: Sequence[Switch] = ()
+
+    @property
+    def sliders(self) -> list[Switch]:
+        return [switch for switch in self.switches if switch.order]
+
+    @property
+    def own(self) -> list[Node]:
+        """The model's states, without the shares of the switches and the integrals that follow them."""
+        return list(self.rates)[: len(self.rates) - self.integrals - len(self.sliders)]
+
+    def with_switches(self, switched: Switched) -> "Problem":
+        """Each switch that can slide adds a state before the integrals, its share of the time on.
+
+        While it slides, that state's "rate" is a quantity to be held at 0.
+        """
+        rows, own = list(switched.rates.items()), len(self.own)
+        sliders, pull = [switch for switch in switched.switches if switch.order], _PULL / self.span
+        shares = []
+        for switch in sliders:
+            held = switch.motion[-1]
+            if switch.order == 2:  # a gap whose curvature alone is held would drift
+                held += pull * (2 * switch.motion[0] + pull * switch.gap)
+            shares.append((switch.on, where(switch.sliding, held, 0)))
+        rates = dict([*rows[:own], *shares, *rows[own:]])
+        for switch in sliders:
+            rates |= {x: where(switch.sliding, 0, rates[x]) for x in switch.pinned if switch.order == 1}
+        problem = replace(self, rates=rates, switches=switched.switches)
+        return replace(problem, initial=dict(zip(rates, problem.at_start(rates), strict=True)))
+
+    def at_start(self, expressions: Iterable[Node]) -> list[Node]:
+        """In terms of the parameters alone."""
+        values = {**self.initial, TIME: ZERO, BETWEEN: ZERO}
+        for switch in self.switches:
+            values |= {switch.sliding: ZERO, switch.resting: ZERO}
+            values[switch.on], closed = substitute([switch.test, switch.is_closed], values)
+            values |= {switch.resting: closed} if switch.resting is not ZERO else {}
+        return substitute(expressions, values)

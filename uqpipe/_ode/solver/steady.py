@@ -1,0 +1,211 @@
+"""The equilibrium that each sample reaches from its initial state, if it reaches one."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from uqpipe._expressions.graph import ONE, ZERO, Node, constant, maximum, substitute, total, where
+from uqpipe._expressions.numeric import Formula, Values, take
+from uqpipe._ode.language.system import TIME, System
+from uqpipe._ode.solver.horizon import horizon
+from uqpipe._ode.solver.kernel import Kernel
+from uqpipe._ode.solver.problem import Problem
+from uqpipe._ode.solver.program import STATUS, Program, Status, larger, slot, slots, smaller
+from uqpipe._ode.solver.resting import RestingPoint
+from uqpipe._ode.solver.rosenbrock import Rosenbrock
+from uqpipe._ode.solver.rounding import under_roots
+from uqpipe._ode.solver.settings import ACCEPTED, ATOL, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT
+from uqpipe._ode.solver.switches import BETWEEN, find_switches
+from uqpipe._ode.solver.thresholds import find_thresholds
+from uqpipe._ode.solver.tolerance import Tolerance
+
+# States have settled when none has moved by this share of itself while the time grew fourfold.
+SETTLED = 1e-9
+# A state that has fallen to this share of its own greatest value is zero.
+_GONE = 1e-14
+# Between epidemics an infection can fall below the least float. Held at this share of its greatest
+# value, it comes back sooner than it should, but to the same equilibrium.
+_TROUGH = 1e-30
+_SEED = 1e-12
+_SEEDINGS, _DIPPED = slot("most_seedings"), slot("dipped")
+_LOST = 1e12
+_STEP_LIMIT = 40_000
+_FOREVER = 1e18
+OSCILLATES = "no steady state: the solution keeps oscillating or drifting"
+DIVERGES = "no steady state: the solution grows without bound or keeps drifting"
+_STRAY = "no steady state: the states fall too close to 0 to be followed"
+_REASONS = {
+    Status.STEP_TOO_SMALL: "no steady state: the solution blows up, or a rate is not a finite number",
+    Status.TOO_MANY_STEPS: OSCILLATES,
+    Status.DIVERGED: DIVERGES,
+}
+
+
+@dataclass(frozen=True)
+class Settled:
+    """The states, NaN in the rows that have a reason. `neutral` rows have other equilibria beside theirs.
+
+    A row that rests on a threshold has its expressions in `sliding`, which the states alone do not give.
+    """
+
+    states: dict[Node, np.ndarray]
+    reasons: dict[int, str]
+    neutral: np.ndarray
+    sliding: dict[int, np.ndarray] = field(default_factory=dict)
+
+
+class Unending:
+    """Adds to `program` the steps of a solution with no last time. The caller says when it stops."""
+
+    def __init__(self, system: System, program: Program, shown: Sequence[Node] = ()) -> None:
+        self.switched = switched = find_switches(list(system.rates.values()), system.states)
+        rates = dict(zip(system.rates, switched.expressions, strict=True))
+        self.groups = system.vanishing_groups()
+        # A state may approach a threshold for ever, which would keep the steps short.
+        longest = horizon(switched.expressions, rates, system.end, thresholds=False)
+        end = constant(10 * _FOREVER * system.end)
+        problem = Problem(rates, system.initial, switched.times, longest, end, system.end, self.groups)
+        located = find_thresholds(rates, shown=shown)
+        self.step = Rosenbrock(program, problem.with_switches(located), dense=False)
+        self.shown = located.shown
+        self.lasting = set(rates) - _exhaustible(self.step.problem)
+        self.old, self.new = self.step.old[: len(rates)], self.step.new[: len(rates)]
+        self._max_step = system.max_step or (system.end / 10 if switched.erratic else _FOREVER * system.end)
+
+    def advance(self, finished: Node, new: Sequence[Node], others: Mapping[Node, Node]) -> None:
+        """As for a step, but `new` holds the system's own states alone."""
+        self.step.advance(finished, [*new, *self.step.new[len(new) :]], others)
+
+    def settings(
+        self, values: Values, rows: int, rtol: float, atol: np.ndarray | float, floor: np.ndarray | float
+    ) -> Values:
+        """The `values` with all else that the kernel reads."""
+        settings = {RTOL: rtol, ATOL: atol, FLOOR: floor, MAX_STEP: self._max_step, STEP_LIMIT: _STEP_LIMIT}
+        return {**values, **{name: np.broadcast_to(np.float64(x), rows) for name, x in settings.items()}}
+
+
+class SteadyStates:
+    """Solves for the states that can affect the `needed` expressions."""
+
+    def __init__(self, system: System, needed: Sequence[Node]) -> None:
+        self._system = system = system.reduced_to(needed)
+        program = Program()
+        self._run = run = Unending(system, program, needed)
+        last_switch = maximum(system.end, *(where(time < math.inf, time, 0) for time in run.switched.times))
+        self._tops = self._watch(program, last_switch)
+        self._kernel = Kernel(program)
+        rooted = under_roots(list(system.rates.values()))
+        self._rooted = np.array([state in rooted for state in system.states], dtype=bool)
+        self._initial, self._shown = Formula(list(system.initial.values())), Formula(run.shown)
+        self._rest = RestingPoint(run.step.problem)
+
+    def _watch(self, program: Program, earliest: Node) -> list[Node]:
+        run, states, lasting = self._run, self._system.states, self._run.lasting
+        grouped = {state for group in run.groups for state in group}
+        tops, anchors = slots("top", len(run.old)), slots("anchor", len(run.old))
+        since, seedings = slot("since"), slot("seedings")
+        new, moves, dips, changes = [], [], [], {}
+        for state, old, value, top, anchor in zip(states, run.old, run.new, tops, anchors, strict=True):
+            if state in lasting:
+                dips.append(is_low := (old > 0) * (value < _GONE * top) * (value > -ATOL))
+                is_held = (old > 0) * (value < _GONE * top) if state in grouped else _SEEDINGS * is_low
+                # Just under the tolerance, steps notice a state that grows, and ignore one that decays.
+                least = where(_SEEDINGS, smaller(0.3 * FLOOR, _GONE * top), _TROUGH * top)
+                value = where(is_held, larger(abs(value), least), value)
+            new.append(value)
+            moves.append((abs(value - anchor) > SETTLED * abs(value)) * (abs(value) > _GONE * top))
+            changes[top] = where(ACCEPTED, larger(abs(value), top), top)
+            program.start |= {top: abs(program.start[old]), anchor: program.start[old]}
+        moved = ACCEPTED * total(moves)
+        changes |= {anchor: where(moved, value, anchor) for anchor, value in zip(anchors, new, strict=True)}
+        escaped = (total(map(abs, new)) > 1e100) + (_FOREVER * self._system.end < NEXT)
+        resting = where(moved, 0, 4 * larger(since, earliest) <= NEXT)
+        seeds = ACCEPTED * resting * (seedings < _SEEDINGS)
+        new = [
+            where(seeds * (value > 0) * (value < _GONE * top), _SEED * top, value) if x in lasting else value
+            for x, value, top in zip(states, new, tops, strict=True)
+        ]
+        changes |= {since: where(moved + seeds, NEXT, since), seedings: seedings + seeds}
+        changes[_DIPPED] = where(ACCEPTED * total(dips), 1, _DIPPED)
+        program.start |= dict.fromkeys((since, seedings, _DIPPED), ZERO)
+        settled = where(seeds, 0, resting)
+        run.advance(where(settled, Status.FINISHED, where(escaped, Status.DIVERGED, 0)), new, changes)
+        return tops
+
+    def solve(self, values: Values, rows: int, rtol: float = 1e-6) -> Settled:
+        settled, dipped = self._solve(values, rows, rtol, seedings=0)
+        # In a deep trough states can lose their sign, and a slow return looks like rest. So a second try
+        # holds every state, and at rest seeds those that are gone, to see whether they come back.
+        if again := [row for row, reason in settled.reasons.items() if dipped[row] and reason != DIVERGES]:
+            retried, _ = self._solve(take(values, again), len(again), rtol, seedings=3)
+            for k, row in enumerate(again):
+                if k not in retried.reasons:
+                    del settled.reasons[row]
+                    settled.neutral[row] = retried.neutral[k]
+                    settled.sliding.update({row: retried.sliding[k]} if k in retried.sliding else {})
+                    for state, column in settled.states.items():
+                        column[row] = retried.states[state][k]
+        return settled
+
+    def _solve(self, values: Values, rows: int, rtol: float, seedings: int) -> tuple[Settled, np.ndarray]:
+        """Also the rows in which a state was gone for a time."""
+        system, step = self._system, self._run.step
+        initial = self._initial.table(values, rows)
+        atol, floor = Tolerance(rtol).absolute(initial)
+        # A state under a root cannot be held in a trough, so it is followed all the way down.
+        values = self._run.settings(values, rows, rtol, atol, floor if self._rooted.any() else 1e-10 * atol)
+        values = {**values, _SEEDINGS: np.full(rows, float(seedings))}
+        found = self._kernel(values, rows).slots
+        finals, tops = (
+            np.array([found[name] for name in names]).reshape(-1, rows)
+            for names in (self._run.old, self._tops)
+        )
+        finals[np.abs(finals) <= _GONE * tops] = 0
+        failed = np.flatnonzero(found[STATUS] != Status.FINISHED).tolist()
+        reasons = {row: _REASONS[Status(int(found[STATUS][row]))] for row in failed}
+        neutral = np.zeros(rows, dtype=bool)
+        scope = {
+            **values,
+            **found,
+            **{state: found[name] for state, name in zip(step.states, step.old, strict=True)},
+            **dict(zip(system.states, finals, strict=True)),
+            TIME: found[NOW],
+            BETWEEN: found[NOW],
+        }
+        finished = np.flatnonzero(found[STATUS] == Status.FINISHED)
+        for some in np.array_split(finished, 1 + len(finished) * len(finals) ** 2 // 4_000_000):
+            unstable, neutral[some] = self._rest.stability(take(scope, some), tops.T[some] > 0)
+            if self._rooted.any():  # a root has no slope at 0, so look just above
+                above = np.where(self._rooted[:, None] & (finals == 0), _GONE * tops, finals)
+                lifted = scope | dict(zip(system.states, above, strict=True))
+                unstable |= self._rest.stability(take(lifted, some), tops.T[some] > 0)[0]
+            reasons |= dict.fromkeys(
+                some[unstable].tolist(), "no steady state: the equilibrium does not attract"
+            )
+        # States that are all but gone can lose their sign, and then find an equilibrium below 0.
+        dipped = found[_DIPPED] > 0
+        stray = dipped & self._rest.is_stray(scope, (finals.T < 0) & (initial >= 0))
+        reasons = dict.fromkeys(np.flatnonzero(stray).tolist(), _STRAY) | reasons
+        # Growth in a line stops where rounding loses the inflow between two flows that cancel.
+        is_huge = np.abs(finals).max(axis=0, initial=0) > _LOST * np.abs(initial).max(axis=1, initial=1)
+        reasons |= dict.fromkeys(np.flatnonzero(neutral & is_huge).tolist(), DIVERGES)
+        finals[:, list(reasons)] = np.nan
+        slides = [
+            row
+            for row in np.flatnonzero(self._rest.sliding.table(scope, rows).any(axis=1)).tolist()
+            if row not in reasons
+        ]
+        shown = dict(zip(slides, self._shown.table(take(scope, slides), len(slides)), strict=True))
+        return Settled(dict(zip(system.states, finals, strict=True)), reasons, neutral, shown), dipped
+
+
+def _exhaustible(problem: Problem) -> set[Node]:
+    """The states that can reach 0 for good: by a root, or by a switched flow that does not fade with them."""
+    return under_roots(list(problem.rates.values())) | {
+        state
+        for switch in problem.sliders
+        for state in switch.pinned
+        if len({substitute([problem.rates[state]], {state: ZERO, switch.on: x})[0] for x in (ZERO, ONE)}) > 1
+    }

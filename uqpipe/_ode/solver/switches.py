@@ -1,0 +1,123 @@
+"""The times at which equations switch, so that a step can end exactly there."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+from uqpipe._expressions.graph import (
+    ONE,
+    TESTS,
+    ZERO,
+    Node,
+    dependants,
+    in_order,
+    rewrite,
+    substitute,
+    symbol,
+    symbols_in,
+    where,
+)
+from uqpipe._ode.language.system import TIME
+
+# A time strictly between the switches on either side of the step. Tests on time read it in place of t,
+# so all of a step sees one branch, even where it starts or ends on a switch.
+BETWEEN = symbol("[between]")
+
+_MOST_PIECES = 64
+# A piece is a + b·t.
+_Pieces = list[tuple[Node, Node]]
+
+
+@dataclass(frozen=True, eq=False)
+class Switched:
+    """Expressions whose tests on time read BETWEEN, and the `times` at which such a test can change.
+
+    `erratic` says that time also enters in a way whose features cannot be located, as in sin(t).
+    """
+
+    expressions: list[Node]
+    times: list[Node]
+    erratic: bool
+
+
+def find_switches(expressions: Sequence[Node], states: Sequence[Node]) -> Switched:
+    on_states = dependants(expressions, states)
+    on_time = dependants(expressions, [TIME]) - on_states
+    expressions = rewrite(
+        expressions, lambda node, args: _as_where(node.op, *args) if node in on_time else None
+    )
+    on_states, on_time = dependants(expressions, states), dependants(expressions, [TIME])
+    pieces: dict[Node, _Pieces] = {TIME: [(ZERO, ONE)]}
+    times: dict[Node, None] = {}
+    ramps: set[Node] = set()
+    tests, erratic = [], False
+    for node in in_order(expressions):
+        if node in on_states or node is TIME:
+            continue
+        if node not in on_time:
+            pieces[node] = [(node, ZERO)]
+        elif all(pieces.get(arg) == [(arg, ZERO)] for arg in node.args):
+            pieces[node] = [(node, ZERO)]  # level between switches, like its operands
+        elif all(arg in pieces for arg in node.args) and (found := _pieces(node, pieces)):
+            pieces[node] = found
+            if node.op in TESTS:
+                times |= {-a / b: None for a, b in found if b is not ZERO}
+                pieces[node] = [(node, ZERO)]
+                tests.append(node)
+        elif _is_ramp(node, pieces, ramps):
+            ramps.add(node)
+        else:
+            erratic = True
+    # The pieces of a later test may hold an earlier one, so each root is taken for both of its outcomes.
+    roots = [root for time in times for root in _outcomes(time, tests)]
+    frozen = dict(zip(tests, substitute(tests, {TIME: BETWEEN}), strict=True))
+    located = [root for root in dict.fromkeys(roots) if TIME not in symbols_in([root])]
+    return Switched(substitute(expressions, frozen), located, erratic or len(located) < len(set(roots)))
+
+
+def _is_ramp(node: Node, pieces: dict[Node, _Pieces], ramps: set[Node]) -> bool:
+    """Whether time enters only by exponentials of straight lines, whose features the horizon finds."""
+    others = [arg for arg in node.args if arg not in ramps and pieces.get(arg) != [(arg, ZERO)]]
+    if node.op in ("exp", "tanh", "^") and others == [node.args[-1]]:
+        return node.args[-1] in pieces and ramps.isdisjoint(node.args)
+    return not others and node.op not in ("sin", "cos")
+
+
+def _as_where(op: str, *args: Node) -> Node | None:
+    if op == "abs":
+        return where(args[0] < 0, -args[0], args[0])
+    if op in ("min", "max"):
+        return where(args[0] < args[1], *(args if op == "min" else args[::-1]))
+    return None
+
+
+def _pieces(node: Node, known: dict[Node, _Pieces]) -> _Pieces | None:
+    """The straight lines that make up a node; for a test, those of the difference of its sides."""
+    parts = [known[arg] for arg in node.args]
+    if node.op == "where":
+        return parts[1] + parts[2] if len(parts[1]) + len(parts[2]) <= _MOST_PIECES else None
+    if node.op == "neg":
+        return [(-a, -b) for a, b in parts[0]]
+    if len(parts) != 2 or len(parts[0]) * len(parts[1]) > _MOST_PIECES:
+        return None
+    found = []
+    for (a, b), (c, d) in product(*parts):
+        if node.op == "+":
+            found.append((a + c, b + d))
+        elif node.op == "-" or node.op in TESTS:
+            found.append((a - c, b - d))
+        elif node.op == "*" and ZERO in (b, d):
+            found.append((a * c, a * d + b * c))
+        elif node.op == "/" and d is ZERO:
+            found.append((a / c, b / c))
+        else:
+            return None
+    return found
+
+
+def _outcomes(time: Node, tests: Sequence[Node]) -> list[Node]:
+    inside = [node for node in in_order([time], tests) if node in tests]
+    if 2 ** len(inside) > _MOST_PIECES:
+        return [time]
+    choices = product((ZERO, ONE), repeat=len(inside))
+    return [substitute([time], dict(zip(inside, choice, strict=True)))[0] for choice in choices]
