@@ -40,9 +40,9 @@ def check(
 ) -> None:
     """Show what was understood: the table, the equations, R0 and any warnings."""
     from uqpipe._cli.understood import show_understood
-    from uqpipe._commands.inspection import inspect_setup
     from uqpipe._commands.pipeline.running import paper_setup
     from uqpipe._commands.setup import prepare
+    from uqpipe._ode.inspection import inspect_setup
 
     setup = prepare(model, ranges, values=flags.assignments(values), spread_by=spread, columns=columns)
     paper_setup(setup)

@@ -50,9 +50,9 @@ def simulate(
     """
     from uqpipe._commands.finding import find_model
     from uqpipe._commands.setup import prepare
-    from uqpipe._commands.simulation import with_curves
     from uqpipe._commands.studies import plan_simulate
     from uqpipe._inputs.ranges.choices import split_columns
+    from uqpipe._ode.simulation import with_curves
 
     curves, chosen = split_columns(columns or None)
     plan = plan_simulate(

@@ -1,8 +1,8 @@
 """What `check` prints."""
 
 from uqpipe._cli.terminal import caution, number, say, show_table
-from uqpipe._commands.inspection import DiseaseFreeState, Inspection
 from uqpipe._commands.setup import Setup
+from uqpipe._ode.inspection import DiseaseFreeState, Inspection
 from uqpipe._ode.r0.threshold import Rule
 
 

@@ -9,7 +9,6 @@ import pandas as pd
 
 from uqpipe._commands.finding import Found, find_model
 from uqpipe._commands.setup import Setup, prepare
-from uqpipe._commands.simulation import Times, checked_simulation, with_curves
 from uqpipe._errors import InputError, did_you_mean, warn
 from uqpipe._evaluation.fan_out import FEW_ROWS, fill
 from uqpipe._evaluation.store import Store
@@ -25,6 +24,7 @@ from uqpipe._ode.evaluator import equation_team
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.scope import CONSTANTS, R0
 from uqpipe._ode.language.time_units import time_unit_warnings
+from uqpipe._ode.simulation import Times, checked_simulation, with_curves
 from uqpipe._ode.solver.tolerance import Tolerance
 
 ModelLike: TypeAlias = "str | os.PathLike[str] | Callable[..., Any] | Model"

@@ -12,13 +12,13 @@ from uqpipe._commands.pipeline.gathering import gather
 from uqpipe._commands.pipeline.options import Options
 from uqpipe._commands.pipeline.reuse import evaluations_place, open_store, solver_record, take_up
 from uqpipe._commands.pipeline.space import check_space
-from uqpipe._commands.published import compare
 from uqpipe._commands.setup import Setup
 from uqpipe._evaluation.fan_out import FEW_ROWS, Progress, fill
 from uqpipe._evaluation.store import Store
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
 from uqpipe._inputs.designs import Design
+from uqpipe._ode.comparison import compare
 from uqpipe._results.record import OutputRecord, Record, run_key
 from uqpipe._results.run_data import RunData
 

@@ -15,12 +15,12 @@ from uqpipe._commands.pipeline.options import (
 )
 from uqpipe._commands.pipeline.plan import Plan
 from uqpipe._commands.pipeline.result import Result, publish
-from uqpipe._commands.published import read_claims
 from uqpipe._commands.setup import Setup, prepare
 from uqpipe._errors import InputError, warn
 from uqpipe._evaluation.fan_out import Progress
 from uqpipe._evaluation.workers import Workers
 from uqpipe._inputs.ranges.choices import ColumnsLike
+from uqpipe._ode.claims import read_claims
 from uqpipe._results.folder import Destination, claim
 from uqpipe._results.run_data import TABLES
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.studies.axis import Axis
 from uqpipe._commands.studies.study import with_columns
+from uqpipe._inputs.axis import Axis
 from uqpipe._ode.equilibria import (
     Diagram,
     Threshold,

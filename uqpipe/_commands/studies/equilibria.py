@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._commands.setup import Setup
-from uqpipe._commands.studies.axis import Axis, read_axis
 from uqpipe._commands.studies.branches import Continuation, bifurcation_table, branch_table, continue_along
 from uqpipe._commands.studies.figures.equilibria import equilibrium_drawings
 from uqpipe._commands.studies.study import Findings, StudyPlan, with_columns
 from uqpipe._errors import InputError
 from uqpipe._evaluation.fan_out import Progress
 from uqpipe._evaluation.workers import Workers
+from uqpipe._inputs.axis import Axis, read_axis
 from uqpipe._ode.diagnosis import diagnose
 from uqpipe._ode.equilibria import Equilibrium, find_equilibria, moved_inputs, r0_curve, threshold_bifurcation
 from uqpipe._ode.language.definition import Definition

@@ -7,7 +7,6 @@ from pathlib import Path
 from uqpipe._commands.model import ModelLike, RangesLike, load_model
 from uqpipe._commands.pipeline.options import DEFAULT_SAMPLES
 from uqpipe._commands.setup import prepare
-from uqpipe._commands.simulation import Times, with_curves
 from uqpipe._commands.studies.equilibria import plan_equilibria
 from uqpipe._commands.studies.reproduce import plan_reproduce
 from uqpipe._commands.studies.scenarios import REFERENCE, plan_scenarios
@@ -17,6 +16,7 @@ from uqpipe._commands.studies.sweep import DEFAULT_LEVEL, plan_sweep
 from uqpipe._errors import warn
 from uqpipe._evaluation.workers import Workers
 from uqpipe._inputs.ranges.choices import ColumnsLike, split_columns
+from uqpipe._ode.simulation import Times, with_curves
 from uqpipe._results.folder import Destination
 
 

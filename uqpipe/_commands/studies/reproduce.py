@@ -10,13 +10,14 @@ import pandas as pd
 
 from uqpipe._catalogue import built_in_files
 from uqpipe._commands.finding import find_model
-from uqpipe._commands.published import VERDICTS, compare, read_claims
 from uqpipe._commands.setup import Setup, prepare
 from uqpipe._commands.studies.figures.claims import claim_drawings
 from uqpipe._commands.studies.study import Findings, StudyPlan
 from uqpipe._errors import InputError
 from uqpipe._evaluation.fan_out import Progress
 from uqpipe._evaluation.workers import Workers
+from uqpipe._ode.claims import read_claims
+from uqpipe._ode.comparison import VERDICTS, compare
 
 
 @dataclass(frozen=True, eq=False)

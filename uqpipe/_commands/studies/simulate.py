@@ -8,11 +8,11 @@ from typing import Any
 
 from uqpipe._commands.pipeline.options import whole_number
 from uqpipe._commands.setup import Setup
-from uqpipe._commands.simulation import MOST_TIMES, Simulation, checked_simulation
 from uqpipe._commands.studies.figures.trajectory import draw_trajectory
 from uqpipe._commands.studies.study import Findings, StudyPlan
 from uqpipe._evaluation.fan_out import Progress
 from uqpipe._evaluation.workers import Workers
+from uqpipe._ode.simulation import MOST_TIMES, Simulation, checked_simulation
 
 
 @dataclass(frozen=True, eq=False)

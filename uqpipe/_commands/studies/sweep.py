@@ -10,7 +10,6 @@ import pandas as pd
 
 from uqpipe._commands.pipeline.options import DEFAULT_SAMPLES, names_in, whole_number
 from uqpipe._commands.setup import Setup, as_number
-from uqpipe._commands.studies.axis import Axis, read_axis
 from uqpipe._commands.studies.cases import (
     CaseDesign,
     case_design,
@@ -25,6 +24,7 @@ from uqpipe._errors import InputError
 from uqpipe._evaluation.fan_out import FEW_ROWS, Progress
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
+from uqpipe._inputs.axis import Axis, read_axis
 
 DEFAULT_LEVEL = 0.95
 # By the number of axes: the default points on each, the most points, and the default samples.

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._commands.setup import Setup
-from uqpipe._commands.studies.axis import Axis
 from uqpipe._evaluation.team import Team
+from uqpipe._inputs.axis import Axis
 from uqpipe._ode.equilibria import crossings, moved_inputs
 
 R0_IS_1, CHANCE = "R0 = 1", "P(R0 < 1)"

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.published import VERDICTS, read_printed
 from uqpipe._commands.studies.figures.panels import RULE, panels, wrapped
 from uqpipe._commands.studies.study import Drawings
+from uqpipe._inputs.printed import read_printed
+from uqpipe._ode.comparison import VERDICTS
 from uqpipe._report.style import PALETTE
 
 if TYPE_CHECKING:

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._commands.setup import Setup
-from uqpipe._commands.studies.axis import Axis
 from uqpipe._commands.studies.figures.panels import RULE, output_label, panels, parameter_label, spans_orders
 from uqpipe._commands.studies.study import Drawings
 from uqpipe._commands.studies.thresholds import R0_IS_1
+from uqpipe._inputs.axis import Axis
 from uqpipe._report.style import INK, PALETTE
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.simulation import Simulation
 from uqpipe._commands.studies.figures.panels import RULE, WIDTH, panels
 from uqpipe._ode.language.columns import CLOCK
+from uqpipe._ode.simulation import Simulation
 from uqpipe._report.style import PALETTE
 from uqpipe._report.symbols import Notation, plain
 

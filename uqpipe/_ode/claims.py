@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uqpipe._commands.published.printed import FORMS, Printed, read_printed
 from uqpipe._commands.setup import Setup
 from uqpipe._errors import did_you_mean
 from uqpipe._expressions.grammar import ExpressionError, Syntax, parse
 from uqpipe._expressions.graph import Node, symbol
 from uqpipe._expressions.numeric import Formula
 from uqpipe._expressions.translate import check_arguments, translate, unknown_function
+from uqpipe._inputs.printed import FORMS, Printed, read_printed
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.schema import Published
 from uqpipe._ode.language.scope import CONSTANTS, MEASURES

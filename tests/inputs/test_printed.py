@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from uqpipe._commands.published import read_printed
+from uqpipe._inputs.printed import read_printed
 
 
 @pytest.mark.parametrize(

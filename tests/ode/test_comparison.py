@@ -4,8 +4,8 @@ import pytest
 from pytest import approx
 
 from uqpipe import InputError
-from uqpipe._commands.published import compare
 from uqpipe._commands.setup import prepare
+from uqpipe._ode.comparison import compare
 
 SIS = """\
 ranges = "sis.csv"
