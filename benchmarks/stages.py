@@ -67,7 +67,7 @@ def first_use(groups, folder):
     if groups:
         (path := Path(folder, "seir.toml")).write_text(seir_text(groups))
     setup = prepare(path, SEIR_RANGES) if groups else prepare("malaria-bednets")
-    team = equation_team(setup.definition, list(setup.definition.outputs))
+    team = equation_team(setup.model._definition, list(setup.model._definition.outputs))
     batch = team({name: column[:1] for name, column in setup.probe.items()})
     assert not batch.reasons
     first = time.perf_counter() - started

@@ -1,8 +1,9 @@
-"""Writing files so that a reader, or a crash, never finds half of one."""
+"""Writing files so that a reader, or a crash, never finds half of one; and hashes."""
 
 import contextlib
 import errno
 import hashlib
+import json
 import os
 import secrets
 from collections.abc import Iterable
@@ -61,3 +62,8 @@ def checksum(path: Path) -> str | None:
             with path.open("rb") as stream:
                 return hashlib.file_digest(stream, "sha256").hexdigest()
     return None
+
+
+def digest(*parts: object) -> str:
+    """A hash of plain data that is the same in every process."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()

@@ -10,6 +10,7 @@ import pytest
 
 import uqpipe
 from uqpipe._batch import changes, inputs
+from uqpipe._catalogue import built_in_tables
 from uqpipe._results.folder import locked
 
 TWO = '[jobs.own]\n[jobs.other]\nranges = "other.csv"\n'
@@ -188,9 +189,8 @@ def test_another_version_reruns_everything(two, monkeypatch):
 
 
 def test_a_built_in_table_and_the_table_behind_claims_count_as_inputs(batch, edit, write, monkeypatch):
-    shutil.copytree(inputs.built_in_tables(), "tables")
-    for module in ("_batch.inputs", "_commands.finding"):
-        monkeypatch.setattr(f"uqpipe.{module}.built_in_tables", lambda: Path("tables"))
+    shutil.copytree(built_in_tables(), "tables")
+    monkeypatch.setattr("uqpipe._catalogue.built_in_tables", lambda: Path("tables"))
     shutil.copy("flows/line.csv", "flows/other.csv")
     edit("flows/line.toml", "[outputs]", 'published = [{ quantity = "y", value = "1.5" }]\n[outputs]')
     batch('[jobs.built-in]\nmodel = "ishigami"\n[jobs.claims]\nranges = "other.csv"')

@@ -26,8 +26,8 @@ def ready():
     def ready(function, **options):
         model = load_function(function)
         rng = np.random.default_rng(0)
-        probe = {name: rng.uniform(0.2, 0.8, 5) for name in model.required}
+        probe = {name: rng.uniform(0.2, 0.8, 5) for name in model.parameters if name not in model.optional}
         probe |= {name: np.array([2.0, 1, 3, 2, 4]) for name in options.get("whole", ())}
-        return model.evaluator(probe, **options)
+        return model.probed(probe, **options)
 
     return ready

@@ -131,7 +131,7 @@ def test_integers_do_not_overflow(ready):
 
 
 def test_a_probe_of_the_baseline_alone_proves_nothing():
-    evaluator = load_function(lambda a: a - np.mean(a)).evaluator({"a": np.array([1.0])})
+    evaluator = load_function(lambda a: a - np.mean(a)).probed({"a": np.array([1.0])})
     assert evaluator.arraywise is None
 
 

@@ -27,9 +27,13 @@ def value(evaluator, x):
 def test_a_file_gives_its_functions_arguments_and_names(write):
     path = write("my sir.v2.py", SIR)
     model = load_function(f"{path}:r0")
-    assert (model.required, model.optional, model.takes_any) == (("beta", "gamma"), ("mu", "scale"), True)
-    assert (model.name, model.title) == ("my-sir-v2-r0", "Basic reproduction number")
-    assert (model.origin, model.source) == (f"{path}:r0", SIR)
+    assert (model.parameters, model.optional, model.takes_any) == (
+        ("beta", "gamma", "mu", "scale"),
+        ("mu", "scale"),
+        True,
+    )
+    assert (model.record.name, model.record.title) == ("my-sir-v2-r0", "Basic reproduction number")
+    assert (model.origin, model.files) == (f"{path}:r0", {"model.py": SIR.encode()})
 
 
 def test_a_drive_letter_is_not_the_separator():
@@ -103,5 +107,10 @@ class Scaled:
 )
 def test_any_callable_is_a_model(function, name, ready):
     model = load_function(function)
-    assert (model.name, model.required, model.optional, model.source) == (name, ("x",), ("k",), None)
+    assert (model.record.name, model.parameters, model.optional, model.files) == (
+        name,
+        ("x", "k"),
+        ("k",),
+        {},
+    )
     assert value(ready(function), 4.0) == 8

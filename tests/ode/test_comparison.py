@@ -5,7 +5,6 @@ from pytest import approx
 
 from uqpipe import InputError
 from uqpipe._commands.setup import prepare
-from uqpipe._ode.comparison import compare
 
 SIS = """\
 ranges = "sis.csv"
@@ -33,7 +32,8 @@ FIRST_LINE = SIS.count("\n") + 1
 def claim(write):
     def claim(*lines, top=""):
         write("sis.csv", "parameter,baseline\nbeta,3\ngamma,1\n")
-        return compare(prepare(write("sis.toml", top + SIS + "\n".join(lines)))).iloc[0]
+        setup = prepare(write("sis.toml", top + SIS + "\n".join(lines)))
+        return setup.model.comparison(setup.ranges).iloc[0]
 
     return claim
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import PurePosixPath
 from typing import Any
 
-from uqpipe._batch.schema import Problems, Settings
-from uqpipe._results.record import digest
-from uqpipe._toml import Place
+from uqpipe._batch.schema import Settings
+from uqpipe._files import digest
+from uqpipe._toml import Place, Problems
 
 _MOST_COMBINATIONS = 1000
 _LONGEST_LABEL = 40

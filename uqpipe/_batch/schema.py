@@ -1,13 +1,11 @@
 """The keys of a workflow file, and the kind of value that each takes."""
 
 import math
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PlainValidator, ValidationError
+from pydantic import BeforeValidator, Field, PlainValidator
 
-from uqpipe._errors import did_you_mean
-from uqpipe._ode.language.schema import Keys
-from uqpipe._toml import Place, Source
+from uqpipe._toml import Keys
 
 
 def _as_whole(value: Any) -> Any:
@@ -52,7 +50,24 @@ Names = Annotated[list[str], BeforeValidator(_as_names), Field(min_length=1)]
 Cell = Annotated[float | str, PlainValidator(_as_cell)]
 
 
-class Settings(Keys):
+_ELSEWHERE = {
+    "assert": 'Write it as a section of its own: [[assert]], with job = "NAME".',
+    "matrix": "A matrix belongs to a job: [jobs.NAME.matrix].",
+    "out": "Move it above the first [section]. A job's folder takes the job's name.",
+    "title": "Move it above the first [section].",
+    "name": "A job is named in its heading: [jobs.NAME].",
+    "no_report": "Write report = false.",
+    **{key: f"Give --{key} on the command line." for key in ("force", "jobs", "scheduler")},
+}
+
+
+class _Section(Keys):
+    @classmethod
+    def advice(cls, key: str) -> str:
+        return _ELSEWHERE.get(key.replace("-", "_"), "")
+
+
+class Settings(_Section):
     """The options of the commands. One that is left out takes the command's own default."""
 
     command: str = "sample-and-run"
@@ -93,7 +108,7 @@ class JobEntry(Settings):
     matrix: dict[str, Any] = Field(default_factory=dict)
 
 
-class Assertion(Keys):
+class Assertion(_Section):
     """Every row of a job's `table` that fits `where` must have such a value in `column`."""
 
     job: str
@@ -106,7 +121,7 @@ class Assertion(Keys):
     max: float | None = None
 
 
-class Heading(Keys):
+class Heading(_Section):
     """The top of the file. Its sections are checked one by one, so that all their problems show at once."""
 
     title: str = ""
@@ -115,64 +130,8 @@ class Heading(Keys):
     jobs: Any = None
     assertions: Any = Field(None, alias="assert")
 
-
-Section = TypeVar("Section", bound=Keys)
-_ELSEWHERE = {
-    "assert": 'Write it as a section of its own: [[assert]], with job = "NAME".',
-    "matrix": "A matrix belongs to a job: [jobs.NAME.matrix].",
-    "out": "Move it above the first [section]. A job's folder takes the job's name.",
-    "title": "Move it above the first [section].",
-    "name": "A job is named in its heading: [jobs.NAME].",
-    "no_report": "Write report = false.",
-    **{key: f"Give --{key} on the command line." for key in ("force", "jobs", "scheduler")},
-}
-_PROBLEMS = {
-    "missing": ("is missing", "Add it."),
-    "dict_type": ("should be a table of names and values", "Write a [section], or { name = value }."),
-    "list_type": ("should be a list of texts", 'Write ["a", "b"].'),
-    "string_type": ("should be text in quotes", ""),
-    "int_type": ("should be a whole number, without quotes", ""),
-    "float_type": ("should be a number, without quotes", ""),
-    "bool_type": ("should be true or false, without quotes", ""),
-    "too_short": ("is empty", "Fill it, or leave it out."),
-    "string_pattern_mismatch": ("has a control character", "Write a path with / in place of \\."),
-}
-_PROBLEMS |= {"model_type": _PROBLEMS["dict_type"], "string_too_short": _PROBLEMS["too_short"]}
-
-
-class Problems:
-    """All that is wrong with a file, by line."""
-
-    def __init__(self, source: Source) -> None:
-        self.source = source
-        self._found: dict[str, int] = {}
-
-    def add(self, place: Place, problem: str, cure: str = "") -> None:
-        self._found[str(self.source.error(place, problem, cure))] = self.source.line_of(place)
-
-    @property
-    def messages(self) -> list[str]:
-        return sorted(self._found, key=self._found.__getitem__)
-
-    def checked(self, kind: type[Section], content: Any, place: Place) -> Section | None:
-        """The table at `place`, or None if it has problems."""
-        try:
-            return kind.model_validate(content)
-        except ValidationError as error:
-            for found in error.errors():
-                at = (*place, *found["loc"])
-                if found["type"] == "extra_forbidden":
-                    self.add(at, "is not a known key", _key_hint(str(at[-1]), kind))
-                elif found["type"] in _PROBLEMS:
-                    self.add(at, *_PROBLEMS[found["type"]])
-                else:
-                    self.add(at, found["msg"].removeprefix("Value error, ").removeprefix("Input "))
-        return None
-
-
-def _key_hint(key: str, kind: type[Keys]) -> str:
-    known = [field.alias or name for name, field in kind.model_fields.items()]
-    if kind is Heading and key in JobEntry.model_fields:
-        return "Put it under [defaults] or [jobs.NAME]."
-    hint = _ELSEWHERE.get(key.replace("-", "_")) or did_you_mean(key, known).strip()
-    return hint or f"The keys here are {', '.join(known)}."
+    @classmethod
+    def advice(cls, key: str) -> str:
+        return (
+            "Put it under [defaults] or [jobs.NAME]." if key in JobEntry.model_fields else super().advice(key)
+        )

@@ -4,10 +4,11 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, computed_field
+from pydantic import computed_field
 
 from uqpipe._batch.commands import COMMANDS
 from uqpipe._files import write_atomically
+from uqpipe._model import Frozen
 from uqpipe._report.page import render
 from uqpipe._version import __version__
 
@@ -19,11 +20,7 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="seconds")
 
 
-class _Frozen(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
-
-class Check(_Frozen):
+class Check(Frozen):
     """An assertion's outcome."""
 
     place: str
@@ -32,7 +29,7 @@ class Check(_Frozen):
     found: str
 
 
-class Move(_Frozen):
+class Move(Frozen):
     """A value that changed by more than `allowed`. Of a curve's `points` that did, this moved most."""
 
     table: str
@@ -44,7 +41,7 @@ class Move(_Frozen):
     points: int
 
 
-class Changes(_Frozen):
+class Changes(Frozen):
     """Against the results made at `since`. `moved` counts the moves, of which `moves` has the first."""
 
     since: str
@@ -54,7 +51,7 @@ class Changes(_Frozen):
     moves: tuple[Move, ...]
 
 
-class Outcome(_Frozen):
+class Outcome(Frozen):
     """A job that was skipped has the `created`, `warnings` and `changes` of its last run."""
 
     name: str
@@ -77,7 +74,7 @@ class Outcome(_Frozen):
         return self.status in ("ran", "skipped") and all(check.holds for check in self.assertions)
 
 
-class Summary(_Frozen):
+class Summary(Frozen):
     """`finished` is None while the batch runs, and stays so if it is killed."""
 
     format: int = 1

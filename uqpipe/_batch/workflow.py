@@ -12,11 +12,11 @@ from uqpipe import _limits
 from uqpipe._batch.assertions import Expectation, flaw_in
 from uqpipe._batch.commands import COMMANDS
 from uqpipe._batch.matrix import combinations, merged
-from uqpipe._batch.schema import Assertion, Heading, JobEntry, Problems, Settings
+from uqpipe._batch.schema import Assertion, Heading, JobEntry, Settings
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._tables.finding import encoding_warnings
 from uqpipe._text import read_text
-from uqpipe._toml import Source
+from uqpipe._toml import Problems, Source
 
 _NAME = re.compile(r"(?!(?:con|prn|aux|nul|com\d|lpt\d)$)\w[\w-]{0,59}", re.IGNORECASE)
 _MOST_PROBLEMS = 20
@@ -66,7 +66,7 @@ def read_workflow(path: Path) -> Workflow:
     _check_names(expanded, problems)
     is_whole = bool(jobs) and all(jobs.values())
     expanded = _with_assertions(expanded, content.get("assert", []), problems, is_whole=is_whole)
-    refuse(problems.messages)
+    refuse(problems.by_line)
     assert heading
     out = beside(path, heading.out or f"results/{path.stem}")
     warnings = encoding_warnings(decoded, source.origin)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._cli.terminal import caution, number, say, show_table
+from uqpipe._commands.setup import equations
 from uqpipe._commands.studies.study import Findings
 
 _MOST_OUTPUTS = 3
@@ -34,7 +35,7 @@ def _claims(found: Findings) -> None:
     table = found.tables["comparison"]
     for setup in found.setups:
         own = table[table["model"] == setup.name]
-        caveat, rows = " ".join(setup.equations("reproduce").file.caveat.split()), []
+        caveat, rows = equations(setup.model, "reproduce").caveat, []
         notes: dict[str, int] = {}
         for row in own.itertuples():
             stated, source = number(row.as_stated, ".8g") or "undefined", row.source
@@ -43,7 +44,7 @@ def _claims(found: Findings) -> None:
             rows.append([source, row.quantity, row.published, stated, row.verdict])
             if pd.notna(row.with_reading):
                 rows.append(["", "  inferred reading", "", number(row.with_reading, ".8g"), ""])
-        title = ": ".join(dict.fromkeys([setup.name, setup.record.title]))
+        title = ": ".join(dict.fromkeys([setup.name, setup.model.record.title]))
         show_table(title, ["source", "quantity", "published", "computed", "verdict"], rows, left=(0, 1, 4))
         for note, mark in notes.items():
             say(f"[{mark}] {note}")

@@ -10,10 +10,15 @@ from uqpipe._cli import flags
 
 def models() -> None:
     """List the built-in models."""
-    from uqpipe._catalogue import built_in_titles
+    from uqpipe._catalogue import built_in_files, find_model
     from uqpipe._cli.terminal import show_table
 
-    show_table("", ["model", "title"], built_in_titles().items(), left=(0, 1))
+    show_table(
+        "",
+        ["model", "title"],
+        [(name, find_model(name).record.title) for name in built_in_files()],
+        left=(0, 1),
+    )
 
 
 def new(
@@ -22,7 +27,7 @@ def new(
 ) -> None:
     """Write a commented model and table that run as they are."""
     from uqpipe._cli.terminal import say, shell_word
-    from uqpipe._ode.language.starter import write_starter
+    from uqpipe._ode.model import write_starter
 
     model, table = write_starter(out / name)
     say(f"Wrote {model} and {table}. Edit them, or try them as they are:")
@@ -40,13 +45,9 @@ def check(
 ) -> None:
     """Show what was understood: the table, the equations, R0 and any warnings."""
     from uqpipe._cli.understood import show_understood
-    from uqpipe._commands.pipeline.running import paper_setup
     from uqpipe._commands.setup import prepare
-    from uqpipe._ode.inspection import inspect_setup
 
     setup = prepare(model, ranges, values=flags.assignments(values), spread_by=spread, columns=columns)
-    paper_setup(setup)
-    inspection = inspect_setup(setup)
-    show_understood(setup, inspection, kernel=kernel)
-    if inspection.failures:
+    setup.paper()
+    if not show_understood(setup, kernel=kernel):
         raise typer.Exit(1)

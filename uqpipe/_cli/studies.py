@@ -48,15 +48,13 @@ def simulate(
 
     The exit status is 1 if the solution stops early.
     """
-    from uqpipe._commands.finding import find_model
-    from uqpipe._commands.setup import prepare
+    from uqpipe._commands.setup import prepare, with_curves
     from uqpipe._commands.studies import plan_simulate
     from uqpipe._inputs.ranges.choices import split_columns
-    from uqpipe._ode.simulation import with_curves
 
     curves, chosen = split_columns(columns or None)
     plan = plan_simulate(
-        prepare(with_curves(find_model(model)), ranges, values=flags.assignments(values), columns=chosen),
+        prepare(with_curves(model), ranges, values=flags.assignments(values), columns=chosen),
         end=end,
         points=points,
         times=times,

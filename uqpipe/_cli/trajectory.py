@@ -14,7 +14,7 @@ _COLUMNS = 8
 def show_trajectory(found: Findings, folder: Path | None) -> None:
     (setup,), table = found.setups, found.tables["trajectory"]
     caution(found.record.warnings, found.record.notices)
-    say(setup.record.title, style="bold")
+    say(setup.model.record.title, style="bold")
     rows = np.unique(np.linspace(0, len(table) - 1, _ROWS).round().astype(int))
     shown = table.iloc[rows, :_COLUMNS]
     show_table(

@@ -2,12 +2,14 @@
 
 from uqpipe._cli.terminal import caution, number, say, show_table
 from uqpipe._commands.setup import Setup
-from uqpipe._ode.inspection import DiseaseFreeState, Inspection
-from uqpipe._ode.r0.threshold import Rule
+from uqpipe._evaluation.contracts import repeated
 
 
-def show_understood(setup: Setup, inspection: Inspection, *, kernel: bool) -> None:
-    say(setup.record.title, style="bold")
+def show_understood(setup: Setup, *, kernel: bool) -> bool:
+    """Whether every output is defined at the baseline."""
+    model, (team, warnings) = setup.model, setup.team(arrays=False)
+    batch = team(repeated(setup.ranges.baseline), precise=True)
+    say(model.record.title, style="bold")
     rows = [
         [p.name, *(number(x, ".6g") for x in (p.baseline, p.low, p.high)), p.distribution, p.unit, p.group]
         for p in setup.ranges.parameters
@@ -19,43 +21,20 @@ def show_understood(setup: Setup, inspection: Inspection, *, kernel: bool) -> No
         show_table(
             title, [header[k] for k in used], [[row[k] for k in used] for row in rows], left=(0, 4, 5, 6)
         )
-    if setup.definition and (file := setup.definition.file).equations:
-        say("\nEquations", style="bold")
-        for name, text in file.define.items():
-            say(f"  {name} = {text}")
-        for name, text in file.equations.items():
-            say(f"  d{name}/dt = {text}    {name}(0) = {file.initial[name]}")
-    if inspection.disease_free:
-        _show_disease_free(inspection.disease_free)
-    if formula := inspection.formula:
-        say("\nR0, from the next-generation matrix", style="bold")
-        say(f"  R0 = {formula.text}\n  LaTeX: R_0 = {formula.latex}")
-        if formula.states:
-            say(f"  where {', '.join(formula.states)} take their disease-free values")
-        if formula.is_partial:
-            say("  This holds at the baseline, but not all over the ranges.")
+    for title, lines in model.explained(setup.ranges, setup.probe).items():
+        say(f"\n{title}", style="bold")
+        say("\n".join(f"  {line}" for line in lines))
     say("\nOutputs at the baseline", style="bold")
-    for output, values_over_time in inspection.baseline:
-        first, last = (number(x, ".10g") or "undefined" for x in values_over_time[[0, -1]])
+    for output in team.outputs:
+        first, last = (number(x, ".10g") or "undefined" for x in batch.values[output.name][0, [0, -1]])
         if output.times:
             ends = f"{first} at t = {output.times[0]:g} to {last} at t = {output.times[-1]:g}"
             say(f"  {output.name}: {output.points} points, {ends}")
         else:
             say(f"  {output.name} = {first}")
-    for listing in inspection.kernels if kernel else ():
+    for listing in model.kernels(team) if kernel else ():
         say("\nKernel", style="bold")
         say(listing)
-    caution([*inspection.warnings, *inspection.failures])
-
-
-def _show_disease_free(state: DiseaseFreeState) -> None:
-    titles = {
-        Rule.EQUILIBRIUM: "Disease-free equilibrium at the baseline",
-        Rule.LIMIT: "Disease-free shares at the baseline, in a population that grows or shrinks for ever",
-    }
-    say(
-        "\n" + titles.get(state.rule, "Initial state at the baseline, with the infected put back"),
-        style="bold",
-    )
-    values = (state.shares or state.values).items()
-    say("  " + ", ".join(f"{name} = {number(value, '.8g') or 'undefined'}" for name, value in values))
+    failures = [f"{name} fails at the baseline: {why[0]}." for name, why in batch.reasons.items()]
+    caution([*setup.warnings, *warnings, *failures])
+    return not failures

@@ -7,59 +7,47 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.finding import Found, find_model
-from uqpipe._commands.setup import Setup, prepare
+from uqpipe._commands.setup import as_model, prepare, with_curves
 from uqpipe._errors import InputError, did_you_mean, warn
-from uqpipe._evaluation.fan_out import FEW_ROWS, fill
+from uqpipe._evaluation.contracts import Output, read_label
+from uqpipe._evaluation.fan_out import fill
 from uqpipe._evaluation.store import Store
-from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
-from uqpipe._expressions.graph import symbols_in
-from uqpipe._expressions.numeric import take
 from uqpipe._inputs.designs import data_design
 from uqpipe._inputs.ranges import Ranges
-from uqpipe._ode.audit import audited_rows
-from uqpipe._ode.diagnosis import diagnose
-from uqpipe._ode.evaluator import equation_team
-from uqpipe._ode.language.definition import Definition
-from uqpipe._ode.language.scope import CONSTANTS, R0
-from uqpipe._ode.language.time_units import time_unit_warnings
-from uqpipe._ode.simulation import Times, checked_simulation, with_curves
-from uqpipe._ode.solver.tolerance import Tolerance
+from uqpipe._model import Model
+from uqpipe._ode.model import OdeModel
 
-ModelLike: TypeAlias = "str | os.PathLike[str] | Callable[..., Any] | Model"
+ModelLike: TypeAlias = "str | os.PathLike[str] | Callable[..., Any] | LoadedModel"
+Times: TypeAlias = "float | str | Iterable[float | str]"
 RangesLike: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any] | Ranges"
 
-_PROBE_ROWS = 128
-_AUDITED_ROWS = 32
 
-
-def load_model(model: ModelLike) -> "Model":
+def load_model(model: ModelLike) -> "LoadedModel":
     """Load a built-in model by name, a .toml file, "file.py:function" or a callable."""
-    return model if isinstance(model, Model) else Model(find_model(model))
+    return model if isinstance(model, LoadedModel) else LoadedModel(as_model(model))
 
 
-class Model:
+class LoadedModel:
     """A model that can be evaluated, simulated, or given to `run`. Make one with `load_model`."""
 
-    def __init__(self, found: Found) -> None:
-        self._found = found
+    def __init__(self, model: Model) -> None:
+        self._uqpipe_model, self._known = model, model.parameters
 
     def __repr__(self) -> str:
         return f"<uqpipe model {self.name}: {', '.join(self.parameters)}>"
 
     @property
     def name(self) -> str:
-        return self._found.name
+        return self._uqpipe_model.record.name
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of its parameters. `pi` is one only if the model's own table has a row for it."""
-        content = self._found.content
-        if not isinstance(content, Definition):
-            return content.required + content.optional
-        rows = prepare(self).ranges.names if self._found.table and CONSTANTS.keys() & content.uses else ()
-        return tuple(name for name in content.parameters if name not in CONSTANTS or name in rows)
+        model = self._uqpipe_model
+        constants = set(model.optional) & set(model.parameters) if isinstance(model, OdeModel) else set()
+        rows = prepare(model).ranges.names if model.table and constants else ()
+        return tuple(name for name in model.parameters if name not in constants or name in rows)
 
     def evaluate(
         self,
@@ -74,8 +62,8 @@ class Model:
         A parameter with no column takes its baseline from the model's own table. A series has a column for
         each time, named like `prevalence[30]`. A failed evaluation is NaN, with a warning that says why.
         """
-        frame = _as_frame(frame)
-        names = [name for name in frame.columns if self._takes(name)]
+        frame, model = _as_frame(frame), self._uqpipe_model
+        names = [name for name in frame.columns if model.takes_any or name in self._known]
         if frame.index.empty:
             raise InputError("There are no rows to evaluate. Give at least one.")
         columns = {name: _numbers(frame, name) for name in names}
@@ -88,9 +76,9 @@ class Model:
                 raise InputError(f'The column "{name}" is not a parameter of {self.name}.{hint}')
             if fixed:
                 warn([f'The column "{name}" is not a parameter of {self.name}, and is ignored.'])
-        team = self._team(
-            setup, [outputs] if isinstance(outputs, str) else outputs, columns, len(frame), rtol
-        )
+        wanted = setup.output_names([outputs] if isinstance(outputs, str) else outputs)
+        team, warnings = model.row_evaluator(setup.ranges, columns, len(frame), wanted, rtol)
+        warn([*warnings, *_taken_for_times(team.outputs)])
         values = np.column_stack([*columns.values(), np.empty((len(frame), 0))])
         store = Store(data_design(names, values), team.outputs)
         fill(store, team, fixed, Workers(jobs), None)
@@ -99,11 +87,7 @@ class Model:
             example = f"In row {frame.index[one.row]}, {one.output}: {one.reason}."
             warn([f"{count} of {len(frame)} rows have a failed output. {example}"])
         table = np.hstack([store.read(output, 0, len(frame)) for output in team.outputs])
-        labels = [
-            output.name if time is None else f"{output.name}[{time:.12g}]"
-            for output in team.outputs
-            for time in output.times or [None]
-        ]
+        labels = [label for output in team.outputs for label in output.labels]
         return pd.DataFrame(table, index=frame.index, columns=labels)
 
     def simulate(
@@ -128,49 +112,20 @@ class Model:
         A solution that stops early leaves NaN in the later rows, with a warning that says why. There is
         also a warning if tighter tolerances give visibly different curves.
         """
-        setup = prepare(with_curves(self._found), values=set)
-        simulated = checked_simulation(setup, times=times, columns=columns, rtol=rtol, atol=atol).run()
+        setup = prepare(model := with_curves(self), values=set)
+        simulated = model.simulation(setup.ranges, times=times, columns=columns, rtol=rtol, atol=atol).run()
         warn([*setup.warnings, *simulated.warnings])
         return simulated.table
 
-    def _takes(self, name: object) -> bool:
-        content = self._found.content
-        if isinstance(content, Definition):
-            return name in content.uses
-        return content.takes_any or name in self.parameters
 
-    def _team(
-        self,
-        setup: Setup,
-        outputs: Sequence[str] | None,
-        columns: Mapping[str, np.ndarray],
-        rows: int,
-        rtol: float | None,
-    ) -> Team:
-        content, names = self._found.content, setup.output_names(outputs)
-        if not isinstance(content, Definition):
-            probe = take(columns, slice(_PROBE_ROWS))
-            whole = [name for name, column in columns.items() if column.dtype.kind == "i"]
-            evaluator = content.evaluator(probe, outputs=names, whole=whole, arrays=rows > FEW_ROWS)
-            warn(evaluator.warnings)
-            return Team((evaluator,), tuple(output.name for output in evaluator.outputs))
-        if rtol is not None and not 1e-13 <= rtol <= 1e-2:
-            raise InputError(f"rtol is {rtol}. Give a value from 1e-13 to 1e-2.")
-        atol = content.file.time.atol if content.file.time else None
-        team = equation_team(content, names or (), tolerance=Tolerance(rtol, atol) if rtol else None)
-        inputs = {name: np.full(rows, value) for name, value in setup.ranges.baseline.items()} | dict(columns)
-        team, doubts = audited_rows(
-            team, inputs, _AUDITED_ROWS, may_tighten=rtol is None and not content.sets_rtol
-        )
-        uses_r0 = R0 in symbols_in(content.outputs[name] for name in team.order)
-        warn(
-            [
-                *time_unit_warnings(content, setup.ranges),
-                *diagnose(content, inputs, trial=False, r0=uses_r0),
-                *doubts,
-            ]
-        )
-        return team
+def _taken_for_times(outputs: Sequence[Output]) -> list[str]:
+    return [
+        f"The output {output.name} is one number, but in a table that heading means {name} at time {time:g}, "
+        f"and `analyze` would read it so. Call an element {name}_{time:g}."
+        for output in outputs
+        for name, time in [read_label(output.name)]
+        if time is not None
+    ][:1]
 
 
 def _as_frame(frame: pd.DataFrame | Mapping[str, Any]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """What every kind of model gives the pipeline, and what the pipeline gives the estimators."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
 
 # Among the sources of some values, this stands for a program or a file of which no checksum is known.
 UNSEEN = "unseen"
+_POINT = re.compile(r"(.+?) ?\[([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\]")
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,17 @@ class Output:
     def points(self) -> int:
         return 1 if self.times is None else len(self.times)
 
+    @property
+    def labels(self) -> list[str]:
+        """The headings of its columns in a table. `read_label` is the way back."""
+        return [self.name] if self.times is None else [f"{self.name}[{time:.12g}]" for time in self.times]
+
+
+def read_label(label: str) -> tuple[str, float | None]:
+    """An output and its time. A number in brackets is always a time, so an element is I_3 and never I[3]."""
+    point = _POINT.fullmatch(label)
+    return (point[1], float(point[2])) if point else (label, None)
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -43,6 +56,11 @@ class Batch:
     reasons: dict[str, dict[int, str]] = field(default_factory=dict)
     retried: int = 0
     sources: frozenset[str] = frozenset()
+
+
+def repeated(values: Mapping[str, float], rows: int = 1) -> dict[str, np.ndarray]:
+    """Inputs that have these values in every row."""
+    return {name: np.full(rows, value) for name, value in values.items()}
 
 
 def agree(first: np.ndarray, second: np.ndarray, scale: float) -> np.ndarray:

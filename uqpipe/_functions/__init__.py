@@ -1,5 +1,5 @@
 """Python functions as models: loading them, fingerprinting them and calling them."""
 
-from uqpipe._functions.loading import FunctionModel, load_function
+from uqpipe._functions.loading import load_function
 
-__all__ = ["FunctionModel", "load_function"]
+__all__ = ["load_function"]

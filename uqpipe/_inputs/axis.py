@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uqpipe._commands.setup import Setup, as_number
 from uqpipe._errors import InputError, did_you_mean
-from uqpipe._inputs.ranges import Parameter
+from uqpipe._inputs.arguments import as_number
+from uqpipe._inputs.ranges import Parameter, Ranges
 
 # An unbounded distribution is swept between these quantiles.
 _TAILS = np.array([0.005, 0.995])
@@ -36,21 +36,21 @@ class Axis:
         )
 
 
-def read_axis(setup: Setup, text: str, option: str) -> Axis:
+def read_axis(model: str, ranges: Ranges, text: str, option: str) -> Axis:
     if not isinstance(text, str):
         raise InputError(
             f'{option} takes text such as "beta" or "beta=0.1:0.5", not a {type(text).__name__}.'
         )
     parts = [part.strip() for part in text.split("=")]
     span = parts.pop().split(":") if len(parts) > 1 and ":" in parts[-1] else None
-    known = setup.ranges.names
+    known = ranges.names
     for name in parts:
         if name not in known:
             raise InputError(
-                f'{option} "{text}": "{name}" is not a parameter of {setup.name}.{did_you_mean(name, known)} '
+                f'{option} "{text}": "{name}" is not a parameter of {model}.{did_you_mean(name, known)} '
                 "Write NAME, NAME=LOW:HIGH, or NAME=NAME to move several together."
             )
-    rows = [setup.ranges[name] for name in dict.fromkeys(parts)]
+    rows = [ranges[name] for name in dict.fromkeys(parts)]
     names, ranged = tuple(row.name for row in rows), [row for row in rows if not row.fixed]
     example = f"{'='.join(names)}=LOW:HIGH"
     if span is not None:

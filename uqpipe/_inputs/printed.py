@@ -6,6 +6,17 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal
 
+VERDICTS = ("reproduced", "reproduced with changes", "not reproduced")
+COMPARISON_COLUMNS = (
+    "model",
+    "source",
+    "quantity",
+    "published",
+    "as_stated",
+    "with_reading",
+    "verdict",
+    "note",
+)
 FORMS = 'Write a number such as "0.50" or "75%", a sign "+" or "-", a bound such as "< 1", or "exactly 0".'
 
 _FORM = re.compile(

@@ -1,1 +1,1 @@
-"""Models that are files of equations."""
+"""Models that are files of equations. The rest of uqpipe sees only `model.py`."""

@@ -4,16 +4,24 @@ Step errors can add up to far more than the tolerance. And where a model itself 
 sample with SciPy would take ten thousand times as long as the run, only to fail again.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uqpipe._evaluation.contracts import Batch, Evaluator
+from uqpipe._errors import InputError
+from uqpipe._evaluation.contracts import Batch, Evaluator, repeated
 from uqpipe._evaluation.team import Team
+from uqpipe._expressions.graph import symbols_in
 from uqpipe._expressions.numeric import take
-from uqpipe._ode.evaluator import EquationEvaluator
+from uqpipe._inputs.ranges import Ranges
+from uqpipe._ode.diagnosis import diagnose
+from uqpipe._ode.evaluator import EquationEvaluator, equation_team
+from uqpipe._ode.language.definition import Definition
+from uqpipe._ode.language.scope import R0
+from uqpipe._ode.language.time_units import time_unit_warnings
 from uqpipe._ode.language.trial_rows import values_of
+from uqpipe._ode.r0.warnings import r0_rule_warnings
 from uqpipe._ode.solver.tolerance import Tolerance
 
 # An error below this share of an output's standard deviation cannot show in an index's third decimal, nor
@@ -24,7 +32,7 @@ _SWAMPED = 0.2
 _TIGHTEST = 1e-13
 # Retries stop if SciPy fails on this many of the trial samples, and finishes none.
 _FUTILE = 3
-_TRIAL_ROWS = 8
+_TRIAL_ROWS, _AUDITED_ROWS, _AUDITED_CASES = 8, 32, 128
 
 _Inputs = Mapping[str, np.ndarray]
 
@@ -40,6 +48,40 @@ class _Error:
     @property
     def shows(self) -> bool:
         return max(self.of_spread, self.of_value) > _HARMLESS
+
+
+def tried_on_probe(
+    definition: Definition, outputs: Sequence[str], probe: _Inputs, *, is_varied: bool
+) -> tuple[Team, list[str]]:
+    team, warnings = equation_team(definition, outputs, probe), diagnose(definition, probe)
+    trial = probe if is_varied else take(probe, slice(1))
+    team, doubts = audited(team, trial, may_tighten=not definition.sets_rtol)
+    return team, warnings + doubts
+
+
+def tried_on_rows(
+    definition: Definition,
+    outputs: Sequence[str],
+    ranges: Ranges,
+    columns: _Inputs,
+    rows: int,
+    rtol: float | None,
+) -> tuple[Team, list[str]]:
+    if rtol is not None and not _TIGHTEST <= rtol <= 1e-2:
+        raise InputError(f"rtol is {rtol}. Give a value from 1e-13 to 1e-2.")
+    atol = definition.file.time.atol if definition.file.time else None
+    team = equation_team(definition, outputs, tolerance=Tolerance(rtol, atol) if rtol else None)
+    inputs = repeated(ranges.baseline, rows) | dict(columns)
+    may_tighten = rtol is None and not definition.sets_rtol
+    team, doubts = _audited_rows(team, inputs, _AUDITED_ROWS, may_tighten=may_tighten)
+    uses_r0 = R0 in symbols_in(definition.outputs[name] for name in team.order)
+    signs = diagnose(definition, inputs, trial=False, r0=uses_r0)
+    return team, [*time_unit_warnings(definition, ranges), *signs, *doubts]
+
+
+def tried_on_cases(definition: Definition, team: Team, inputs: _Inputs, where: str) -> tuple[Team, list[str]]:
+    team, doubts = _audited_rows(team, inputs, _AUDITED_CASES, may_tighten=not definition.sets_rtol)
+    return team, [*r0_rule_warnings(definition, inputs, where), *doubts]
 
 
 def audited(
@@ -59,7 +101,7 @@ def audited(
     return replace(team, parts=tuple(parts)), warnings
 
 
-def audited_rows(team: Team, inputs: _Inputs, most: int, *, may_tighten: bool) -> tuple[Team, list[str]]:
+def _audited_rows(team: Team, inputs: _Inputs, most: int, *, may_tighten: bool) -> tuple[Team, list[str]]:
     """The same on up to `most` of these very rows, where only each value's own error counts."""
     rows = np.random.default_rng(0).permutation(len(next(iter(inputs.values()), [0])))[:most]
     return audited(team, take(inputs, rows), may_tighten=may_tighten, is_sample=False)

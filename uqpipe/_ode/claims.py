@@ -4,10 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
-from uqpipe._commands.setup import Setup
 from uqpipe._errors import did_you_mean
+from uqpipe._evaluation.contracts import repeated
 from uqpipe._expressions.grammar import ExpressionError, Syntax, parse
 from uqpipe._expressions.graph import Node, symbol
 from uqpipe._expressions.numeric import Formula
@@ -49,6 +47,11 @@ class Claim:
     stated: Quantity
     reading: Quantity | None
 
+    @property
+    def label(self) -> tuple[str, str]:
+        """Its source and its quantity, as the table of comparisons has them."""
+        return self.entry.source, "change in " * bool(self.stated.versus) + self.entry.quantity
+
 
 @dataclass(frozen=True, eq=False)
 class Claims:
@@ -58,16 +61,15 @@ class Claims:
     claims: tuple[Claim, ...]
 
 
-def read_claims(setup: Setup) -> Claims:
+def read_claims(definition: Definition, baseline: Mapping[str, float]) -> Claims:
     """Evaluates no model. A faulty entry is an InputError at its line."""
-    reader = _Reader(setup.equations("A comparison with a paper"), setup.ranges.baseline)
-    return reader.read()
+    return _Reader(definition, baseline).read()
 
 
 class _Reader:
     def __init__(self, definition: Definition, baseline: Mapping[str, float]) -> None:
         self._definition, self._source, self._baseline = definition, definition.source, baseline
-        self._values = values_of({name: np.array([value]) for name, value in baseline.items()})
+        self._values = values_of(repeated(baseline))
         # Each expression that is needed, and the first place that asks for it.
         self._asked: dict[str, Place] = {}
 

@@ -9,18 +9,14 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._analysis import local_indices
-from uqpipe._commands.setup import Setup
-from uqpipe._evaluation.contracts import Batch, Output
+from uqpipe._evaluation.contracts import Batch, Output, repeated
 from uqpipe._evaluation.team import Team
 from uqpipe._expressions.numeric import Formula
+from uqpipe._inputs.printed import COMPARISON_COLUMNS, VERDICTS
 from uqpipe._ode.claims import Claim, Quantity, Term, read_claims
 from uqpipe._ode.equilibria import Equilibrium, find_equilibria, threshold_bifurcation
 from uqpipe._ode.evaluator import equation_team
 from uqpipe._ode.language.definition import Definition
-from uqpipe._results.run_data import COMPARISON_COLUMNS
-
-VERDICTS = ("reproduced", "reproduced with changes", "not reproduced")
-
 
 Setting = tuple[tuple[str, float], ...]
 
@@ -39,9 +35,9 @@ class Computed:
     ends: tuple[float, float] | None = None
 
 
-def compare(setup: Setup) -> pd.DataFrame:
-    """A row for each [[published]] entry, at the baseline of `setup`."""
-    read, baseline = read_claims(setup), setup.ranges.baseline
+def compare(name: str, definition: Definition, baseline: Mapping[str, float]) -> pd.DataFrame:
+    """A row for each [[published]] entry of the model `name`."""
+    read = read_claims(definition, baseline)
     calculate = Calculator(read.definition, baseline)
     rows = []
     for claim in read.claims:
@@ -51,9 +47,8 @@ def compare(setup: Setup) -> pd.DataFrame:
         notes = [read.definition.file.caveat, *_notes(claim, stated, reading, baseline)]
         rows.append(
             (
-                setup.name,
-                claim.entry.source,
-                "change in " * bool(claim.stated.versus) + claim.entry.quantity,
+                name,
+                *claim.label,
                 claim.entry.value,
                 float(stated.value),
                 float(reading.value),
@@ -133,7 +128,7 @@ class Calculator:
             return Computed(found.a, f"{found.direction}, with {found.parameter} moved to {found.value:.6g}")
         if not term.output:
             return self._count(setting, only_stable=term.kind == "stable_endemic_states")
-        point = {name: np.array([value]) for name, value in setting}
+        point = repeated(values)
         held = _Held(equation_team(self._definition, [term.output], point), values)
         if term.kind == "value":
             batch = held(point, precise=True)
@@ -169,5 +164,4 @@ class _Held:
 
     def __call__(self, inputs: Mapping[str, np.ndarray], *, precise: bool = False) -> Batch:
         rows = len(next(iter(inputs.values()), [0]))
-        held = {name: np.full(rows, value) for name, value in self.values.items()}
-        return self.team(held | dict(inputs), precise=precise)
+        return self.team(repeated(self.values, rows) | dict(inputs), precise=precise)

@@ -124,6 +124,8 @@ class _Machinery:
                 reach |= definition.system.inputs_of([measure.expression])
                 rtol = max(rtol, SETTLED if measure.kind == "steady" else tolerance.rtol)
                 atol = tolerance.atol or 0.0
+        if any(node is R0 or node in definition.measures for node in self._needs[name]):
+            reach |= definition.system.inputs_of(definition.influences)
         parameters = frozenset(name for name in definition.parameters if symbol(name) in reach)
         return Output(
             name, definition.system.times if definition.is_series(name) else None, parameters, rtol, atol

@@ -1,69 +1,120 @@
-"""What a model and its table come to at the baseline."""
+"""A model file as it is shown: what `check` prints of it, and what a report typesets."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from uqpipe._commands.setup import Setup
-from uqpipe._evaluation.contracts import Output
+from uqpipe._evaluation.contracts import repeated
+from uqpipe._evaluation.team import Team
 from uqpipe._expressions.graph import total
+from uqpipe._inputs.ranges import Ranges
 from uqpipe._ode.evaluator import EquationEvaluator
 from uqpipe._ode.language.definition import Definition
+from uqpipe._ode.language.next_generation import NextGeneration
+from uqpipe._ode.language.system import System
 from uqpipe._ode.language.trial_rows import values_of
-from uqpipe._ode.r0.formula import Written
 from uqpipe._ode.r0.shown import shown_formula
 from uqpipe._ode.r0.threshold import DiseaseFree, Rule, reproduction_number
+from uqpipe._ode.solver.trajectories import Trajectories
+
+_STATE_TITLES = {
+    Rule.EQUILIBRIUM: "Disease-free equilibrium at the baseline",
+    Rule.LIMIT: "Disease-free shares at the baseline, in a population that grows or shrinks for ever",
+}
 
 
 @dataclass(frozen=True)
-class DiseaseFreeState:
-    """Where R0 is taken. In a limit, `shares` are of the total of the states that bear on the infection."""
+class Listing:
+    """Lines of the form name = expression. `left` says what the name stands for: name, rate or at_start.
 
-    rule: Rule
-    values: dict[str, float]
-    shares: dict[str, float]
+    A part of the `remark` is text, or a list of names.
+    """
 
-
-@dataclass(frozen=True)
-class Inspection:
-    """`failures` says which outputs are undefined at the baseline, and why."""
-
-    baseline: list[tuple[Output, np.ndarray]]
-    disease_free: DiseaseFreeState | None
-    formula: Written | None
-    kernels: list[str]
-    warnings: list[str]
-    failures: list[str]
+    title: str
+    entries: Mapping[str, str]
+    left: str = "name"
+    remark: Sequence[str | Sequence[str]] = ()
 
 
-def inspect_setup(setup: Setup) -> Inspection:
-    team, warnings = setup.team(arrays=False)
-    inputs = {name: np.array([value]) for name, value in setup.ranges.baseline.items()}
-    batch, definition = team(inputs, precise=True), setup.definition
-    solvers = [part.trajectories for part in team.parts if isinstance(part, EquationEvaluator)]
-    return Inspection(
-        [(output, batch.values[output.name][0]) for output in team.outputs],
-        _disease_free(definition, inputs) if definition else None,
-        shown_formula(definition, setup.probe) if definition else None,
-        [solver.kernel.code.listing() for solver in solvers if solver],
-        [*setup.warnings, *warnings],
-        [f"{name} fails at the baseline: {why[0]}." for name, why in batch.reasons.items()],
-    )
+def listings(definition: Definition, ranges: Ranges | None) -> list[Listing]:
+    file, r0 = definition.file, []
+    if file.r0 and (formula := shown_formula(definition, _baseline_and_ends(ranges))):
+        remark: list[str | Sequence[str]] = ["Infected: ", file.r0.infected, "."]
+        if formula.states:
+            remark += [" The formula takes ", formula.states, " at the disease-free equilibrium."]
+        if formula.is_partial:
+            remark += [" The formula holds at the baseline, but not all over the ranges."]
+        r0 = [Listing("Basic reproduction number", {"R0": formula.text}, remark=remark)]
+    return [
+        Listing("Equations", file.equations, "rate"),
+        Listing("Definitions", file.define),
+        Listing("Initial state", {name: file.initial[name] for name in file.equations}, "at_start"),
+        *r0,
+        Listing("Outputs", {name: entry.expression for name, entry in file.outputs.items()}),
+    ]
 
 
-def _disease_free(definition: Definition, baseline: Mapping[str, np.ndarray]) -> DiseaseFreeState | None:
-    if not (derived := definition.next_generation):
-        return None
-    system, inputs = definition.system, values_of(baseline)
+def _baseline_and_ends(ranges: Ranges | None) -> dict[str, np.ndarray]:
+    """A row of baselines, and rows of the least and the greatest values that a run can have met."""
+    columns = {}
+    for row in ranges.parameters if ranges else ():
+        ends = [row.baseline] * 2 if row.fixed else row.ppf(np.array([1e-3, 1 - 1e-3]))
+        columns[row.name] = np.array([row.baseline, *ends], dtype=float)
+    return columns
+
+
+def explained(
+    definition: Definition, ranges: Ranges, probe: Mapping[str, np.ndarray]
+) -> dict[str, list[str]]:
+    file, parts = definition.file, {}
+    if file.equations:
+        parts["Equations"] = [f"{name} = {text}" for name, text in file.define.items()] + [
+            f"d{name}/dt = {text}    {name}(0) = {file.initial[name]}"
+            for name, text in file.equations.items()
+        ]
+    if derived := definition.next_generation:
+        rule, state = _disease_free(definition.system, derived, ranges.baseline)
+        title = _STATE_TITLES.get(rule, "Initial state at the baseline, with the infected put back")
+        texts = {name: "undefined" if math.isnan(x) else f"{x + 0.0:.8g}" for name, x in state.items()}
+        parts[title] = [", ".join(f"{name} = {text}" for name, text in texts.items())]
+    if formula := shown_formula(definition, probe):
+        lines = parts["R0, from the next-generation matrix"] = [
+            f"R0 = {formula.text}",
+            f"LaTeX: R_0 = {formula.latex}",
+        ]
+        if formula.states:
+            lines.append(f"where {', '.join(formula.states)} take their disease-free values")
+        if formula.is_partial:
+            lines.append("This holds at the baseline, but not all over the ranges.")
+    return parts
+
+
+def _disease_free(
+    system: System, derived: NextGeneration, baseline: Mapping[str, float]
+) -> tuple[Rule, dict[str, float]]:
+    """Where R0 is taken. In a limit, that is as shares of the states that bear on the infection."""
+    inputs = values_of(repeated(baseline))
     rule = Rule(reproduction_number(derived).solve(*inputs).rules[0])
-    found = dict(zip(system.states, DiseaseFree(derived, system.states)(*inputs)[0][:, 0], strict=True))
+    states = system.reduced_to(system.infected).states if rule == Rule.LIMIT else system.states
+    asked = [state / total(states) for state in states] if rule == Rule.LIMIT else states
+    found = dict(zip(states, DiseaseFree(derived, asked)(*inputs)[0][:, 0], strict=True))
     if rule == Rule.EQUILIBRIUM:
         # One state that never settles, such as a cycling count, need not hide the rest.
         found |= {x: DiseaseFree(derived, [x])(*inputs)[0].item() for x in found if np.isnan(found[x])}
-    shares = {}
-    if rule == Rule.LIMIT:
-        states = system.reduced_to(system.infected).states
-        table = DiseaseFree(derived, [state / total(states) for state in states])(*inputs)[0]
-        shares = {state.value: float(share) for state, share in zip(states, table[:, 0], strict=True)}
-    return DiseaseFreeState(rule, {state.value: float(value) for state, value in found.items()}, shares)
+    return rule, {state.value: float(value) for state, value in found.items()}
+
+
+def solving(team: Team) -> list[tuple[EquationEvaluator, Trajectories]]:
+    return [(x, x.trajectories) for x in team.parts if isinstance(x, EquationEvaluator) and x.trajectories]
+
+
+def solver_record(team: Team) -> dict[str, Any]:
+    if not (parts := solving(team)):
+        return {}
+    tolerance = max((part.tolerance for part, _ in parts), key=lambda each: each.rtol)
+    fallback = "LSODA" if any(part.retry for part, _ in parts) else None
+    record = {"method": "Rodas5P", "fallback": fallback, "rtol": tolerance.rtol, "atol": tolerance.atol}
+    return record | {"non_stiff": "Dormand-Prince"} if any(x.is_explicit for _, x in parts) else record

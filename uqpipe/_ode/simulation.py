@@ -3,15 +3,16 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.finding import Found
-from uqpipe._commands.setup import Setup, as_number
 from uqpipe._errors import InputError
+from uqpipe._evaluation.contracts import repeated
 from uqpipe._expressions.graph import Node, symbols_in
+from uqpipe._inputs.arguments import as_number, whole_number
+from uqpipe._inputs.ranges import Ranges
 from uqpipe._ode.diagnosis import diagnose
 from uqpipe._ode.evaluator import equation_team
 from uqpipe._ode.language.columns import CLOCK, read_columns
@@ -21,9 +22,7 @@ from uqpipe._ode.language.trial_rows import values_of
 from uqpipe._ode.solver.curves import Curves, Solved
 from uqpipe._ode.solver.tolerance import Tolerance
 
-Times: TypeAlias = "float | str | Iterable[float | str]"
-
-MOST_TIMES = 100_001
+_MOST_TIMES = 100_001
 _LEAST_RTOL = 1e-13
 _MOST_NAMED = 8
 
@@ -41,8 +40,8 @@ class Simulated:
 class Simulation:
     """Make one with `checked_simulation`. `times` are in the order asked for, and may repeat."""
 
-    setup: Setup
     definition: Definition
+    baseline: Mapping[str, np.ndarray]
     times: np.ndarray
     columns: Mapping[str, Node]
     tolerance: Tolerance
@@ -51,12 +50,11 @@ class Simulation:
         times, order = np.unique(self.times, return_inverse=True)
         curves = self._curves(times)
         solved = curves.solve(self.tolerance)
-        baseline = {name: np.array([x]) for name, x in self.setup.ranges.baseline.items()}
         warnings = [
             *self._stop(solved, times),
             *self._undefined(solved, times),
             *self._errors(curves, solved, times),
-            *diagnose(self.definition, baseline),
+            *diagnose(self.definition, self.baseline),
         ]
         table = self._table(solved, times).iloc[order].reset_index(drop=True)
         return Simulated(table, tuple(warnings), not solved.reason)
@@ -67,10 +65,9 @@ class Simulation:
         return self._table(self._curves(times).solve(self.tolerance), times)
 
     def _curves(self, times: np.ndarray) -> Curves:
-        inputs = {name: np.array([value]) for name, value in self.setup.ranges.baseline.items()}
-        values, expressions = values_of(inputs)[0], list(self.columns.values())
+        values, expressions = values_of(self.baseline)[0], list(self.columns.values())
         if R0 in symbols_in(expressions):
-            batch = equation_team(self.definition, ["R0"])(inputs)
+            batch = equation_team(self.definition, ["R0"])(self.baseline)
             values[R0] = batch.values["R0"][:, 0]
             if reasons := batch.reasons.get("R0"):
                 raise InputError(f"A column uses R0, which is undefined at the baseline: {reasons[0]}.")
@@ -116,28 +113,19 @@ class Simulation:
             )
 
 
-def with_curves(found: Found) -> Found:
-    """Refuse any other model. Done before a table is joined to it, this spares a request for one."""
-    if not isinstance(found.content, Definition):
-        raise InputError(f"simulate needs a model file with [equations]; {found.name} is a Python function.")
-    if not found.content.file.equations:
-        raise InputError(f"{found.content.source.origin} has no [equations], and so no curves to simulate.")
-    return found
-
-
 def checked_simulation(
-    setup: Setup,
+    definition: Definition,
+    ranges: Ranges,
     *,
-    times: "Times | None" = None,
+    times: Any = None,
     end: float | str | None = None,
-    points: int | None = None,
+    points: int | str | None = None,
     columns: str | Iterable[str] | None = None,
     rtol: float | str | None = None,
     atol: float | str | None = None,
 ) -> Simulation:
     """What is not given comes from the model's [time]."""
-    definition = with_curves(setup.found).content
-    assert isinstance(definition, Definition)
+    count = None if points is None else whole_number("points", points, 2, _MOST_TIMES)
     origin, own = definition.source.origin, definition.file.time
     if times is not None and (end, points) != (None, None):
         raise InputError("times is given as well as end or points, which make an even grid. Keep one.")
@@ -150,7 +138,7 @@ def checked_simulation(
         last = definition.system.end if end is None else as_number("end", end)
         if last <= 0:
             raise InputError(f"end is {end}. Give a time above 0.")
-        grid = _even(last, points or definition.system.points)
+        grid = _even(last, count or definition.system.points)
     else:
         grid = _times(times)
     tolerance = Tolerance(own.rtol, own.atol) if own else Tolerance()
@@ -162,7 +150,9 @@ def checked_simulation(
         tolerance = replace(tolerance, atol=(least := as_number("atol", atol)))
         if least <= 0:
             raise InputError(f"atol is {atol}. Give a value above 0.")
-    return Simulation(setup, definition, grid, read_columns(definition, columns), tolerance)
+    return Simulation(
+        definition, repeated(ranges.baseline), grid, read_columns(definition, columns), tolerance
+    )
 
 
 def _even(end: float, points: int) -> np.ndarray:
@@ -177,9 +167,11 @@ def _times(asked: Any) -> np.ndarray:
         asked = [part for part in asked.split(",") if part.strip()]
     elif not isinstance(asked, Iterable) or getattr(asked, "ndim", 1) == 0:
         asked = [asked]
-    cells = list(islice(asked, MOST_TIMES + 1))
-    if not 0 < len(cells) <= MOST_TIMES:
-        raise InputError(f"times is {'too long' if cells else 'empty'}. Give from 1 to {MOST_TIMES:,} times.")
+    cells = list(islice(asked, _MOST_TIMES + 1))
+    if not 0 < len(cells) <= _MOST_TIMES:
+        raise InputError(
+            f"times is {'too long' if cells else 'empty'}. Give from 1 to {_MOST_TIMES:,} times."
+        )
     # NumPy's dates and durations would pass for a count of nanoseconds.
     if odd := [cell for cell in cells if isinstance(cell, np.datetime64 | np.timedelta64) or np.ndim(cell)]:
         raise InputError(f"times holds {str(odd[0])[:40]}. Give a list of numbers, in the model's time unit.")

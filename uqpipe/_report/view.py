@@ -9,12 +9,10 @@ import pandas as pd
 
 from uqpipe._analysis.estimate import DUMMY
 from uqpipe._errors import InputError, did_you_mean
-from uqpipe._ode.language.schema import read_file
 from uqpipe._report.kinds import FAMILIES, RANKED_BY, Family, Kind
 from uqpipe._report.symbols import Notation
 from uqpipe._results.record import OutputRecord
 from uqpipe._results.run_data import RunData
-from uqpipe._toml import Source
 
 _WIDEST_BLOCK = 8
 _MOST_PANELS = 3
@@ -64,15 +62,9 @@ class RunView:
         return family.takes_groups and bool(self.groups)
 
     @cached_property
-    def source(self) -> Source | None:
-        """The model's file of equations, if it has one."""
-        text = self.data.model_text if self.model.kind == "equations" else None
-        return None if text is None else Source(text, "inputs/model.toml")
-
-    @cached_property
     def caveat(self) -> str:
         """What the model file wants said beside every comparison with its paper."""
-        return " ".join(read_file(self.source).caveat.split()) if self.source else ""
+        return self.data.equations.caveat if self.data.equations else ""
 
     @property
     def scope(self) -> str:

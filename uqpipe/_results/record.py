@@ -1,6 +1,5 @@
 """run.json: what was run, with what, and which files it wrote. A folder is finished only when it has one."""
 
-import hashlib
 import json
 import platform
 import re
@@ -10,9 +9,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
 
 from uqpipe._errors import InputError
+from uqpipe._files import digest
+from uqpipe._model import Frozen, ModelRecord, OutputRecord
 from uqpipe._paths import without_folders
 from uqpipe._version import __version__
 
@@ -39,41 +40,13 @@ def versions() -> dict[str, str]:
     return own | {name: metadata.version(name) for name in _LIBRARIES}
 
 
-def digest(*parts: object) -> str:
-    """A hash of plain data that is the same in every process."""
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
-
-
 def run_key(command: str, hashes: dict[str, str], settings: dict[str, Any], unrecorded: object = None) -> str:
     """`unrecorded` is whatever else decides the results, and is not in their record."""
     key = digest(command, __version__, hashes, settings)
     return key if unrecorded is None else key[:_KEY_HEAD] + digest(unrecorded)[_KEY_HEAD:]
 
 
-class _Frozen(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
-
-class ModelRecord(_Frozen):
-    """`kind` is equations, function, external or data."""
-
-    name: str
-    title: str
-    kind: str
-    description: str = ""
-    reference: str = ""
-    time_unit: str = ""
-
-
-class OutputRecord(_Frozen):
-    name: str
-    series: bool = False
-    expression: str = ""
-    unit: str = ""
-    description: str = ""
-
-
-class DesignRecord(_Frozen):
+class DesignRecord(Frozen):
     """`samples` counts blocks, `rows` evaluations, and `retried` the solves that went to SciPy.
 
     `reads_outside` says that a function was seen to read a file or to run a program when it was called.
@@ -87,7 +60,7 @@ class DesignRecord(_Frozen):
     folder: str = Field(default="", pattern=r"^(evaluations/[a-z]+-[0-9a-f]{16})?$")
 
 
-class Record(_Frozen):
+class Record(Frozen):
     """Two runs with the same `key` have the same inputs, settings and uqpipe version."""
 
     format: int = FORMAT

@@ -1,13 +1,17 @@
 """All that a sensitivity run found, and its files."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
 
+from uqpipe._catalogue import saved_equations
 from uqpipe._errors import InputError
 from uqpipe._files import write_atomically
 from uqpipe._inputs.ranges import Ranges, read_saved_ranges
+from uqpipe._ode.model import OdeModel
 from uqpipe._results.csv_files import read_csv, write_csv
 from uqpipe._results.integrity import altered
 from uqpipe._results.record import Record, read_record
@@ -23,18 +27,7 @@ TABLES = {
     "ranking": ("output", "parameter", "note"),
     "failure_regions": ("design", "output", "outputs", "parameter", "side"),
 }
-COMPARISON_COLUMNS = (
-    "model",
-    "source",
-    "quantity",
-    "published",
-    "as_stated",
-    "with_reading",
-    "verdict",
-    "note",
-)
 RANGES_FILE = "inputs/ranges.csv"
-_MODEL_FILES = {"equations": "inputs/model.toml", "function": "inputs/model.py"}
 _SAMPLES_FILE = "samples.parquet"
 # What a report is drawn from, besides the inputs.
 TABLE_FILES = (*(f"{name}.csv" for name in TABLES), _SAMPLES_FILE)
@@ -46,7 +39,7 @@ class RunData:
 
     record: Record
     ranges: Ranges | None
-    model_text: str | None
+    model_files: Mapping[str, bytes]
     indices: pd.DataFrame
     uncertainty: pd.DataFrame
     comparison: pd.DataFrame
@@ -57,19 +50,27 @@ class RunData:
     sample_inputs: pd.DataFrame
     sample_outputs: pd.DataFrame
 
+    @property
+    def model_text(self) -> str | None:
+        return next((content.decode() for content in self.model_files.values()), None)
 
-def write_inputs(folder: Path, record: Record, ranges: Ranges | None, model_text: str | None) -> None:
+    @cached_property
+    def equations(self) -> OdeModel | None:
+        return saved_equations("", self.model_files)
+
+
+def write_inputs(folder: Path, ranges: Ranges | None, files: Mapping[str, bytes]) -> None:
     """Copies of the table, as it was understood, and of the model."""
     if ranges and ranges.parameters:
         write_atomically(folder / RANGES_FILE, ranges.to_csv())
-    if model_text is not None and record.model:
-        write_atomically(folder / _MODEL_FILES[record.model.kind], model_text)
+    for name, content in files.items():
+        write_atomically(folder / "inputs" / name, content)
 
 
 def write_run(data: RunData, folder: Path) -> None:
     for name in TABLES:
         write_csv(folder / f"{name}.csv", getattr(data, name))
-    write_inputs(folder, data.record, data.ranges, data.model_text)
+    write_inputs(folder, data.ranges, data.model_files)
     samples = pd.concat(
         [data.sample_inputs.add_prefix("in."), data.sample_outputs.add_prefix("out.")], axis=1
     )
@@ -84,8 +85,8 @@ def read_run(folder: Path, *, allow_edits: bool = False) -> RunData:
             f"{folder} holds the results of `uqpipe {record.command}`. "
             "Name a folder written by sample-and-run or analyze."
         )
-    model_file = _MODEL_FILES.get(record.model.kind, "")
-    if names := ", ".join(altered(folder, record, [*TABLE_FILES, RANGES_FILE, model_file])):
+    copies = [name for name in record.files if name.startswith("inputs/") and name != RANGES_FILE]
+    if names := ", ".join(altered(folder, record, [*TABLE_FILES, RANGES_FILE, *copies])):
         if not allow_edits:
             raise InputError(
                 f"In {folder}, {names} is not as uqpipe wrote it: it is damaged, or was edited or saved "
@@ -96,7 +97,7 @@ def read_run(folder: Path, *, allow_edits: bool = False) -> RunData:
         warning = f"{names} was changed after the run, so these may not be the results that it computed."
         record = record.model_copy(update={"warnings": tuple(dict.fromkeys([*record.warnings, warning]))})
     try:
-        model_text = (folder / model_file).read_text("utf-8") if model_file in record.files else None
+        files = {name.removeprefix("inputs/"): (folder / name).read_bytes() for name in copies}
         samples = pd.read_parquet(folder / _SAMPLES_FILE)
     except (OSError, ValueError) as error:
         raise InputError(f"{folder} has a missing or damaged file ({error}). Repeat its command.") from None
@@ -108,7 +109,7 @@ def read_run(folder: Path, *, allow_edits: bool = False) -> RunData:
     return RunData(
         record,
         read_saved_ranges(folder / RANGES_FILE) if RANGES_FILE in record.files else None,
-        model_text,
+        files,
         sample_inputs=part("in."),
         sample_outputs=part("out."),
         **{name: read_csv(folder / f"{name}.csv", texts) for name, texts in TABLES.items()},

@@ -65,7 +65,7 @@ def test_the_bed_net_model_agrees_with_its_quadratic(seed, log_death):
     roots = (gain - loss).roots()
     assume(abs(roots[0] - roots[1]) > 1e-4 * abs(roots[0]))
     exact = [root.real for root in roots if not root.imag and root > 0 and sh(root) > 0]
-    found = find_equilibria(BEDNETS.definition, v).equilibria
+    found = find_equilibria(BEDNETS.model._definition, v).equilibria
     assert sorted(each.states["Ih"] for each in found) == approx([0, *exact], rel=1e-6)
 
 

@@ -17,7 +17,7 @@ def warnings_of(ode, write):
         equations = {"x": equations} if isinstance(equations, str) else equations
         model = ode(equations, dict.fromkeys(equations, 1), outputs or {}, unit=unit)
         setup = prepare(model, write("t.csv", table))
-        return time_unit_warnings(setup.definition, setup.ranges)
+        return time_unit_warnings(setup.model._definition, setup.ranges)
 
     return warnings_of
 
@@ -147,7 +147,7 @@ def test_only_what_the_solver_takes_as_a_rate_or_a_time_counts(warnings_of):
 @pytest.mark.parametrize("name", built_in_files())
 def test_the_built_in_models_have_no_warning(name):
     setup = prepare(name)
-    assert time_unit_warnings(setup.definition, setup.ranges) == []
+    assert time_unit_warnings(setup.model._definition, setup.ranges) == []
 
 
 @pytest.mark.parametrize("cell", ["5 thousand per year", "20 per 1000 per year", "2 million people per year"])

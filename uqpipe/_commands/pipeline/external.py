@@ -16,19 +16,22 @@ from uqpipe._commands.model import RangesLike
 from uqpipe._commands.pipeline.counters import is_counter
 from uqpipe._commands.pipeline.gathering import gather
 from uqpipe._commands.pipeline.handout import DESIGN_FILE, ID, MEMORY_FILE, read_handout, write_design
-from uqpipe._commands.pipeline.options import DEFAULT_SAMPLES, Options, checked_options, names_in
+from uqpipe._commands.pipeline.options import DEFAULT_SAMPLES, Options, checked_options
 from uqpipe._commands.pipeline.result import Result
 from uqpipe._commands.pipeline.returns import as_batch, id_column, match_rows, output_columns
 from uqpipe._errors import InputError, warn
 from uqpipe._evaluation.chunks import Chunk
 from uqpipe._evaluation.contracts import Output
 from uqpipe._evaluation.store import Store
+from uqpipe._files import digest
+from uqpipe._inputs.arguments import names_in
 from uqpipe._inputs.designs import data_design
 from uqpipe._inputs.ranges import Ranges
 from uqpipe._inputs.ranges.choices import ColumnsLike
+from uqpipe._model import ModelRecord, OutputRecord
 from uqpipe._results.csv_files import read_csv
 from uqpipe._results.folder import EVALUATIONS, Destination, claim, finished_key
-from uqpipe._results.record import ModelRecord, OutputRecord, Record, digest
+from uqpipe._results.record import Record
 from uqpipe._tables.data import ROW_NAMES, Data, read_data
 from uqpipe._version import __version__
 
@@ -230,11 +233,21 @@ def _result(
         hashes=hashes,
         outputs=tuple(OutputRecord(name=output.name, series=output.times is not None) for output in outputs),
         warnings=tuple(warnings),
-        notices=(*notices, *analysis.notices),
+        notices=(*notices, *_elements(outputs), *analysis.notices),
     )
     places = {kind: f"{EVALUATIONS}/{kind}-{digest(hashes)[:16]}" for kind in stores}
     data = gather(record, analysis, stores, ranges=ranges, folders=places)
     return Result(data, {places[kind]: store for kind, store in stores.items()})
+
+
+def _elements(outputs: Sequence[Output]) -> list[str]:
+    """Stan, R and MATLAB number the elements of a vector like this."""
+    return [
+        f"The columns {each.labels[0]} to {each.labels[-1]} are read as one series, at those times. "
+        f"If they are elements, such as age groups, call them {each.name}_1 and so on."
+        for each in outputs
+        if each.times == tuple(range(1, each.points + 1))
+    ]
 
 
 def _hash(tables: Iterable[np.ndarray]) -> str:

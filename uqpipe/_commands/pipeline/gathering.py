@@ -10,9 +10,10 @@ import pandas as pd
 from uqpipe._analysis import Analysis
 from uqpipe._evaluation.store import Store
 from uqpipe._expressions.numeric import take
+from uqpipe._inputs.printed import COMPARISON_COLUMNS
 from uqpipe._inputs.ranges import Ranges
 from uqpipe._results.record import DesignRecord, Record
-from uqpipe._results.run_data import COMPARISON_COLUMNS, RunData
+from uqpipe._results.run_data import RunData
 
 # Enough for a smooth histogram.
 _KEPT_SAMPLES = 16_384
@@ -26,7 +27,7 @@ def gather(
     stores: Mapping[str, Store],
     *,
     ranges: Ranges | None,
-    model_text: str | None = None,
+    files: Mapping[str, bytes] | None = None,
     comparison: pd.DataFrame | None = None,
     folders: Mapping[str, str] | None = None,
 ) -> RunData:
@@ -55,7 +56,7 @@ def gather(
     return RunData(
         record.model_copy(update=changes).without_folders(),
         ranges,
-        model_text,
+        files or {},
         analysis.indices,
         analysis.uncertainty,
         pd.DataFrame(columns=list(COMPARISON_COLUMNS)) if comparison is None else comparison,

@@ -12,13 +12,13 @@ import pandas as pd
 
 from uqpipe._commands.pipeline.options import Options
 from uqpipe._commands.pipeline.space import check_room
-from uqpipe._commands.setup import as_number
 from uqpipe._errors import InputError, did_you_mean
-from uqpipe._files import write_atomically
+from uqpipe._files import digest, write_atomically
+from uqpipe._inputs.arguments import as_number
 from uqpipe._inputs.designs import EDITION, Design
 from uqpipe._inputs.ranges import Ranges, fix, read_ranges, read_saved_ranges, spread
 from uqpipe._results.folder import Destination, claim
-from uqpipe._results.record import FORMAT, DesignRecord, Record, digest
+from uqpipe._results.record import FORMAT, DesignRecord, Record
 from uqpipe._results.run_data import RANGES_FILE
 from uqpipe._tables.guard import guard_text
 

@@ -1,12 +1,13 @@
 """The settings that decide a run's numbers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from uqpipe import _limits
 from uqpipe._analysis import METHODS
 from uqpipe._errors import InputError, did_you_mean
+from uqpipe._inputs.arguments import names_in, whole_number
 from uqpipe._inputs.designs import EDITION, Design, make_design
 from uqpipe._inputs.ranges import Ranges
 
@@ -76,24 +77,3 @@ def checked_options(
         None if precision is None else float(precision),
         whole_number("max_samples", max_samples, 1, _limits.SAMPLES),
     )
-
-
-def names_in(names: str | Iterable[str] | None) -> Sequence[str] | None:
-    """A list of names, which may be given as one text with commas."""
-    if names is None:
-        return None
-    return (
-        [name.strip() for name in names.split(",") if name.strip()] if isinstance(names, str) else list(names)
-    )
-
-
-def whole_number(name: str, value: Any, least: int, most: int) -> int:
-    """Text such as 1e4 counts."""
-    try:
-        number = int(value) if isinstance(value, str) and value.isdecimal() else value
-        number = float(number) if isinstance(number, str) else number
-        if not isinstance(value, bool) and least <= number <= most and number == int(number):
-            return int(number)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"{name} is {str(value)[:40]}. Give a whole number from {least} to {most:,}.")

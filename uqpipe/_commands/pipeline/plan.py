@@ -10,16 +10,16 @@ import numpy as np
 from uqpipe._analysis import Analysis, Local, analyse, local_indices
 from uqpipe._commands.pipeline.gathering import gather
 from uqpipe._commands.pipeline.options import Options
-from uqpipe._commands.pipeline.reuse import evaluations_place, open_store, solver_record, take_up
+from uqpipe._commands.pipeline.reuse import evaluations_place, open_store, take_up
 from uqpipe._commands.pipeline.space import check_space
-from uqpipe._commands.setup import Setup
+from uqpipe._commands.setup import Setup, equations
 from uqpipe._evaluation.fan_out import FEW_ROWS, Progress, fill
 from uqpipe._evaluation.store import Store
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
 from uqpipe._inputs.designs import Design
-from uqpipe._ode.comparison import compare
-from uqpipe._results.record import OutputRecord, Record, run_key
+from uqpipe._model import OutputRecord
+from uqpipe._results.record import Record, run_key
 from uqpipe._results.run_data import RunData
 
 
@@ -56,7 +56,9 @@ class Plan:
     ) -> tuple[RunData, dict[str, Store]]:
         """The run's data, and its evaluations by their place in a folder. Those in `folder` are reused."""
         setup = self.setup
-        comparison = compare(self.paper) if self.paper else None
+        comparison = (
+            equations(setup.model, "A comparison").comparison(self.paper.ranges) if self.paper else None
+        )
         is_large = any(design.blocks * design.block_rows > FEW_ROWS for design in self.designs.values())
         team, warnings = setup.team(self.outputs, arrays=is_large or self.options.precision is not None)
         drawn = [self.options.samples, self.options.seed, self.options.second_order]
@@ -64,10 +66,10 @@ class Plan:
         stores = {
             kind: open_store(design, team, folder, places[kind]) for kind, design in self.designs.items()
         }
-        reuse = take_up(stores.values(), team, setup.fixed, workers)
+        reuse = take_up(setup.model, stores.values(), team, setup.fixed, workers)
         check_space(stores.values(), folder)
         local = (
-            local_indices(team.plain, setup.ranges.baseline, setup.whole)
+            local_indices(team.plain, setup.ranges.baseline, setup.model.whole(setup.ranges))
             if "local" in self.options.methods
             else None
         )
@@ -75,10 +77,10 @@ class Plan:
         record = Record(
             command="sample-and-run",
             key=self.key,
-            model=setup.record,
+            model=setup.model.record,
             settings=self.settings,
             hashes=setup.hashes,
-            solver=solver_record(team),
+            solver=setup.model.solver(team),
             outputs=self._described(team),
             warnings=(*setup.warnings, *warnings, *reuse.warnings, *shortfalls),
             notices=(*self.notices, *reuse.notices),
@@ -88,7 +90,7 @@ class Plan:
             analysis,
             stores,
             ranges=setup.ranges,
-            model_text=setup.text,
+            files=setup.model.files,
             comparison=comparison,
             folders=places,
         )
@@ -130,14 +132,9 @@ class Plan:
             check_space(stores.values(), folder)
 
     def _described(self, team: Team) -> tuple[OutputRecord, ...]:
-        entries = self.setup.definition.file.outputs if self.setup.definition else {}
+        known = self.setup.model.outputs or {}
         return tuple(
-            OutputRecord(
-                name=output.name,
-                series=output.times is not None,
-                **(entries[output.name].model_dump() if output.name in entries else {}),
-            )
-            for output in team.outputs
+            known.get(x.name) or OutputRecord(name=x.name, series=x.times is not None) for x in team.outputs
         )
 
 

@@ -7,11 +7,10 @@ import numpy as np
 
 from uqpipe._commands.pipeline.handout import ID, Handout, id_prefix
 from uqpipe._errors import InputError, did_you_mean
-from uqpipe._evaluation.contracts import Batch, Output
+from uqpipe._evaluation.contracts import Batch, Output, read_label
 from uqpipe._tables.data import Data
 from uqpipe._tables.grid import quoted, refusal
 
-_POINT = re.compile(r"(.+?) ?\[([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\]")
 # Rounding in another program, and in its file, is seldom smaller.
 _TRUSTED = 1e-12
 # Inputs that are written back beside the outputs may have been rounded for show.
@@ -25,8 +24,7 @@ def output_columns(
     """Each output and its columns. Columns such as infected[0] and infected[30] make one series."""
     found: dict[str, dict[float | None, str]] = {}
     for column in candidates:
-        point = _POINT.fullmatch(column)
-        name, time = (point[1], float(point[2])) if point and column not in (wanted or ()) else (column, None)
+        name, time = (column, None) if column in (wanted or ()) else read_label(column)
         points = found.setdefault(name, {})
         if time in points or (points and None in (time, *points)):
             both = f"{quoted(column)} and {quoted(next(iter(points.values())))}"

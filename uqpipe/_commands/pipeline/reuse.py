@@ -1,53 +1,26 @@
 """When stored evaluations may be used again."""
 
 import platform
-from collections.abc import Collection, Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
-import numpy as np
-
 from uqpipe._commands.setup import Setup
-from uqpipe._evaluation.contracts import UNSEEN
-from uqpipe._evaluation.fan_out import changed, evaluate_again
-from uqpipe._evaluation.spot_check import SpotCheck
 from uqpipe._evaluation.store import Store
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
-from uqpipe._functions.evaluator import FunctionEvaluator
+from uqpipe._files import digest
 from uqpipe._inputs.designs import Design
-from uqpipe._ode.evaluator import EquationEvaluator
+from uqpipe._model import Model, Reuse
 from uqpipe._ode.solver.jit import processor
 from uqpipe._results.evaluations import EVALUATIONS, discard_if_condemned
-from uqpipe._results.record import digest, versions
-
-_ROWS_PER_CHECK = 8
-# Failed rows are tried again and saved so many at a time, which bounds what a crash loses.
-_RETRIED_AT_ONCE = 1024
-_CURE = "has changed since they were stored, add --force, which computes them all again."
+from uqpipe._results.record import versions
 
 
 def evaluations_place(kind: str, settings: object, setup: Setup, team: Team) -> str:
     """The folder of a design's evaluations, named by all that could change a bit of them."""
-    function = _function_of(team)
-    # A function's code does not settle the form of its results, nor how it is called.
-    form = function and [[o.times for o in team.outputs], not function.witness, not function.arraywise]
-    machine = [platform.machine(), *processor(), versions()]
-    key = digest(setup.hashes, settings, team.order, solver_record(team), form, machine)
+    model, machine = setup.model, [platform.machine(), *processor(), versions()]
+    key = digest(setup.hashes, settings, team.order, model.solver(team), model.form(team), machine)
     return f"{EVALUATIONS}/{kind}-{key[:16]}"
-
-
-def solver_record(team: Team) -> dict[str, object]:
-    """How trajectories are solved; empty if none is."""
-    parts = [part for part in team.parts if isinstance(part, EquationEvaluator) and part.trajectories]
-    if not parts:
-        return {}
-    tolerance = max((part.tolerance for part in parts), key=lambda each: each.rtol)
-    fallback = "LSODA" if any(part.retry for part in parts) else None
-    record = {"method": "Rodas5P", "fallback": fallback, "rtol": tolerance.rtol, "atol": tolerance.atol}
-    is_explicit = any(part.trajectories and part.trajectories.is_explicit for part in parts)
-    return record | {"non_stiff": "Dormand-Prince"} if is_explicit else dict(record)
 
 
 def open_store(design: Design, team: Team, folder: Path | None, place: str) -> Store:
@@ -57,102 +30,16 @@ def open_store(design: Design, team: Team, folder: Path | None, place: str) -> S
     return Store(design, team.outputs, folder and folder / place)
 
 
-@dataclass(frozen=True)
-class Reuse:
-    """What to tell of the evaluations that were found in the folder."""
-
-    notices: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-
-def take_up(stores: Collection[Store], team: Team, fixed: Mapping[str, float], workers: Workers) -> Reuse:
-    """Leave in the stores only what the model would give now.
-
-    A model file's text settles its values. A function's may rest on anything, so they are checked.
-    """
-    told = Reuse()
-    if function := _function_of(team):
-        with ExitStack() as stack:
-            for store in stores:
-                stack.enter_context(store.at_full_length())
-            told = _checked([store for store in stores if store.filled], team, function, fixed, workers)
-        if retried := sum(_retry(store, team, function, fixed, workers) for store in stores):
-            told.notices.append(f"{retried:,} of them had failed, and were tried again.")
+def take_up(
+    model: Model, stores: Collection[Store], team: Team, fixed: Mapping[str, float], workers: Workers
+) -> Reuse:
+    """Leave in the stores only what the model would give now."""
+    told = model.check_stored(stores, team, fixed, workers)
+    notices = list(told.notices)
     if reused := sum(store.filled for store in stores):
-        told.notices.insert(0, f"{reused:,} evaluations were already in the folder, and are reused.")
+        notices.insert(0, f"{reused:,} evaluations were already in the folder, and are reused.")
     if damaged := sum(store.damaged for store in stores):
-        told.notices.append(
+        notices.append(
             f"{damaged} damaged file(s) of evaluations were found, and those rows evaluated again."
         )
-    return told
-
-
-def _function_of(team: Team) -> FunctionEvaluator | None:
-    return next((part for part in team.parts if isinstance(part, FunctionEvaluator)), None)
-
-
-def _checked(
-    stores: Sequence[Store],
-    team: Team,
-    function: FunctionEvaluator,
-    fixed: Mapping[str, float],
-    workers: Workers,
-) -> Reuse:
-    def discarded(why: str) -> Reuse:
-        for store in stores:
-            store.clear()
-        return Reuse(
-            [f"The evaluations in the folder are all computed again, since {function.origin} {why}."]
-        )
-
-    if not stores:
-        return Reuse()
-    sources = frozenset().union(*(store.sources for store in stores))
-    if sources - {UNSEEN, *function.data_files.values()}:
-        return discarded("read a file for them that has changed, or that it no longer reads")
-    if function.witness is None:
-        doubt = f"{function.origin} is random, so the evaluations that are reused cannot be checked."
-        return Reuse(warnings=[f"{doubt} If a file or a program that it uses {_CURE}"])
-    checked = among = broken = 0
-    for store in stores:
-        spots = SpotCheck.of(store, one_in=_ROWS_PER_CHECK)
-        if not spots.among:
-            continue
-        again = evaluate_again(store, spots.rows, team, fixed, workers)
-        # A licence or a server that is missing for a moment must not cost every stored row.
-        raised = _raised(again)
-        if np.delete(changed(store, spots.rows, again), raised).any():
-            return discarded("now gives other values for some of them")
-        checked, among, broken = checked + len(spots.rows), among + spots.among, broken + len(raised)
-        sources |= again.sources
-    if broken:
-        doubt = (
-            f"{function.origin} now fails on {broken} of the {checked} reused evaluations that were checked."
-        )
-        return Reuse(warnings=[f"{doubt} If a file or a program that it uses {_CURE}"])
-    if UNSEEN in sources and checked < among:
-        doubt = (
-            f"{function.origin} runs a program or reads data that uqpipe cannot watch for changes, and only "
-            f"{checked} of the {among:,} reused evaluations were checked."
-        )
-        return Reuse(warnings=[f"{doubt} If any of that {_CURE}"])
-    return Reuse([f"{checked} of them were computed again as a check, and agree."] * bool(checked))
-
-
-def _retry(
-    store: Store, team: Team, function: FunctionEvaluator, fixed: Mapping[str, float], workers: Workers
-) -> int:
-    """Evaluate the failed rows again, and count them."""
-    with store.at_full_length():
-        # A NaN is one of a random function's outcomes, and drawing until there is none would bias the others.
-        rows = store.failed_rows() if function.witness else _raised(store)
-        for start in range(0, len(rows), _RETRIED_AT_ONCE):
-            part = rows[start : start + _RETRIED_AT_ONCE]
-            store.amend(part, evaluate_again(store, part, team, fixed, workers))
-    return len(rows)
-
-
-def _raised(store: Store) -> np.ndarray:
-    """The rows whose call raised an exception. Any other reason starts with the output's name."""
-    rows = [each.row for each in store.failures if not each.reason.startswith(f"{each.output} ")]
-    return np.unique(np.array(rows, dtype=int))
+    return Reuse(notices, told.warnings)

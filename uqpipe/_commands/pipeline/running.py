@@ -11,16 +11,15 @@ from uqpipe._commands.pipeline.options import (
     DEFAULT_METHODS,
     DEFAULT_SAMPLES,
     checked_options,
-    names_in,
 )
 from uqpipe._commands.pipeline.plan import Plan
 from uqpipe._commands.pipeline.result import Result, publish
 from uqpipe._commands.setup import Setup, prepare
-from uqpipe._errors import InputError, warn
+from uqpipe._errors import warn
 from uqpipe._evaluation.fan_out import Progress
 from uqpipe._evaluation.workers import Workers
+from uqpipe._inputs.arguments import names_in
 from uqpipe._inputs.ranges.choices import ColumnsLike
-from uqpipe._ode.claims import read_claims
 from uqpipe._results.folder import Destination, claim
 from uqpipe._results.run_data import TABLES
 
@@ -93,7 +92,7 @@ def plan_run(
             )
     checked = checked_options(methods, **options)
     names = setup.output_names(names_in(outputs))
-    return Plan(setup, checked, names, checked.designs(setup.ranges), paper_setup(setup), notices)
+    return Plan(setup, checked, names, checked.designs(setup.ranges), setup.paper(), notices)
 
 
 def run_into(
@@ -103,15 +102,3 @@ def run_into(
         folder.check_free([*(f"{name}.csv" for name in TABLES), *["report.html"] * report])
         data, _ = plan.carry_out(workers, folder.path, progress)
         return Result(publish(data, folder, report=report, jobs=workers.jobs), folder=folder.path)
-
-
-def paper_setup(setup: Setup) -> Setup | None:
-    """What the model's claims are about, once they are checked: its own table, whatever a run takes."""
-    if not setup.definition or not setup.definition.file.published:
-        return None
-    try:
-        paper = prepare(setup.found)
-    except InputError:  # it has no table of its own, or one that this run's table or values complete
-        paper = setup
-    read_claims(paper)
-    return paper

@@ -11,27 +11,24 @@ import pandas as pd
 from uqpipe import _limits
 from uqpipe._analysis.responses import TOLERATED_FAILURES
 from uqpipe._commands.pipeline.gathering import failure_reasons, failures_table
-from uqpipe._commands.pipeline.options import whole_number
-from uqpipe._commands.pipeline.reuse import evaluations_place, open_store, solver_record, take_up
+from uqpipe._commands.pipeline.reuse import evaluations_place, open_store, take_up
 from uqpipe._commands.pipeline.space import check_space
 from uqpipe._commands.setup import Setup
 from uqpipe._commands.studies.study import StudyPlan
-from uqpipe._evaluation.contracts import Output
+from uqpipe._evaluation.contracts import Output, repeated
 from uqpipe._evaluation.fan_out import Progress, fill
 from uqpipe._evaluation.store import Store
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
+from uqpipe._inputs.arguments import whole_number
 from uqpipe._inputs.designs import Design, make_design
 from uqpipe._inputs.designs.design import Unpaired
-from uqpipe._ode.audit import audited_rows
-from uqpipe._ode.language.definition import Definition
-from uqpipe._ode.r0.warnings import r0_rule_warnings
 from uqpipe._results.record import DesignRecord, Record
 
 # From a column for each parameter to the changed ones, each of a shape that broadcasts to (rows, cases).
 Changes = Callable[[Mapping[str, np.ndarray]], Mapping[str, np.ndarray]]
 
-_TRIAL_ROWS, _AUDITED_ROWS = 1024, 128
+_TRIAL_ROWS = 1024
 _QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 # The settings that bear on the statistics and not on the evaluations.
 _AFTERWARDS = ("allow_failures", "level", "maximise", "reference")
@@ -111,16 +108,6 @@ class Evaluated:
         return self.record.model_copy(update={"withheld": tuple(outputs), "warnings": warnings})
 
 
-def _tried_on_cases(team: Team, definition: Definition, design: CaseDesign) -> tuple[Team, list[str]]:
-    """A scenario or an axis can go where the trial samples do not."""
-    table = design.values(0, min(design.blocks, 1 + _TRIAL_ROWS // design.cases))
-    inputs = {name: np.full(len(table), value) for name, value in design.baseline.items()}
-    inputs |= zip(design.names, table.T, strict=True)
-    team, doubts = audited_rows(team, inputs, _AUDITED_ROWS, may_tighten=not definition.sets_rtol)
-    part = "part of the sweep" if design.kind == "sweep" else "some scenarios"
-    return team, [*r0_rule_warnings(definition, inputs, part), *doubts]
-
-
 def evaluate_cases(
     plan: StudyPlan,
     design: CaseDesign,
@@ -132,14 +119,18 @@ def evaluate_cases(
 ) -> Evaluated:
     """`trial` is what `Setup.team` gave."""
     (setup,), (team, warnings) = plan.setups, trial
-    if setup.definition:
-        team, doubts = _tried_on_cases(team, setup.definition, design)
-        warnings = list(dict.fromkeys([*warnings, *doubts]))
+    # A scenario or an axis can go where the trial samples do not.
+    table = design.values(0, min(design.blocks, 1 + _TRIAL_ROWS // design.cases))
+    inputs = repeated(design.baseline, len(table)) | dict(zip(design.names, table.T, strict=True))
+    team, doubts = setup.model.tried_on(
+        team, inputs, "part of the sweep" if design.kind == "sweep" else "some scenarios"
+    )
+    warnings = list(dict.fromkeys([*warnings, *doubts]))
     settings = {key: value for key, value in plan.settings.items() if key not in _AFTERWARDS}
     place = evaluations_place(design.kind, settings, setup, team)
     store = open_store(design, team, folder, place)
     fixed = {name: value for name, value in design.baseline.items() if name not in design.names}
-    reuse = take_up([store], team, fixed, workers)
+    reuse = take_up(setup.model, [store], team, fixed, workers)
     warnings, notices = [*warnings, *reuse.warnings], [*notices, *reuse.notices]
     check_space([store], folder)
     team = fill(store, team, fixed, workers, progress)
@@ -158,7 +149,7 @@ def evaluate_cases(
             f"{counts.failed:,} of {store.rows:,} evaluations failed.",
             *failure_reasons(failures),
         ]
-    record = plan.record(warnings, notices, solver=solver_record(team), counts={design.kind: counts})
+    record = plan.record(warnings, notices, solver=setup.model.solver(team), counts={design.kind: counts})
     return Evaluated(team, store, record, failures)
 
 

@@ -6,21 +6,18 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from uqpipe._commands.setup import Setup
-from uqpipe._commands.studies.branches import Continuation, bifurcation_table, branch_table, continue_along
+from uqpipe._commands.setup import Setup, equations
+from uqpipe._commands.studies.branches import bifurcation_table, branch_table
 from uqpipe._commands.studies.figures.equilibria import equilibrium_drawings
 from uqpipe._commands.studies.study import Findings, StudyPlan, with_columns
-from uqpipe._errors import InputError
 from uqpipe._evaluation.fan_out import Progress
 from uqpipe._evaluation.workers import Workers
 from uqpipe._inputs.axis import Axis, read_axis
-from uqpipe._ode.diagnosis import diagnose
-from uqpipe._ode.equilibria import Equilibrium, find_equilibria, moved_inputs, r0_curve, threshold_bifurcation
-from uqpipe._ode.language.definition import Definition
-from uqpipe._ode.r0.warnings import r0_rule_warnings
+from uqpipe._ode.equilibria import Equilibrium
+from uqpipe._ode.model import OdeModel
+from uqpipe._ode.survey import Survey
 
 _NOTES = {
     "non-hyperbolic": "a real part is 0, so the eigenvalues do not decide its stability",
@@ -31,7 +28,7 @@ _NOTES = {
 @dataclass(frozen=True, eq=False)
 class EquilibriaPlan(StudyPlan):
     setup: Setup
-    definition: Definition
+    model: OdeModel
     along: Axis | None
     command = "equilibria"
     tables = ("equilibria", "eigenvalues", "bifurcations", "branches")
@@ -52,17 +49,8 @@ class EquilibriaPlan(StudyPlan):
     def carry_out(
         self, workers: Workers, folder: Path | None = None, progress: Progress | None = None
     ) -> Findings:
-        definition, values = self.definition, self.setup.ranges.baseline
-        found = find_equilibria(definition, values, follow=True)
-        if self.along:
-            path = continue_along(definition, values, self.along)
-        else:
-            path = Continuation(
-                (threshold_bifurcation(definition, values),) if definition.next_generation else ()
-            )
-        r0 = math.nan
-        if derived := definition.next_generation:
-            r0 = r0_curve(derived, values, ())(np.zeros(1)).item()
+        path = self.model.equilibria(self.setup.ranges, self.setup.probe, self.along)
+        found, r0 = path, path.r0
         tables = {
             "equilibria": _equilibrium_table(found.equilibria, r0),
             "eigenvalues": _eigenvalue_table(found.equilibria),
@@ -70,26 +58,17 @@ class EquilibriaPlan(StudyPlan):
         }
         if path.diagram:
             tables["branches"] = branch_table(path)
-        warnings = [*diagnose(definition, self.setup.probe), *found.warnings, *path.warnings]
-        warnings = list(dict.fromkeys([*warnings, *self._r0_rules(path)]))
         summary = [*self._at_baseline(found.equilibria, r0), *_bifurcations(tables["bifurcations"], path)]
         return Findings(
-            self.record(warnings, [*found.notices, *path.notices]),
+            self.record(path.warnings, path.notices),
             self.setups,
             tables,
             equilibrium_drawings(self.setup, found.equilibria, r0, path),
             summary,
         )
 
-    def _r0_rules(self, path: Continuation) -> list[str]:
-        if not path.axis:
-            return []
-        grid = np.linspace(path.axis.low, path.axis.high, 201)
-        inputs = moved_inputs(self.setup.ranges.baseline, path.axis.names, grid)
-        return r0_rule_warnings(self.definition, inputs, "part of the diagram")
-
     def _at_baseline(self, found: Sequence[Equilibrium], r0: float) -> Iterator[str]:
-        if self.definition.next_generation:
+        if self.model.infected:
             yield "R0 is undefined at the baseline." if math.isnan(r0) else f"R0 = {r0:.6g} at the baseline."
         if not found:
             yield "The search found no non-negative equilibrium."
@@ -98,10 +77,10 @@ class EquilibriaPlan(StudyPlan):
 
 
 def plan_equilibria(setup: Setup, *, along: str | None = None) -> EquilibriaPlan:
-    definition = setup.equations("The search for equilibria")
-    if not definition.file.equations:
-        raise InputError(f"{definition.source.origin} has no [equations], and so no equilibria.")
-    return EquilibriaPlan(setup, definition, None if along is None else read_axis(setup, along, "--along"))
+    model = equations(setup.model, "The search for equilibria").require_equations("equilibria")
+    return EquilibriaPlan(
+        setup, model, None if along is None else read_axis(setup.name, setup.ranges, along, "--along")
+    )
 
 
 def _equilibrium_table(found: Sequence[Equilibrium], r0: float) -> pd.DataFrame:
@@ -138,7 +117,7 @@ def _eigenvalue_table(found: Sequence[Equilibrium]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["equilibrium", "real", "imaginary"])
 
 
-def _bifurcations(table: pd.DataFrame, path: Continuation) -> Iterator[str]:
+def _bifurcations(table: pd.DataFrame, path: Survey) -> Iterator[str]:
     for missing in path.thresholds:
         if math.isnan(missing.value):
             yield f"There is no bifurcation to classify: {missing.note}."

@@ -4,9 +4,9 @@ import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from uqpipe._commands.model import ModelLike, RangesLike, load_model
+from uqpipe._commands.model import ModelLike, RangesLike, Times
 from uqpipe._commands.pipeline.options import DEFAULT_SAMPLES
-from uqpipe._commands.setup import prepare
+from uqpipe._commands.setup import prepare, with_curves
 from uqpipe._commands.studies.equilibria import plan_equilibria
 from uqpipe._commands.studies.reproduce import plan_reproduce
 from uqpipe._commands.studies.scenarios import REFERENCE, plan_scenarios
@@ -16,7 +16,6 @@ from uqpipe._commands.studies.sweep import DEFAULT_LEVEL, plan_sweep
 from uqpipe._errors import warn
 from uqpipe._evaluation.workers import Workers
 from uqpipe._inputs.ranges.choices import ColumnsLike, split_columns
-from uqpipe._ode.simulation import Times, with_curves
 from uqpipe._results.folder import Destination
 
 
@@ -45,7 +44,7 @@ def simulate(
     """
     curves, chosen = split_columns(columns)
     plan = plan_simulate(
-        prepare(with_curves(load_model(model)._found), ranges, values=set, columns=chosen),
+        prepare(with_curves(model), ranges, values=set, columns=chosen),
         end=end,
         points=points,
         times=times,

@@ -8,16 +8,14 @@ from typing import Any
 
 import pandas as pd
 
-from uqpipe._catalogue import built_in_files
-from uqpipe._commands.finding import find_model
-from uqpipe._commands.setup import Setup, prepare
+from uqpipe._catalogue import papers
+from uqpipe._commands.setup import Setup, equations, prepare
 from uqpipe._commands.studies.figures.claims import claim_drawings
 from uqpipe._commands.studies.study import Findings, StudyPlan
 from uqpipe._errors import InputError
 from uqpipe._evaluation.fan_out import Progress
 from uqpipe._evaluation.workers import Workers
-from uqpipe._ode.claims import read_claims
-from uqpipe._ode.comparison import VERDICTS, compare
+from uqpipe._inputs.printed import VERDICTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,14 +35,14 @@ class ReproducePlan(StudyPlan):
     @property
     def evaluations(self) -> int:
         """One for each claim."""
-        return sum(len(setup.equations(self.command).file.published) for setup in self.models)
+        return sum(len(equations(setup.model, self.command).claims(setup.ranges)) for setup in self.models)
 
     def carry_out(
         self, workers: Workers, folder: Path | None = None, progress: Progress | None = None
     ) -> Findings:
-        tables = [compare(setup) for setup in self.models]
+        tables = [equations(setup.model, self.command).comparison(setup.ranges) for setup in self.models]
         table = pd.concat(tables, ignore_index=True)
-        titles = {setup.name: setup.record.title for setup in self.models}
+        titles = {setup.name: setup.model.record.title for setup in self.models}
         summary = [f"{title}: {_counted(own)}." for title, own in zip(titles.values(), tables, strict=True)]
         return Findings(
             self.record(), self.models, {"comparison": table}, claim_drawings(table, titles), summary
@@ -58,15 +56,14 @@ def plan_reproduce(models: Any = None, *, ranges: Any = None, columns: object = 
     if (ranges is not None or columns is not None) and len(named) != 1:
         raise InputError("A table of ranges belongs to one model. Name exactly one with it.")
     if not named:
-        found = map(find_model, built_in_files())
-        named = [each for each in found if each.content.file.published]  # type: ignore[union-attr]
+        named = papers()
     setups: dict[str, Setup] = {}
     for setup in (
         each if isinstance(each, Setup) else prepare(each, ranges, columns=columns) for each in named
     ):
-        if not read_claims(setup).claims:
+        if not equations(setup.model, "A comparison with a paper").claims(setup.ranges):
             raise InputError(
-                f"{setup.equations('reproduce').source.origin} lists no claims. Add one such as\n"
+                f"{setup.model.origin} lists no claims. Add one such as\n"
                 '    [[published]]\n    source = "Table 2"\n    quantity = "R0"\n    value = "2.99"'
             )
         if setups.setdefault(setup.name.casefold(), setup).hashes != setup.hashes:

@@ -1,6 +1,6 @@
 """The scenarios of a model file, compared on the same samples."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.pipeline.options import DEFAULT_SAMPLES, names_in, whole_number
-from uqpipe._commands.setup import Setup
+from uqpipe._commands.pipeline.options import DEFAULT_SAMPLES
+from uqpipe._commands.setup import Setup, equations
 from uqpipe._commands.studies.cases import (
     CaseDesign,
-    Changes,
     case_design,
     evaluate_cases,
     mean_over,
@@ -22,14 +21,10 @@ from uqpipe._commands.studies.cases import (
 )
 from uqpipe._commands.studies.figures.scenarios import scenario_drawings
 from uqpipe._commands.studies.study import Findings, StudyPlan, with_columns
-from uqpipe._errors import InputError, did_you_mean
 from uqpipe._evaluation.contracts import Output
 from uqpipe._evaluation.fan_out import Progress
 from uqpipe._evaluation.workers import Workers
-from uqpipe._expressions.graph import Node, symbol
-from uqpipe._expressions.numeric import Formula
-from uqpipe._ode.language.definition import Definition
-from uqpipe._ode.language.trial_rows import values_of
+from uqpipe._inputs.arguments import names_in, whole_number
 
 REFERENCE = "reference"
 # Values this many tolerances apart cannot be told from each other.
@@ -138,48 +133,22 @@ def plan_scenarios(
     maximise: str | Iterable[str] | None = None,
     allow_failures: bool = False,
 ) -> ScenariosPlan:
-    definition = setup.equations("A comparison of scenarios")
-    scenarios = _chosen(setup, definition, names_in(only), reference)
-    changed = list(dict.fromkeys(name for changes in scenarios.values() for name in changes))
-    if not changed:
-        raise definition.source.error(
-            ("scenarios",), "changes no parameter", "Give a scenario a line NAME = VALUE."
-        )
+    scenarios = equations(setup.model, "A comparison of scenarios").scenarios(names_in(only), reference)
     seed = whole_number("seed", seed, 0, 2**63 - 1)
-    changes = _changes(list(scenarios.values()), changed)
     design = case_design(
-        "scenarios", setup, changes, cases=len(scenarios), changed=changed, samples=samples, seed=seed
+        "scenarios",
+        setup,
+        scenarios,
+        cases=len(scenarios.titles),
+        changed=scenarios.formulas,
+        samples=samples,
+        seed=seed,
     )
     names, highest = setup.output_names(names_in(outputs)) or (), tuple(names_in(maximise) or ())
     setup.output_names(highest)
     return ScenariosPlan(
-        setup, tuple(scenarios), design, names, seed, reference, highest, bool(allow_failures)
+        setup, scenarios.titles, design, names, seed, reference, highest, bool(allow_failures)
     )
-
-
-def _chosen(
-    setup: Setup, definition: Definition, only: Sequence[str] | None, reference: str
-) -> dict[str, Mapping[str, Node]]:
-    scenarios: dict[str, Mapping[str, Node]] = {REFERENCE: {}, **definition.scenarios}
-    if len(scenarios) < 2:
-        example = next(iter(setup.ranges.names), "beta")
-        raise InputError(
-            f"{definition.source.origin} has no scenario to compare with the reference. Add one such as\n"
-            f'    [scenarios.halved]\n    {example} = "0.5*{example}"'
-        )
-    for title in [reference, *(only or ())]:
-        if title not in scenarios:
-            known, hint = ", ".join(scenarios), did_you_mean(str(title), scenarios)
-            raise InputError(f'There is no scenario "{title}", only {known}.{hint}')
-    if only and set(only) == {reference}:
-        raise InputError(f'"{reference}" is the reference. Name another scenario to compare with it.')
-    return {title: scenarios[title] for title in scenarios if not only or title in (reference, *only)}
-
-
-def _changes(scenarios: Sequence[Mapping[str, Node]], changed: Sequence[str]) -> Changes:
-    """Every right-hand side takes the sample's own values, so the order of the lines has no effect."""
-    formulas = {name: Formula([each.get(name, symbol(name)) for each in scenarios]) for name in changed}
-    return lambda columns: {name: formula.table(*values_of(columns)) for name, formula in formulas.items()}
 
 
 def _summary(table: pd.DataFrame) -> Iterator[str]:

@@ -6,19 +6,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from uqpipe._commands.pipeline.options import whole_number
-from uqpipe._commands.setup import Setup
+from uqpipe._commands.setup import Setup, with_curves
 from uqpipe._commands.studies.figures.trajectory import draw_trajectory
 from uqpipe._commands.studies.study import Findings, StudyPlan
 from uqpipe._evaluation.fan_out import Progress
 from uqpipe._evaluation.workers import Workers
-from uqpipe._ode.simulation import MOST_TIMES, Simulation, checked_simulation
+from uqpipe._ode.simulation import Simulation
 
 
 @dataclass(frozen=True, eq=False)
 class SimulationPlan(StudyPlan):
     """`is_even` says that the times are a grid, and were not given one by one."""
 
+    setup: Setup
     simulation: Simulation
     is_even: bool
     command = "simulate"
@@ -26,7 +26,7 @@ class SimulationPlan(StudyPlan):
 
     @property
     def setups(self) -> Sequence[Setup]:
-        return (self.simulation.setup,)
+        return (self.setup,)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -51,14 +51,16 @@ class SimulationPlan(StudyPlan):
         table, times = simulated.table, simulation.times
         drawings = {}
         if table[list(names)].notna().any(axis=None):
-            drawings["trajectory"] = partial(draw_trajectory, simulation, None if self.is_even else table)
-        span = f"from {times.min():.6g} to {times.max():.6g} {simulation.setup.record.time_unit}".rstrip()
+            drawings["trajectory"] = partial(
+                draw_trajectory, with_curves(self.setup.model), simulation, None if self.is_even else table
+            )
+        span = f"from {times.min():.6g} to {times.max():.6g} {self.setup.model.record.time_unit}".rstrip()
         summary = f"The table has {len(times):,} time{'s' * (len(times) > 1)}, {span}."
         record = self.record(simulated.warnings, withheld=() if simulated.whole else names)
         return Findings(record, self.setups, {"trajectory": table}, drawings, [summary])
 
 
-def plan_simulate(setup: Setup, *, points: Any = None, times: Any = None, **options: Any) -> SimulationPlan:
-    """`options` are those of `checked_simulation`."""
-    count = None if points is None else whole_number("points", points, 2, MOST_TIMES)
-    return SimulationPlan(checked_simulation(setup, points=count, times=times, **options), times is None)
+def plan_simulate(setup: Setup, *, times: Any = None, **options: Any) -> SimulationPlan:
+    return SimulationPlan(
+        setup, with_curves(setup.model).simulation(setup.ranges, times=times, **options), times is None
+    )

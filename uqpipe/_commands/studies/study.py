@@ -81,7 +81,7 @@ class StudyPlan(ABC):
         return Record(
             command=self.command,
             key=self.key,
-            model=self.setups[0].record if len(self.setups) == 1 else None,
+            model=self.setups[0].model.record if len(self.setups) == 1 else None,
             settings=self.settings,
             hashes=self._hashes,
             warnings=tuple(
@@ -156,9 +156,7 @@ class Study:
             write_csv(folder.staging / f"{name}.csv", table)
         for setup in found.setups:
             place = folder.staging if len(found.setups) == 1 else folder.staging / setup.name
-            write_inputs(
-                place, found.record.model_copy(update={"model": setup.record}), setup.ranges, setup.text
-            )
+            write_inputs(place, setup.ranges, setup.model.files)
         for name in self.figures if report else ():
             save_figure(self.plot(name), folder.staging, name)
         record = folder.publish(found.record, tables=[f"{name}.csv" for name in found.tables])

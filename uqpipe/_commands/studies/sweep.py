@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.pipeline.options import DEFAULT_SAMPLES, names_in, whole_number
-from uqpipe._commands.setup import Setup, as_number
+from uqpipe._commands.pipeline.options import DEFAULT_SAMPLES
+from uqpipe._commands.setup import Setup
 from uqpipe._commands.studies.cases import (
     CaseDesign,
     case_design,
@@ -24,6 +24,7 @@ from uqpipe._errors import InputError
 from uqpipe._evaluation.fan_out import FEW_ROWS, Progress
 from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
+from uqpipe._inputs.arguments import as_number, names_in, whole_number
 from uqpipe._inputs.axis import Axis, read_axis
 
 DEFAULT_LEVEL = 0.95
@@ -134,7 +135,7 @@ def plan_sweep(
             f"A sweep has one or two axes, not {len(texts)}. Give --vary NAME once for curves, or twice for "
             "contours. Parameters that move together share one, as in --vary b=p."
         )
-    axes = tuple(read_axis(setup, text, "--vary") for text in texts)
+    axes = tuple(read_axis(setup.name, setup.ranges, text, "--vary") for text in texts)
     moved = [name for axis in axes for name in axis.names]
     if twice := [name for name in moved if moved.count(name) > 1]:
         raise InputError(f"{twice[0]} is on both axes of the sweep. Keep it on one.")
@@ -147,8 +148,8 @@ def plan_sweep(
     if not 0 < chance < 1:
         raise InputError(f"The level is {level}. Give a chance above 0 and below 1, such as 0.95.")
     names = setup.output_names(wanted := names_in(outputs))
-    if definition := setup.definition:
-        names = _scalars({name: definition.is_series(name) for name in names or ()}, wanted)
+    if known := setup.model.outputs:
+        names = _scalars({name: known[name].series for name in names or ()}, wanted)
     changes = {name: case for axis, case in zip(axes, _cases(grids), strict=True) for name in axis.names}
     seed = whole_number("seed", seed, 0, 2**63 - 1)
     design = case_design(

@@ -1,18 +1,23 @@
 """A model file, understood."""
 
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from uqpipe import _limits
 from uqpipe._errors import InputError, did_you_mean, nearest
 from uqpipe._expressions.grammar import ExpressionError
 from uqpipe._expressions.graph import ZERO, Node, symbol, symbols_in
+from uqpipe._expressions.numeric import Formula
+from uqpipe._inputs.ranges.choices import read_choices
 from uqpipe._ode.language.next_generation import NextGeneration, derive
-from uqpipe._ode.language.schema import ModelFile, read_file
+from uqpipe._ode.language.schema import ModelFile
 from uqpipe._ode.language.scope import CONSTANTS, R0, Scope, Use
 from uqpipe._ode.language.system import Measure, System
+from uqpipe._ode.language.trial_rows import values_of
 from uqpipe._toml import Place, Source
 
 # Outputs that are not in the file: each one's name, the place that asks for it, and its expression.
@@ -20,8 +25,23 @@ Extra = tuple[tuple[str, Place, str], ...]
 
 
 @dataclass(frozen=True, eq=False)
+class Scenarios:
+    """`formulas` has, for each parameter that any of the scenarios changes, its value in each."""
+
+    titles: tuple[str, ...]
+    formulas: Mapping[str, Formula]
+
+    def __call__(self, columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Every right-hand side takes the sample's own values, so the order of the lines has no effect."""
+        return {name: formula.table(*values_of(columns)) for name, formula in self.formulas.items()}
+
+
+@dataclass(frozen=True, eq=False)
 class Definition:
-    """`outputs` are expressions of parameters, R0 and the symbols that stand for `measures`."""
+    """`outputs` are expressions of parameters, R0 and the symbols that stand for `measures`.
+
+    `influences` are the expressions that act on the solution in some way other than as a rate or a start.
+    """
 
     source: Source
     extra: Extra
@@ -33,10 +53,11 @@ class Definition:
     measures: Mapping[Node, Measure]
     scenarios: Mapping[str, Mapping[str, Node]]
     uses: Mapping[str, Use]
+    influences: Sequence[Node]
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Nodes are shared by identity, so another process builds its own from the text.
-        return read_definition, (Source(self.source.text, self.source.origin), self.extra)
+        return read_definition, (replace(self.source), self.extra)
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -56,6 +77,31 @@ class Definition:
 
     def is_series(self, output: str) -> bool:
         return any(measure.kind == "series" for measure in self.measures_in([output]).values())
+
+    def chosen_scenarios(self, only: Sequence[str] | None, reference: str) -> Scenarios:
+        """The model as it stands is the scenario "reference", unless the file has its own of that name."""
+        known: dict[str, Mapping[str, Node]] = {"reference": {}, **self.scenarios}
+        if len(known) < 2:
+            example = next(iter(self.parameters), "beta")
+            raise InputError(
+                f"{self.source.origin} has no scenario to compare with the reference. Add one such as\n"
+                f'    [scenarios.halved]\n    {example} = "0.5*{example}"'
+            )
+        for title in [reference, *(only or ())]:
+            if title not in known:
+                hint = did_you_mean(str(title), known)
+                raise InputError(f'There is no scenario "{title}", only {", ".join(known)}.{hint}')
+        if only and set(only) == {reference}:
+            raise InputError(f'"{reference}" is the reference. Name another scenario to compare with it.')
+        chosen = {title: known[title] for title in known if not only or title in (reference, *only)}
+        formulas = {
+            name: Formula([each.get(name, symbol(name)) for each in chosen.values()])
+            for name in dict.fromkeys(name for changes in chosen.values() for name in changes)
+        }
+        if not formulas:
+            cure = "Give a scenario a line NAME = VALUE."
+            raise self.source.error(("scenarios",), "changes no parameter", cure)
+        return Scenarios(tuple(chosen), formulas)
 
     def require(self, given: Collection[str], what: str, spare: Iterable[str] = ()) -> None:
         """Refuse unless every parameter is `given`. `what` reads like "a row of sir.csv"."""
@@ -80,7 +126,11 @@ class Definition:
 
 @lru_cache(maxsize=32)
 def read_definition(source: Source, extra: Extra = ()) -> Definition:
-    file = read_file(source)
+    file = source.read(ModelFile)
+    try:
+        read_choices(file.columns)
+    except InputError as error:
+        raise source.error(("columns",), "cannot be read", str(error)) from None
     if not file.outputs and not file.equations:
         raise InputError(
             f"{source.origin} has neither [equations] nor [outputs]. `uqpipe new NAME` writes an example."
@@ -100,7 +150,17 @@ def read_definition(source: Source, extra: Extra = ()) -> Definition:
         _check_keys(source, ("scenarios", title), changes, uses, "a parameter of the model")
     measures = {node: measure for measure, node in scope.measures.items()}
     return Definition(
-        source, extra, file, scope.defined, system, next_generation, outputs, measures, scenarios, scope.uses
+        source,
+        extra,
+        file,
+        scope.defined,
+        system,
+        next_generation,
+        outputs,
+        measures,
+        scenarios,
+        scope.uses,
+        scope.influences,
     )
 
 

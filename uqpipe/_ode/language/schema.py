@@ -3,11 +3,10 @@
 import math
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from uqpipe import _limits
-from uqpipe._errors import did_you_mean
-from uqpipe._toml import Source
+from uqpipe._toml import Keys
 
 
 def _as_text(value: Any) -> Any:
@@ -27,13 +26,14 @@ def _as_printed(value: Any) -> Any:
     return value
 
 
+class _FileName(str):
+    pass
+
+
 Expression = Annotated[str, BeforeValidator(_as_text)]
-
-
-class Keys(BaseModel):
-    """A TOML table with a fixed set of keys."""
-
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
+# A key of this type makes the file that it names part of the model: of its fingerprint, of the copies that
+# are saved with results, and of what a worker is sent. Its content is in `Source.attached`.
+File = Annotated[str, AfterValidator(_FileName)]
 
 
 class Time(Keys):
@@ -90,35 +90,11 @@ class ModelFile(Keys):
     published: list[Published] = []
 
 
-_TABLES: dict[str, type[Keys]] = {
-    "time": Time,
-    "r0": R0,
-    "outputs": OutputEntry,
-    "published": Published,
-    "reading": Reading,
-}
-
-
-def read_file(source: Source) -> ModelFile:
-    try:
-        return ModelFile.model_validate(source.parse())
-    except ValidationError as error:
-        # A misspelt key is also a missing one, and the misspelling is the more useful to hear of.
-        found = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-    place = tuple(found["loc"])
-    if found["type"] == "extra_forbidden":
-        table = next((_TABLES[str(key)] for key in reversed(place[:-1]) if key in _TABLES), ModelFile)
-        hint = did_you_mean(str(place[-1]), table.model_fields)
-        if place[-1] in ModelFile.model_fields and table is not ModelFile:
-            hint = " Move it above the first [section]."
-        raise source.error(
-            place, "is not a known key", f"The keys here are {', '.join(table.model_fields)}.{hint}"
-        )
-    if found["type"] == "missing":
-        raise source.error(place, "is missing", "Add it.")
-    if found["type"] in ("model_type", "dict_type"):
-        raise source.error(
-            place, "should be a table of names and values", "Write a [section], or { name = value }."
-        )
-    problem = found["msg"].removeprefix("Value error, ").partition(" ")
-    raise source.error(place, problem[2] if problem[0] != "should" else "".join(problem))
+def named_files(value: object) -> list[str]:
+    """Every `File` that a model file names, in whichever section."""
+    if isinstance(value, _FileName):
+        return [value]
+    parts = (
+        dict(value).values() if isinstance(value, Keys | dict) else value if isinstance(value, list) else ()
+    )
+    return list(dict.fromkeys(str(name) for part in parts for name in named_files(part)))

@@ -18,6 +18,9 @@ from uqpipe._toml import Place, Source
 R0 = symbol("[R0]")
 MEASURES = ("peak", "peak_time", "integral", "series", "at", "final", "steady", "disease_free")
 CONSTANTS = {"pi": math.pi, "π": math.pi}
+# The sections whose bearing on each output is traced. Whatever any other section uses is taken to reach every
+# output of the solution, so that a new one cannot give a parameter a false index of exactly 0.
+_TRACED = ("define", "equations", "initial", "time", "r0", "scenarios")
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Scope:
         self.uses: dict[str, Use] = {}
         self.measures: dict[Measure, Node] = {}
         self.defined: dict[str, Node] = {}
+        self.influences: list[Node] = []
         self._outputs: dict[str, Node] = {}
         self.varying = {TIME, *map(symbol, file.equations)} if file.equations else set()
         self.end = math.nan
@@ -48,7 +52,10 @@ class Scope:
     def dynamic(self, place: Place, text: str) -> Node:
         """An expression of states, time and parameters."""
         with self._reading(place, text):
-            return translate(parse(text), self._meaning(place, text, in_output=False))
+            node = translate(parse(text), self._meaning(place, text, in_output=False))
+        if place[0] not in _TRACED:
+            self.influences.append(node)
+        return node
 
     def static(self, place: Place, text: str) -> Node:
         """An expression of parameters alone."""
@@ -160,7 +167,8 @@ class Scope:
                     raise self._source.error(
                         place,
                         "is not a name",
-                        "Use up to 100 letters, digits and _, and start with a letter.",
+                        "Use up to 100 letters, digits and _, and start with a letter."
+                        + " Name an element like I_3: in results, I[3] is I at time 3." * ("[" in name),
                     )
                 if name == "t" and file.equations:
                     raise self._source.error(place, "takes the name of time", "Give it another name.")

@@ -9,8 +9,7 @@ import pandas as pd
 
 from uqpipe._commands.studies.figures.panels import RULE, panels, wrapped
 from uqpipe._commands.studies.study import Drawings
-from uqpipe._inputs.printed import read_printed
-from uqpipe._ode.comparison import VERDICTS
+from uqpipe._inputs.printed import VERDICTS, read_printed
 from uqpipe._report.style import PALETTE
 
 if TYPE_CHECKING:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uqpipe._commands.setup import Setup
-from uqpipe._commands.studies.branches import Continuation
+from uqpipe._commands.setup import Setup, equations
 from uqpipe._commands.studies.figures.panels import RULE, panels, parameter_label
 from uqpipe._commands.studies.study import Drawings
 from uqpipe._ode.equilibria import Equilibrium
+from uqpipe._ode.survey import Survey
 from uqpipe._report.style import INK, PALETTE
 from uqpipe._report.symbols import label
 
@@ -25,31 +25,31 @@ _LINES = {"stable": (PALETTE[0], "-"), "unstable": (PALETTE[3], "--"), "undecide
 _MARKERS = {"fold": "o", "Hopf": "^", "branch point": "s"}
 
 
-def equilibrium_drawings(
-    setup: Setup, found: Sequence[Equilibrium], r0: float, path: Continuation
-) -> Drawings:
+def equilibrium_drawings(setup: Setup, found: Sequence[Equilibrium], r0: float, path: Survey) -> Drawings:
     drawings: dict[str, Callable[[], Figure]] = {}
     if path.diagram and path.axis and path.diagram.branches:
         words = parameter_label(setup, path.axis.names)
         baselines = {setup.ranges[name].baseline for name in path.axis.names}
         baseline = baselines.pop() if len(baselines) == 1 else math.nan
         drawings["bifurcation"] = partial(_diagram, setup, path, np.asarray, words, baseline)
-        rises = np.diff(path.r0(path.axis.grid(101)))
+        rises = np.diff(path.curve(path.axis.grid(101)))
         if (rises[np.isfinite(rises)] > 0).all() != (rises[np.isfinite(rises)] < 0).all():
-            drawings["bifurcation-R0"] = partial(_diagram, setup, path, path.r0, label("R0"), r0)
+            drawings["bifurcation-R0"] = partial(_diagram, setup, path, path.curve, label("R0"), r0)
     if any(len(each.eigenvalues) for each in found):
-        drawings["eigenvalues"] = partial(_eigenvalues, setup.record.title, found[:_MOST_EQUILIBRIA])
+        drawings["eigenvalues"] = partial(_eigenvalues, setup.model.record.title, found[:_MOST_EQUILIBRIA])
     return drawings
 
 
 def _diagram(
-    setup: Setup, path: Continuation, across: Callable[[np.ndarray], np.ndarray], words: str, baseline: float
+    setup: Setup, path: Survey, across: Callable[[np.ndarray], np.ndarray], words: str, baseline: float
 ) -> "Figure":
     assert path.diagram and path.axis
     names, branches = path.diagram.names, path.diagram.branches
-    infected = [state.value for state in setup.equations("A diagram").system.infected if state.value in names]
+    infected = [state for state in equations(setup.model, "A diagram").infected if state in names]
     shown = (infected or names)[:_MOST_STATES]
-    figure, all_axes = panels(setup.record.title, len(shown), height=2.5, width=7 if len(shown) > 1 else 4.6)
+    figure, all_axes = panels(
+        setup.model.record.title, len(shown), height=2.5, width=7 if len(shown) > 1 else 4.6
+    )
     for axes, name in zip(all_axes, shown, strict=True):
         for branch in branches:
             x, y = across(branch.points[:, -1]), branch.points[:, names.index(name)]

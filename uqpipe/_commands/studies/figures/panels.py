@@ -45,7 +45,7 @@ def parameter_label(setup: Setup, names: Sequence[str]) -> str:
 
 
 def output_label(setup: Setup, name: str, width: int = 36) -> str:
-    entry = setup.definition.file.outputs.get(name) if setup.definition else None
+    entry = (setup.model.outputs or {}).get(name)
     text = wrapped(entry.description, width) if entry and entry.description else label(name)
     return text + (f" ({plain(entry.unit[:20])})" if entry and entry.unit else "")
 

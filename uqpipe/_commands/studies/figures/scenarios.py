@@ -33,7 +33,11 @@ def _intervals(setup: Setup, rows: pd.DataFrame, reference: str) -> "Figure":
     rows, output = rows.head(_MOST_ROWS), rows["output"].iloc[0]
     places, is_sampled = np.arange(len(rows)), rows["median"].notna().any()
     figure, (values, changes, *chances) = panels(
-        setup.record.title, 3 if is_sampled else 2, columns=3, height=1.1 + 0.28 * len(rows), sharey=True
+        setup.model.record.title,
+        3 if is_sampled else 2,
+        columns=3,
+        height=1.1 + 0.28 * len(rows),
+        sharey=True,
     )
     if is_sampled:
         values.hlines(
@@ -76,7 +80,7 @@ def _bands(setup: Setup, rows: pd.DataFrame, reference: str) -> "Figure":
     shown = list(groups)[:_MOST_PANELS]
     middle = "median" if rows["median"].notna().any() else "baseline"
     columns = 4 if len(shown) > 6 else 2 if len(shown) == 4 else 3
-    figure, all_axes = panels(setup.record.title, len(shown), columns=columns, height=2.1, sharey=True)
+    figure, all_axes = panels(setup.model.record.title, len(shown), columns=columns, height=2.1, sharey=True)
     for axes, title in zip(all_axes, shown, strict=True):
         own, other = groups[title], groups[reference]
         for low, high, alpha, words in (("q025", "q975", 0.15, "95%"), ("q25", "q75", 0.3, "50%")):
@@ -86,7 +90,7 @@ def _bands(setup: Setup, rows: pd.DataFrame, reference: str) -> "Figure":
         axes.plot(own["time"], own[middle], color=PALETTE[0], label=middle)
         words = wrapped(f"{middle} of {reference}", 40)
         axes.plot(other["time"], other[middle], "--", color=GREY, linewidth=0.9, label=words)
-        unit = setup.record.time_unit
+        unit = setup.model.record.time_unit
         axes.set(title=wrapped(title, 22), xlabel="Time" + (f" ({plain(unit[:20])})" if unit else ""))
     figure.supylabel(output_label(setup, rows["output"].iloc[0], 26))
     figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)

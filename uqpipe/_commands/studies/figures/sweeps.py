@@ -102,7 +102,7 @@ class _Sheet:
         return figure
 
     def _panels(self, count: int) -> tuple["Figure", list[Any]]:
-        figure, all_axes = panels(self.setup.record.title, count, width=7 if count > 1 else 4.8)
+        figure, all_axes = panels(self.setup.model.record.title, count, width=7 if count > 1 else 4.8)
         for axes in all_axes:
             for side, axis in zip("xy", self.axes, strict=False):
                 words, scale = parameter_label(self.setup, axis.names), "log" if axis.log else "linear"

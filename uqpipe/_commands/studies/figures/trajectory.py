@@ -9,6 +9,7 @@ import pandas as pd
 
 from uqpipe._commands.studies.figures.panels import RULE, WIDTH, panels
 from uqpipe._ode.language.columns import CLOCK
+from uqpipe._ode.model import OdeModel
 from uqpipe._ode.simulation import Simulation
 from uqpipe._report.style import PALETTE
 from uqpipe._report.symbols import Notation, plain
@@ -28,9 +29,9 @@ _COMPARABLE, _TOGETHER = 50, "All together"
 _LEVEL = 1e-9
 
 
-def draw_trajectory(simulation: Simulation, chosen: pd.DataFrame | None) -> "Figure":
+def draw_trajectory(model: OdeModel, simulation: Simulation, chosen: pd.DataFrame | None) -> "Figure":
     """`chosen` is the table, if its times were given one by one. Its rows are then marked."""
-    record, end = simulation.setup.record, simulation.times.max()
+    record, end = model.record, simulation.times.max()
     curves, notation = simulation.finely(max(_POINTS, len(simulation.times))), Notation(simulation.columns)
     groups = _families(list(simulation.columns))
     if 1 < len(groups) == len(simulation.columns) <= _MOST_IN_LEGEND:
@@ -60,7 +61,7 @@ def draw_trajectory(simulation: Simulation, chosen: pd.DataFrame | None) -> "Fig
             _key(figure, axes, names, notation)
             axes.set_title(notation.label(title, room=room))
         else:
-            axes.set_title(notation.label(names[0], _unit(simulation, names[0]), room=room))
+            axes.set_title(notation.label(names[0], model.curve_unit(names[0]), room=room))
         _scale(axes, curves[names].to_numpy(), curves[CLOCK].to_numpy())
         if end:  # with a margin, or a fast start would be hidden behind the axis
             axes.set_xlim(-0.02 * end, 1.02 * end)
@@ -75,13 +76,6 @@ def _families(names: Sequence[str]) -> dict[str, list[str]]:
         stem = re.fullmatch(r"([^\W\d_]+)[\d_]\w*", name) if len(names) > _MOST_ALONE else None
         families.setdefault(stem[1] if stem else name, []).append(name)
     return families
-
-
-def _unit(simulation: Simulation, name: str) -> str:
-    """That of the output which the column stands for."""
-    definition = simulation.definition
-    is_hidden = name in (*definition.file.equations, *definition.defined, *definition.parameters)
-    return "" if is_hidden or name not in definition.file.outputs else definition.file.outputs[name].unit
 
 
 def _colours(count: int) -> Sequence[Any]:

@@ -1,0 +1,208 @@
+"""A file of equations as a model, and all that the rest of uqpipe may ask of one.
+
+Its keys are read at once, which is quick. The equations are analysed, and NumPy is loaded, on first use.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cached_property
+from hashlib import sha256
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING, Any
+
+from uqpipe import _limits
+from uqpipe._errors import InputError
+from uqpipe._files import digest
+from uqpipe._model import Model, ModelRecord, OutputRecord
+from uqpipe._ode.language.schema import ModelFile, named_files
+from uqpipe._ode.language.starter import write_starter
+from uqpipe._tables.finding import encoding_warnings
+from uqpipe._text import decode, read_bytes, read_text
+from uqpipe._toml import Source
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from uqpipe._evaluation.team import Team
+    from uqpipe._inputs.axis import Axis
+    from uqpipe._inputs.ranges import Ranges
+    from uqpipe._model import Columns
+    from uqpipe._ode.inspection import Listing
+    from uqpipe._ode.language.definition import Definition, Scenarios
+    from uqpipe._ode.simulation import Simulation
+    from uqpipe._ode.survey import Survey
+
+__all__ = ["OdeModel", "write_starter"]
+
+_COPY = "model.toml"
+
+
+class OdeModel(Model):
+    """`caveat` is what its file wants said beside every comparison with its paper."""
+
+    def __init__(self, name: str, source: Source, tables: Path, warnings: Sequence[str] = ()) -> None:
+        self._source, self._warnings = source, warnings
+        file = self._file = source.read(ModelFile)
+        self.origin, self.columns, self.has_claims = source.origin, file.columns, bool(file.published)
+        self.table = tables / file.ranges if file.ranges else None
+        self.states, self.infected = tuple(file.equations), tuple(file.r0.infected if file.r0 else ())
+        self.caveat = " ".join(file.caveat.split())
+        self.record = ModelRecord(
+            name=name,
+            title=file.title or name,
+            kind="equations",
+            description=file.description,
+            reference=file.reference,
+            time_unit=file.time.unit if file.time else "",
+        )
+
+    @classmethod
+    def read(cls, path: Path, origin: str, tables: Path) -> OdeModel:
+        """`tables` is the folder that its own table is relative to."""
+        decoded = read_text(path, limit=_limits.MODEL_FILE_BYTES)
+        attached = tuple(
+            (name, read_bytes(path.parent / name, limit=_limits.TABLE_FILE_BYTES))
+            for name in named_files(Source(decoded.text, origin).read(ModelFile))
+        )
+        source = Source(decoded.text, origin, attached)
+        return cls(path.stem.strip(". ") or "model", source, tables, encoding_warnings(decoded, origin))
+
+    @classmethod
+    def saved(cls, name: str, files: Mapping[str, bytes]) -> OdeModel | None:
+        """From what `files` gave; None if they are those of another kind of model."""
+        if _COPY not in files:
+            return None
+        text, origin = decode(files[_COPY], _COPY).text, f"inputs/{_COPY}"
+        copies = _copies(named_files(Source(text, origin).read(ModelFile)))
+        attached = tuple((named, files[copy]) for named, copy in copies.items() if copy in files)
+        return cls(name, Source(text, origin, attached), Path())
+
+    @cached_property
+    def _definition(self) -> Definition:
+        from uqpipe._ode.language.definition import read_definition
+
+        return read_definition(self._source)
+
+    @property
+    def files(self) -> Mapping[str, bytes]:
+        attached = dict(self._source.attached)
+        data = {copy: attached[name] for name, copy in _copies(attached).items()}
+        return {_COPY: self._source.text.encode(), **data}
+
+    @property
+    def fingerprint(self) -> str:
+        return digest(self._source.text, *(sha256(data).hexdigest() for _, data in self._source.attached))
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self._definition.parameters
+
+    @property
+    def optional(self) -> Collection[str]:
+        from uqpipe._ode.language.scope import CONSTANTS
+
+        return CONSTANTS
+
+    @property
+    def outputs(self) -> Mapping[str, OutputRecord]:
+        entries = {name: entry.model_dump() for name, entry in self._file.outputs.items()}
+        return {
+            name: OutputRecord(name=name, series=self._definition.is_series(name), **entries.get(name, {}))
+            for name in self._definition.outputs
+        }
+
+    def own_table(self) -> Path | None:
+        if self.table and not self.table.exists():
+            problem = f"names {self.table}, which does not exist"
+            raise self._source.error(("ranges",), problem, "The path is relative to the model file.")
+        return self.table
+
+    def check_table(self, ranges: Ranges, spare: Sequence[str]) -> list[str]:
+        from uqpipe._ode.language.time_units import time_unit_warnings
+
+        self._definition.require(ranges.names, f"a row of {ranges.origin}", spare)
+        return [*self._warnings, *time_unit_warnings(self._definition, ranges)]
+
+    def evaluator(
+        self, ranges: Ranges, probe: Columns, outputs: Sequence[str] | None, *, arrays: bool
+    ) -> tuple[Team, list[str]]:
+        from uqpipe._ode.audit import tried_on_probe
+
+        return tried_on_probe(self._definition, outputs or (), probe, is_varied=bool(ranges.varied))
+
+    def row_evaluator(
+        self, ranges: Ranges, columns: Columns, rows: int, outputs: Sequence[str] | None, rtol: float | None
+    ) -> tuple[Team, list[str]]:
+        from uqpipe._ode.audit import tried_on_rows
+
+        return tried_on_rows(self._definition, outputs or (), ranges, columns, rows, rtol)
+
+    def tried_on(self, team: Team, inputs: Columns, where: str) -> tuple[Team, list[str]]:
+        from uqpipe._ode.audit import tried_on_cases
+
+        return tried_on_cases(self._definition, team, inputs, where)
+
+    def solver(self, team: Team) -> dict[str, Any]:
+        from uqpipe._ode.inspection import solver_record
+
+        return solver_record(team)
+
+    def explained(self, ranges: Ranges, probe: Columns) -> dict[str, list[str]]:
+        from uqpipe._ode.inspection import explained
+
+        return explained(self._definition, ranges, probe)
+
+    def kernels(self, team: Team) -> list[str]:
+        from uqpipe._ode.inspection import solving
+
+        return [solver.kernel.code.listing() for _, solver in solving(team)]
+
+    def listings(self, ranges: Ranges | None) -> list[Listing]:
+        """The equations as they were written, section by section, and the formula for R0."""
+        from uqpipe._ode.inspection import listings
+
+        return listings(self._definition, ranges)
+
+    def curve_unit(self, name: str) -> str:
+        """The unit of the output that a simulated column stands for, unless another name hides it."""
+        is_hidden = name in (*self.states, *self._file.define, *self.parameters)
+        return "" if is_hidden or name not in self._file.outputs else self._file.outputs[name].unit
+
+    def claims(self, ranges: Ranges) -> list[tuple[str, str]]:
+        """The source and the quantity of each published claim. All are checked, and none is computed."""
+        from uqpipe._ode.claims import read_claims
+
+        return [claim.label for claim in read_claims(self._definition, ranges.baseline).claims]
+
+    def comparison(self, ranges: Ranges) -> pd.DataFrame:
+        """A row for each published claim, computed at the baseline."""
+        from uqpipe._ode.comparison import compare
+
+        return compare(self.record.name, self._definition, ranges.baseline)
+
+    def scenarios(self, only: Sequence[str] | None, reference: str) -> Scenarios:
+        return self._definition.chosen_scenarios(only, reference)
+
+    def simulation(self, ranges: Ranges, **options: Any) -> Simulation:
+        from uqpipe._ode.simulation import checked_simulation
+
+        return checked_simulation(self._definition, ranges, **options)
+
+    def equilibria(self, ranges: Ranges, probe: Columns, along: Axis | None) -> Survey:
+        from uqpipe._ode.survey import survey
+
+        return survey(self._definition, ranges.baseline, probe, along)
+
+    def require_equations(self, lacking: str) -> OdeModel:
+        if not self.states:
+            raise InputError(f"{self.origin} has no [equations], and so no {lacking}.")
+        return self
+
+
+def _copies(names: Iterable[str]) -> dict[str, str]:
+    """A named file may lie anywhere, and share its last name with another."""
+    return {
+        name: f"data/{number}-{PurePosixPath(name.replace(chr(92), '/')).name}"
+        for number, name in enumerate(names, start=1)
+    }
