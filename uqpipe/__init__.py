@@ -10,12 +10,12 @@ from uqpipe._errors import InputError, RunError, UqpipeWarning
 from uqpipe._version import __version__
 
 if TYPE_CHECKING:
+    from uqpipe._commands.analyze.plan import analyze, sample
+    from uqpipe._commands.functions import equilibria, reproduce, scenarios, simulate, sweep
     from uqpipe._commands.model import load_model
-    from uqpipe._commands.pipeline.external import analyze, sample
-    from uqpipe._commands.pipeline.result import Result, load_result
-    from uqpipe._commands.pipeline.running import run
-    from uqpipe._commands.studies.functions import equilibria, reproduce, scenarios, simulate, sweep
-    from uqpipe._commands.studies.study import Study
+    from uqpipe._commands.plan import Study
+    from uqpipe._commands.result import Result, load_result
+    from uqpipe._commands.run.running import run
     from uqpipe._inputs.ranges import load_ranges
 
 __all__ = [
@@ -39,19 +39,19 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Result": "_commands.pipeline.result",
-    "Study": "_commands.studies.study",
-    "analyze": "_commands.pipeline.external",
-    "equilibria": "_commands.studies.functions",
+    "Result": "_commands.result",
+    "Study": "_commands.plan",
+    "analyze": "_commands.analyze.plan",
+    "equilibria": "_commands.functions",
     "load_model": "_commands.model",
     "load_ranges": "_inputs.ranges",
-    "load_result": "_commands.pipeline.result",
-    "reproduce": "_commands.studies.functions",
-    "run": "_commands.pipeline.running",
-    "sample": "_commands.pipeline.external",
-    "scenarios": "_commands.studies.functions",
-    "simulate": "_commands.studies.functions",
-    "sweep": "_commands.studies.functions",
+    "load_result": "_commands.result",
+    "reproduce": "_commands.functions",
+    "run": "_commands.run.running",
+    "sample": "_commands.analyze.plan",
+    "scenarios": "_commands.functions",
+    "simulate": "_commands.functions",
+    "sweep": "_commands.functions",
 }
 
 

@@ -50,7 +50,7 @@ class Planned:
 def plan(settings: Mapping[str, Any], models: Sequence[Any], ranges: object) -> Planned:
     """Check a job as its command would. `models` and `ranges` are those of `settings`, found."""
     from uqpipe._commands import studies as _studies
-    from uqpipe._commands.pipeline.running import plan_run, run_into
+    from uqpipe._commands.run.running import plan_run, run_into
     from uqpipe._commands.setup import prepare
     from uqpipe._inputs.ranges.choices import split_columns
     from uqpipe._results.run_data import TABLES

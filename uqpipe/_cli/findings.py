@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._cli.terminal import caution, number, say, show_table
+from uqpipe._commands.plan import Findings
 from uqpipe._commands.setup import equations
-from uqpipe._commands.studies.study import Findings
 
 _MOST_OUTPUTS = 3
 _MOST_EQUILIBRIA = 6

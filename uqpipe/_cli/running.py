@@ -8,7 +8,7 @@ import typer
 from uqpipe._cli import flags
 
 if TYPE_CHECKING:
-    from uqpipe._commands.pipeline.result import Result
+    from uqpipe._commands.result import Result
 
 
 def sample_and_run(
@@ -41,7 +41,7 @@ def sample_and_run(
     The methods are local, prcc and sobol unless others are named.
     """
     from uqpipe._cli.terminal import progress
-    from uqpipe._commands.pipeline.running import plan_run, run_into
+    from uqpipe._commands.run.running import plan_run, run_into
     from uqpipe._commands.setup import prepare
     from uqpipe._evaluation.workers import Workers
     from uqpipe._results.folder import Destination
@@ -78,8 +78,8 @@ def sample(
 ) -> None:
     """Write a design for a model that runs elsewhere."""
     from uqpipe._cli.terminal import caution, say, shell_word
-    from uqpipe._commands.pipeline.handout import DESIGN_FILE, ID, write_design
-    from uqpipe._commands.pipeline.options import checked_options
+    from uqpipe._commands.run.options import checked_options
+    from uqpipe._commands.sample.plan import DESIGN_FILE, ID, write_design
     from uqpipe._results.folder import Destination
 
     options = checked_options(methods or "", samples=samples, seed=seed, second_order=second_order)
@@ -113,7 +113,7 @@ def analyze(
     no_report: flags.NoReport = False,
 ) -> None:
     """Analyse outputs computed elsewhere: DIR --results FILE, or --data FILE --outputs Y."""
-    from uqpipe._commands.pipeline.external import analysed, save_analysed
+    from uqpipe._commands.analyze.plan import analysed, save_analysed
     from uqpipe._results.folder import Destination
 
     result = analysed(folder, results, data, outputs, inputs, methods, seed, allow_failures)
@@ -129,7 +129,7 @@ def report(
 ) -> None:
     """Rebuild the report, figures and LaTeX from stored results."""
     from uqpipe._cli.terminal import say
-    from uqpipe._commands.pipeline.result import load_result, rebuild_report
+    from uqpipe._commands.result import load_result, rebuild_report
 
     if out and out.resolve() != folder.resolve():
         load_result(folder, allow_edits=allow_edits).save(out)

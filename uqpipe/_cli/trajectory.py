@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from uqpipe._cli.terminal import caution, number, say, show_table
-from uqpipe._commands.studies.study import Findings
+from uqpipe._commands.plan import Findings
 
 _ROWS = 11
 _COLUMNS = 8

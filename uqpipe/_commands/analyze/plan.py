@@ -1,0 +1,256 @@
+"""Analysis of outputs that were computed elsewhere."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from uqpipe._analysis import METHODS, analyse
+from uqpipe._commands.analyze.returns import as_batch, id_column, is_counter, match_rows, output_columns
+from uqpipe._commands.model import RangesLike
+from uqpipe._commands.result import Result
+from uqpipe._commands.run.gathering import gather
+from uqpipe._commands.run.options import DEFAULT_SAMPLES, Options, checked_options
+from uqpipe._commands.sample.plan import DESIGN_FILE, ID, MEMORY_FILE, read_handout, write_design
+from uqpipe._errors import InputError, warn
+from uqpipe._evaluation.chunks import Chunk
+from uqpipe._evaluation.contracts import Output
+from uqpipe._evaluation.store import Store
+from uqpipe._files import digest
+from uqpipe._inputs.arguments import names_in
+from uqpipe._inputs.designs import data_design
+from uqpipe._inputs.ranges import Ranges
+from uqpipe._inputs.ranges.choices import ColumnsLike
+from uqpipe._model import ModelRecord, OutputRecord
+from uqpipe._results.csv_files import read_csv
+from uqpipe._results.folder import EVALUATIONS, Destination, claim, finished_key
+from uqpipe._results.record import Record
+from uqpipe._tables.data import ROW_NAMES, Data, read_data
+from uqpipe._version import __version__
+
+Names = str | Iterable[str] | None
+
+
+def sample(
+    ranges: RangesLike,
+    out: str | os.PathLike[str],
+    *,
+    columns: ColumnsLike | None = None,
+    methods: str | Iterable[str] = ("prcc", "sobol"),
+    samples: int = DEFAULT_SAMPLES,
+    set: Mapping[str, float | str] | None = None,
+    spread: float | str | None = None,
+    seed: int = 0,
+    second_order: bool = False,
+    force: bool = False,
+) -> pd.DataFrame:
+    """Write a design to the folder `out` for a model that runs elsewhere, and give its rows."""
+    options = checked_options(methods, samples=samples, seed=seed, second_order=second_order)
+    folder, record = write_design(ranges, set, spread, options, Destination(Path(out), force), columns)
+    warn(record.warnings)
+    return read_csv(folder / DESIGN_FILE, [ID])
+
+
+def analyze(
+    folder: str | os.PathLike[str] | None = None,
+    *,
+    results: "str | os.PathLike[str] | pd.DataFrame | None" = None,
+    data: "str | os.PathLike[str] | pd.DataFrame | None" = None,
+    outputs: Names = None,
+    inputs: Names = None,
+    methods: Names = None,
+    seed: int | None = None,
+    allow_failures: bool = False,
+) -> Result:
+    """Analyse `results` for the design that `sample` wrote in `folder`, or any `data` of inputs and outputs.
+
+    Nothing is written until the result is saved.
+    """
+    result = analysed(folder, results, data, outputs, inputs, methods, seed, allow_failures)
+    warn(result.warnings)
+    return result
+
+
+def analysed(
+    folder: str | os.PathLike[str] | None,
+    results: Any,
+    data: Any,
+    outputs: Names,
+    inputs: Names,
+    methods: Names,
+    seed: int | None,
+    allow_failures: bool,
+) -> Result:
+    if data is not None and folder is None and results is None:
+        options = checked_options(methods or "prcc", seed=seed or 0, allow_failures=allow_failures)
+        return _from_data(data, names_in(outputs), names_in(inputs), options)
+    if data is not None or folder is None or results is None:
+        raise InputError(
+            "Give either the design's folder and --results FILE, or --data FILE and --outputs Y."
+        )
+    if inputs is not None or seed is not None:
+        raise InputError(
+            f"The design in {folder} fixes the inputs and the seed. Those options go with --data."
+        )
+    return _from_handout(Path(folder), results, names_in(outputs), methods, allow_failures)
+
+
+def save_analysed(result: Result, source: Path | None, destination: Destination, *, report: bool) -> Result:
+    """Write the result. In the design's own `source` folder, the design's files stay beside it."""
+    record, out = result._data.record, destination.out
+    is_home = source is not None and out is not None and out.resolve() == source.resolve()
+    if is_home and out and finished_key(out) == record.hashes["design"]:
+        destination = replace(destination, force=True)
+    with claim(destination, record.model.name if record.model else "data", record.key) as folder:
+        for name in (DESIGN_FILE, MEMORY_FILE) if is_home else ():
+            if (folder.path / name).is_file():
+                shutil.copyfile(folder.path / name, folder.staging / name)
+        return result._save_in(folder, report=report)
+
+
+def _from_handout(
+    folder: Path, results: Any, wanted: Sequence[str] | None, methods: Names, allow_failures: bool
+) -> Result:
+    handout, key = read_handout(folder)
+    options = replace(handout.options, allow_failures=allow_failures)
+    if methods is not None:
+        options = replace(options, methods=checked_options(methods).methods)
+    for name in options.methods:
+        if METHODS[name].design not in handout.designs:
+            raise InputError(
+                f"The design in {folder} was drawn for {', '.join(handout.options.methods)}, and {name} "
+                f"needs its own pattern of rows. Draw another with `uqpipe sample --methods {name}`."
+            )
+    table = read_data(results, wanted=[ID, *(wanted or ())])
+    lines = match_rows(table, handout, key, may_lack=allow_failures)
+    others = [
+        name for name in table.names if name not in (id_column(table, key), ROW_NAMES, *handout.ranges.names)
+    ]
+    numeric, notices = _numeric(table, others, wanted)
+    outputs = output_columns(table, numeric, wanted)
+    stores, first = {}, 0
+    for kind, design in handout.designs.items():
+        store = stores[kind] = Store(design, list(outputs))
+        store.add(Chunk.of(0, as_batch(table, outputs, lines[first : first + store.rows])))
+        first += store.rows
+    model = ModelRecord(name=handout.name, title=f"Results from {Path(table.origin).name}", kind="external")
+    return _result(model, {"design": key}, stores, options, handout.ranges, table.warnings, notices)
+
+
+def _from_data(
+    source: Any, wanted: Sequence[str] | None, inputs: Sequence[str] | None, options: Options
+) -> Result:
+    for name in options.methods:
+        if not METHODS[name].on_data:
+            others = ", ".join(other for other, method in METHODS.items() if method.on_data)
+            raise InputError(
+                f"A table of data cannot give {name} indices: they compare runs that differ in one input at "
+                "a time, or follow a set path, and only a design made for them has such rows. "
+                f"Use {others}, or draw a design with `uqpipe sample`."
+            )
+    table = read_data(source, wanted=[*(wanted or ()), *(inputs or ())])
+    if not wanted:
+        raise InputError(
+            f"Say which columns of {table.origin} are outputs, with --outputs. "
+            f"It has {', '.join(table.names[:30])}."
+        )
+    outputs = output_columns(table, [name for name in table.names if name not in (inputs or ())], wanted)
+    notices = ["There are no Sobol indices: they need the paired rows of a design from `uqpipe sample`."]
+    taken = {column for columns in outputs.values() for column in columns}
+    spare = [name for name in table.names if name not in taken]
+    if inputs is None:
+        counters = [name for name in spare if is_counter(table, name)]
+        inputs, skipped = _numeric(table, [name for name in spare if name not in counters], None)
+        notices += [
+            *skipped,
+            *_left_out(
+                "count or label the rows", counters, " If any is an input, name them all with --inputs."
+            ),
+            f"The inputs are taken to be {', '.join(inputs)}. If any is an output, name them with --inputs.",
+        ]
+    else:
+        notices += _left_out(
+            "are named neither as inputs nor as outputs", [n for n in spare if n not in inputs]
+        )
+    if not inputs:
+        raise InputError(f"{table.origin} has no column of numbers left to be an input.")
+    names = list(dict.fromkeys(inputs))
+    values = np.column_stack([table.numbers(name) for name in names])
+    lines, warnings = np.flatnonzero(np.isfinite(values).all(axis=1)), list(table.warnings)
+    if len(lines) < len(values):
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        problem = f"{table.origin}:{table.lines[row]}: the input {names[column]} has no finite value"
+        if not options.allow_failures or not len(lines):
+            raise InputError(f"{problem}. Fill it in, or drop such rows with --allow-failures.")
+        warnings.append(f"{problem}. In all, {len(values) - len(lines):,} such rows are left out.")
+    store = Store(data_design(names, values[lines]), list(outputs))
+    store.add(Chunk.of(0, as_batch(table, outputs, lines)))
+    file = Path(table.origin.partition("[")[0])
+    model = ModelRecord(name=file.stem, title=f"Data from {file.name}", kind="data")
+    hashes = {"inputs": digest(names, _hash([values[lines]]))}
+    return _result(model, hashes, {"data": store}, options, None, warnings, notices)
+
+
+def _numeric(table: Data, names: Sequence[str], wanted: Sequence[str] | None) -> tuple[list[str], list[str]]:
+    """The columns of numbers, and a notice on the others. With `wanted` all count, so a bad cell is named."""
+    skipped = [] if wanted else [name for name in names if not table.is_numeric(name)]
+    return [name for name in names if name not in skipped], _left_out("are not numbers", skipped)
+
+
+def _left_out(why: str, names: Sequence[str], cure: str = "") -> list[str]:
+    return [f"These columns {why}, and are left out: {', '.join(names)}.{cure}"] if names else []
+
+
+def _result(
+    model: ModelRecord,
+    hashes: dict[str, str],
+    stores: Mapping[str, Store],
+    options: Options,
+    ranges: Ranges | None,
+    warnings: Sequence[str],
+    notices: Sequence[str],
+) -> Result:
+    outputs: Sequence[Output] = next(iter(stores.values())).outputs
+    tables = (store.read(output, 0, store.design.blocks) for store in stores.values() for output in outputs)
+    hashes = hashes | {"outputs": digest([(output.name, output.times) for output in outputs], _hash(tables))}
+    analysis = analyse(
+        stores, outputs, methods=options.methods, seed=options.seed, allow_failures=options.allow_failures
+    )
+    settings = asdict(options) | ({"samples": stores["data"].rows} if "data" in stores else {})
+    settings |= {"averaged": analysis.averaged} if analysis.averaged else {}
+    record = Record(
+        command="analyze",
+        key=digest("analyze", __version__, hashes, settings),
+        model=model,
+        settings=settings,
+        hashes=hashes,
+        outputs=tuple(OutputRecord(name=output.name, series=output.times is not None) for output in outputs),
+        warnings=tuple(warnings),
+        notices=(*notices, *_elements(outputs), *analysis.notices),
+    )
+    places = {kind: f"{EVALUATIONS}/{kind}-{digest(hashes)[:16]}" for kind in stores}
+    data = gather(record, analysis, stores, ranges=ranges, folders=places)
+    return Result(data, {places[kind]: store for kind, store in stores.items()})
+
+
+def _elements(outputs: Sequence[Output]) -> list[str]:
+    """Stan, R and MATLAB number the elements of a vector like this."""
+    return [
+        f"The columns {each.labels[0]} to {each.labels[-1]} are read as one series, at those times. "
+        f"If they are elements, such as age groups, call them {each.name}_1 and so on."
+        for each in outputs
+        if each.times == tuple(range(1, each.points + 1))
+    ]
+
+
+def _hash(tables: Iterable[np.ndarray]) -> str:
+    summed = hashlib.sha256()
+    for table in tables:
+        summed.update(table.tobytes())
+    return summed.hexdigest()

@@ -1,0 +1,189 @@
+"""Evaluates several cases, such as scenarios or the points of a sweep, on the same samples."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from uqpipe import _limits
+from uqpipe._analysis.responses import TOLERATED_FAILURES
+from uqpipe._commands.plan import StudyPlan
+from uqpipe._commands.run.gathering import failure_reasons, failures_table
+from uqpipe._commands.setup import Setup
+from uqpipe._commands.stores import check_space, evaluations_place, open_store, take_up
+from uqpipe._evaluation.contracts import Output, repeated
+from uqpipe._evaluation.fan_out import Progress, fill
+from uqpipe._evaluation.store import Store
+from uqpipe._evaluation.team import Team
+from uqpipe._evaluation.workers import Workers
+from uqpipe._inputs.arguments import whole_number
+from uqpipe._inputs.designs import Design, make_design
+from uqpipe._inputs.designs.design import Unpaired
+from uqpipe._results.record import DesignRecord, Record
+
+# From a column for each parameter to the changed ones, each of a shape that broadcasts to (rows, cases).
+Changes = Callable[[Mapping[str, np.ndarray]], Mapping[str, np.ndarray]]
+
+_TRIAL_ROWS = 1024
+_QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
+# The settings that bear on the statistics and not on the evaluations.
+_AFTERWARDS = ("allow_failures", "level", "maximise", "reference")
+
+
+@dataclass(frozen=True, eq=False)
+class CaseDesign(Unpaired):
+    """A block is one sample under every case. Block 0 is the baseline, and the rest come from `sample`."""
+
+    kind: str
+    names: tuple[str, ...]
+    baseline: Mapping[str, float]
+    sample: Design | None
+    cases: int
+    changes: Changes
+    notices = ()
+
+    @property
+    def blocks(self) -> int:
+        return 1 + (self.sample.blocks if self.sample else 0)
+
+    @property
+    def block_rows(self) -> int:
+        return self.cases
+
+    def values(self, start: int, stop: int) -> np.ndarray:
+        columns = {name: np.full(stop - start, value) for name, value in self.baseline.items()}
+        if self.sample and stop > 1:
+            drawn = self.sample.values(max(start - 1, 0), stop - 1)
+            for name, column in zip(self.sample.names, drawn.T, strict=True):
+                columns[name][start == 0 :] = column
+        changed = {name: column[:, None] for name, column in columns.items()} | dict(self.changes(columns))
+        shape = (stop - start, self.cases)
+        return np.column_stack([np.broadcast_to(changed[name], shape).ravel() for name in self.names])
+
+
+def case_design(
+    kind: str,
+    setup: Setup,
+    changes: Changes,
+    *,
+    cases: int,
+    changed: Collection[str],
+    unsampled: Collection[str] = (),
+    samples: Any,
+    seed: int,
+) -> CaseDesign:
+    """With no samples, or nothing left to sample, there is only the baseline."""
+    count = whole_number("samples", samples, 0, _limits.SAMPLES)
+    varied = [row for row in setup.ranges.varied if row.name not in unsampled]
+    sample = make_design("lhs", varied, samples=count, seed=seed) if varied and count else None
+    names = tuple(dict.fromkeys([*changed, *(sample.names if sample else ())]))
+    return CaseDesign(kind, names, setup.ranges.baseline, sample, cases, changes)
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluated:
+    """`record` lacks only what the statistics add."""
+
+    team: Team
+    store: Store
+    record: Record
+    failures: pd.DataFrame
+
+    def read(self, output: Output) -> tuple[np.ndarray, np.ndarray]:
+        """The baseline, shape (cases, points), and the samples, shape (samples, cases, points)."""
+        design = self.store.design
+        values = self.store.read(output, 0, design.blocks).reshape(design.blocks, design.block_rows, -1)
+        return values[0], values[1:]
+
+    def withholding(self, outputs: Sequence[str]) -> Record:
+        warning = (
+            f"Over {TOLERATED_FAILURES:.0%} of the samples failed for {', '.join(outputs)} in some "
+            "rows, whose statistics are left empty. --allow-failures gives those of the other samples."
+        )
+        warnings = (*self.record.warnings, *[warning] * bool(outputs))
+        return self.record.model_copy(update={"withheld": tuple(outputs), "warnings": warnings})
+
+
+def evaluate_cases(
+    plan: StudyPlan,
+    design: CaseDesign,
+    trial: tuple[Team, list[str]],
+    notices: Sequence[str],
+    workers: Workers,
+    folder: Path | None,
+    progress: Progress | None,
+) -> Evaluated:
+    """`trial` is what `Setup.team` gave."""
+    (setup,), (team, warnings) = plan.setups, trial
+    # A scenario or an axis can go where the trial samples do not.
+    table = design.values(0, min(design.blocks, 1 + _TRIAL_ROWS // design.cases))
+    inputs = repeated(design.baseline, len(table)) | dict(zip(design.names, table.T, strict=True))
+    team, doubts = setup.model.tried_on(
+        team, inputs, "part of the sweep" if design.kind == "sweep" else "some scenarios"
+    )
+    warnings = list(dict.fromkeys([*warnings, *doubts]))
+    settings = {key: value for key, value in plan.settings.items() if key not in _AFTERWARDS}
+    place = evaluations_place(design.kind, settings, setup, team)
+    store = open_store(design, team, folder, place)
+    fixed = {name: value for name, value in design.baseline.items() if name not in design.names}
+    reuse = take_up(setup.model, [store], team, fixed, workers)
+    warnings, notices = [*warnings, *reuse.warnings], [*notices, *reuse.notices]
+    check_space([store], folder)
+    team = fill(store, team, fixed, workers, progress)
+    failures = failures_table({design.kind: store})
+    counts = DesignRecord(
+        samples=design.blocks - 1,
+        rows=store.rows,
+        failed=failures["row"].nunique(),
+        retried=store.retried,
+        reads_outside=bool(store.sources),
+        folder=place,
+    )
+    if counts.failed:
+        warnings = [
+            *warnings,
+            f"{counts.failed:,} of {store.rows:,} evaluations failed.",
+            *failure_reasons(failures),
+        ]
+    record = plan.record(warnings, notices, solver=setup.model.solver(team), counts={design.kind: counts})
+    return Evaluated(team, store, record, failures)
+
+
+def too_many_failed(values: np.ndarray) -> np.ndarray:
+    """Along the first axis, which is that of the samples."""
+    return np.isnan(values).sum(axis=0) > TOLERATED_FAILURES * len(values)
+
+
+def quantiles(values: np.ndarray) -> dict[str, np.ndarray]:
+    """Of the values that are not NaN along the first axis; NaN where there are none."""
+    ordered = np.sort(np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)]), axis=0)
+    last, found = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0), {}
+    for name, share in _QUANTILES.items():
+        position = share * last
+        below, above = (
+            np.take_along_axis(ordered, rounded(position).astype(int)[None], axis=0)[0]
+            for rounded in (np.floor, np.ceil)
+        )
+        found[name] = below + position % 1 * (above - below)
+    return found
+
+
+def mean_over(values: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """The mean along the first axis of the values that are counted; NaN where none is."""
+    with np.errstate(invalid="ignore"):
+        return np.where(counted, values, 0).sum(axis=0) / counted.sum(axis=0)
+
+
+def statistics(output: Output, values: np.ndarray, hidden: np.ndarray) -> dict[str, np.ndarray]:
+    """The columns that both tables have, for each case and time. `hidden` ones keep only their counts."""
+    succeeded = ~np.isnan(values)
+    mean, count = mean_over(values, succeeded), succeeded.sum(axis=0)
+    with np.errstate(all="ignore"):
+        sd = np.sqrt(mean_over((values - mean) ** 2, succeeded) * count / (count - 1))
+    found = {"mean": mean, "sd": sd, **quantiles(values)}
+    found["p_below_1"] = mean_over(values < 1, succeeded & (output.name == "R0"))
+    counts = {"n": count, "failed": len(values) - count}
+    return {name: np.where(hidden, np.nan, column) for name, column in found.items()} | counts

@@ -1,0 +1,171 @@
+"""The equilibria at the baseline, the bifurcation at R0 = 1, and the diagram along a parameter."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from uqpipe._commands.equilibria.view import equilibrium_drawings
+from uqpipe._commands.plan import Findings, StudyPlan, with_columns
+from uqpipe._commands.setup import Setup, equations
+from uqpipe._evaluation.fan_out import Progress
+from uqpipe._evaluation.workers import Workers
+from uqpipe._inputs.axis import Axis, read_axis
+from uqpipe._ode.equilibria import Equilibrium
+from uqpipe._ode.model import OdeModel
+from uqpipe._ode.survey import Survey
+
+_NOTES = {
+    "non-hyperbolic": "a real part is 0, so the eigenvalues do not decide its stability",
+    "undetermined": "the rates have no derivative here",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class EquilibriaPlan(StudyPlan):
+    setup: Setup
+    model: OdeModel
+    along: Axis | None
+    command = "equilibria"
+    tables = ("equilibria", "eigenvalues", "bifurcations", "branches")
+
+    @property
+    def setups(self) -> Sequence[Setup]:
+        return (self.setup,)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {"along": self.along and asdict(self.along)}
+
+    @property
+    def evaluations(self) -> int:
+        """It takes no samples."""
+        return 1
+
+    def carry_out(
+        self, workers: Workers, folder: Path | None = None, progress: Progress | None = None
+    ) -> Findings:
+        path = self.model.equilibria(self.setup.ranges, self.setup.probe, self.along)
+        found, r0 = path, path.r0
+        tables = {
+            "equilibria": _equilibrium_table(found.equilibria, r0),
+            "eigenvalues": _eigenvalue_table(found.equilibria),
+            "bifurcations": bifurcation_table(path),
+        }
+        if path.diagram:
+            tables["branches"] = branch_table(path)
+        summary = [*self._at_baseline(found.equilibria, r0), *_bifurcations(tables["bifurcations"], path)]
+        return Findings(
+            self.record(path.warnings, path.notices),
+            self.setups,
+            tables,
+            equilibrium_drawings(self.setup, found.equilibria, r0, path),
+            summary,
+        )
+
+    def _at_baseline(self, found: Sequence[Equilibrium], r0: float) -> Iterator[str]:
+        if self.model.infected:
+            yield "R0 is undefined at the baseline." if math.isnan(r0) else f"R0 = {r0:.6g} at the baseline."
+        if not found:
+            yield "The search found no non-negative equilibrium."
+        if r0 < 1 and any(each.kind == "endemic" and each.stability == "stable" for each in found):
+            yield "R0 < 1 is not enough to eliminate the infection: an endemic equilibrium is stable."
+
+
+def plan_equilibria(setup: Setup, *, along: str | None = None) -> EquilibriaPlan:
+    model = equations(setup.model, "The search for equilibria").require_equations("equilibria")
+    return EquilibriaPlan(
+        setup, model, None if along is None else read_axis(setup.name, setup.ranges, along, "--along")
+    )
+
+
+def _equilibrium_table(found: Sequence[Equilibrium], r0: float) -> pd.DataFrame:
+    rows = [
+        (
+            number,
+            each.kind,
+            each.stability,
+            each.eigenvalues[0].real if len(each.eigenvalues) else math.nan,
+            each.reached,
+            r0,
+            _note(each),
+        )
+        for number, each in enumerate(found, start=1)
+    ]
+    table = pd.DataFrame(
+        rows, columns=["equilibrium", "kind", "stability", "growth", "reached", "R0", "note"]
+    )
+    return with_columns(table, pd.DataFrame([each.states for each in found]), "state.")
+
+
+def _note(found: Equilibrium) -> str:
+    if found.on_threshold:
+        return "on a threshold, where a switch is on for a share of the time"
+    return "one point of a continuum" if found.in_continuum else _NOTES.get(found.stability, "")
+
+
+def _eigenvalue_table(found: Sequence[Equilibrium]) -> pd.DataFrame:
+    rows = [
+        (number, root.real, root.imag)
+        for number, each in enumerate(found, start=1)
+        for root in each.eigenvalues
+    ]
+    return pd.DataFrame(rows, columns=["equilibrium", "real", "imaginary"])
+
+
+def _bifurcations(table: pd.DataFrame, path: Survey) -> Iterator[str]:
+    for missing in path.thresholds:
+        if math.isnan(missing.value):
+            yield f"There is no bifurcation to classify: {missing.note}."
+    for row in table.itertuples():
+        place = f"{row.parameter} = {row.value:.6g}"
+        r0 = "" if math.isnan(row.R0) else f"R0 = {row.R0:.6g}"
+        if row.kind == "threshold" and row.direction:
+            coefficients = f"a = {row.a:.4g} and b = {row.b:.4g}"
+            yield f"The bifurcation at {r0} is {row.direction}: {coefficients} at {place}."
+        elif row.kind == "threshold":
+            yield f"R0 is 1 at {place}, but the direction of the bifurcation is undecided: {row.note}."
+        elif row.kind == "fold" and r0:
+            yield f"There is a fold at {place}: the critical R0 is {row.R0:.6g}."
+        else:
+            what = "Hopf point, where oscillations begin or end," if row.kind == "Hopf" else row.kind
+            yield f"There is a {what} at {place}{f' ({r0})' * bool(r0)}."
+
+
+_BIFURCATION_COLUMNS = ["kind", "parameter", "value", "R0", "direction", "a", "b", "note"]
+
+
+def bifurcation_table(path: Survey) -> pd.DataFrame:
+    known = [each for each in path.thresholds if math.isfinite(each.value)]
+    rows = [("threshold", t.parameter, t.value, t.r0, t.direction, t.a, t.b, t.note) for t in known]
+    states = [each.states for each in known]
+    if path.diagram and path.axis:
+        for branch in path.diagram.branches:
+            for event in branch.events:
+                value = event.point[-1]
+                if branch.kind == "disease-free" and any(
+                    math.isclose(value, t.value, rel_tol=1e-5) for t in known
+                ):
+                    continue
+                r0, note = path.curve(np.array([value])).item(), f"on the {branch.kind} branch"
+                rows.append((event.kind, path.axis.label, value, r0, "", math.nan, math.nan, note))
+                states.append(dict(zip(path.diagram.names, event.point[:-1].tolist(), strict=True)))
+    return with_columns(pd.DataFrame(rows, columns=_BIFURCATION_COLUMNS), pd.DataFrame(states), "state.")
+
+
+def branch_table(path: Survey) -> pd.DataFrame:
+    assert path.diagram and path.axis
+    names, branches = path.diagram.names, path.diagram.branches
+    points = np.vstack([np.empty((0, len(names) + 1)), *(branch.points for branch in branches)])
+    rows = [
+        (number, branch.kind, stability, path.axis.label)
+        for number, branch in enumerate(branches, start=1)
+        for stability in branch.stability
+    ]
+    table = pd.DataFrame(rows, columns=["branch", "kind", "stability", "parameter"])
+    table = table.assign(value=points[:, -1], R0=path.curve(points[:, -1]) if len(points) else [])
+    return with_columns(table, pd.DataFrame(points[:, :-1], columns=list(names)), "state.")

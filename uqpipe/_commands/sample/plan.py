@@ -1,0 +1,162 @@
+"""The design that is handed out to a model that runs elsewhere, and remembered for its return."""
+
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from uqpipe._commands.run.options import Options
+from uqpipe._commands.stores import check_room
+from uqpipe._errors import InputError, did_you_mean
+from uqpipe._files import digest, write_atomically
+from uqpipe._inputs.arguments import as_number
+from uqpipe._inputs.designs import EDITION, Design
+from uqpipe._inputs.ranges import Ranges, fix, read_ranges, read_saved_ranges, spread
+from uqpipe._results.folder import Destination, claim
+from uqpipe._results.record import FORMAT, DesignRecord, Record
+from uqpipe._results.run_data import RANGES_FILE
+from uqpipe._tables.guard import guard_text
+
+ID = "run_id"
+DESIGN_FILE, MEMORY_FILE = "design.csv", "design.json"
+_SLAB_ROWS = 50_000
+_CHARACTERS_A_NUMBER = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Handout:
+    """The rows of its designs follow each other, numbered from 1."""
+
+    name: str
+    ranges: Ranges
+    options: Options
+
+    @cached_property
+    def designs(self) -> dict[str, Design]:
+        return self.options.designs(self.ranges)
+
+    @cached_property
+    def key(self) -> str:
+        options = self.options
+        return digest(
+            "sample",
+            self.ranges.to_csv(),
+            options.methods,
+            options.samples,
+            options.seed,
+            options.second_order,
+            # Results for the rows of an earlier edition must not pass for those of this one.
+            *[options.edition] * bool({"morris", "efast"} & self.designs.keys()),
+        )
+
+    @property
+    def rows(self) -> int:
+        return sum(design.blocks * design.block_rows for design in self.designs.values())
+
+    def witness(self) -> list[float]:
+        """A few of its values, which tell whether a design drawn later is still this one."""
+        ends = [(design, first) for design in self.designs.values() for first in (0, design.blocks - 1)]
+        return [x for design, first in ends for x in design.values(first, first + 1)[-1].tolist()]
+
+    def slabs(self) -> Iterator[pd.DataFrame]:
+        """Every parameter, fixed ones too, indexed by row number."""
+        number = 1
+        for design in self.designs.values():
+            step = max(1, _SLAB_ROWS // design.block_rows)
+            for start in range(0, design.blocks, step):
+                values = design.values(start, min(start + step, design.blocks))
+                columns = self.ranges.baseline | dict(zip(design.names, values.T, strict=True))
+                frame = pd.DataFrame(columns, index=range(number, number + len(values)))
+                yield frame.astype({row.name: int for row in self.ranges.parameters if row.integer})
+                number += len(values)
+
+
+def id_prefix(key: str) -> str:
+    """It starts with a letter, so that no spreadsheet takes an id for a number or a date."""
+    return f"r{key[:6]}-"
+
+
+def write_design(
+    ranges: Any,
+    values: Mapping[str, float | str] | None,
+    spread_by: float | str | None,
+    options: Options,
+    destination: Destination,
+    columns: object = None,
+) -> tuple[Path, Record]:
+    if "local" in options.methods:
+        raise InputError(
+            "Local indices need outputs to more digits than a file of results vouches for. "
+            "Leave local out, or give the model as a file or a function to sample-and-run."
+        )
+    table = _edited(read_ranges(ranges, columns), values or {}, spread_by)
+    handout = Handout(Path(table.origin.partition("[")[0]).stem, table, options)
+    counts = {
+        kind: DesignRecord(samples=design.blocks, rows=design.blocks * design.block_rows, failed=0, retried=0)
+        for kind, design in handout.designs.items()
+    }
+    with claim(destination, f"{handout.name}-design", handout.key) as folder:
+        check_room(handout.rows, handout.rows * (len(table.names) + 1) * _CHARACTERS_A_NUMBER, folder.path)
+        with (folder.staging / DESIGN_FILE).open("w", encoding="utf-8", newline="") as stream:
+            for frame in handout.slabs():
+                is_first = frame.index[0] == 1
+                frame.index = pd.Index([f"{id_prefix(handout.key)}{n}" for n in frame.index], name=ID)
+                frame.rename(columns=guard_text).to_csv(stream, header=is_first, lineterminator="\n")
+        memory = {"format": FORMAT, "name": handout.name, "key": handout.key, "options": asdict(options)}
+        write_atomically(folder.staging / MEMORY_FILE, json.dumps(memory | {"witness": handout.witness()}))
+        write_atomically(folder.staging / RANGES_FILE, table.to_csv())
+        record = Record(
+            command="sample",
+            key=handout.key,
+            settings=asdict(options),
+            hashes={"ranges": digest(table.to_csv())},
+            counts=counts,
+            warnings=table.warnings,
+            notices=tuple(notice for design in handout.designs.values() for notice in design.notices),
+        )
+        return folder.path, folder.publish(record)
+
+
+def read_handout(folder: Path) -> tuple[Handout, str]:
+    """The handout in a folder, and the key that its ids were made from."""
+    try:
+        memory = json.loads((folder / MEMORY_FILE).read_bytes())
+        options = Options(
+            **{"edition": 1} | memory["options"] | {"methods": tuple(memory["options"]["methods"])}
+        )
+        name, key, witness = memory["name"], memory["key"], memory["witness"]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{folder} holds no design: {MEMORY_FILE} is missing or damaged. Name the folder that "
+            "`uqpipe sample` wrote, or use --data for a table that has the inputs too."
+        ) from None
+    if options.edition not in range(1, EDITION + 1):
+        raise InputError(f"The design in {folder} is from a later uqpipe. Upgrade to analyse it.")
+    handout = Handout(name, read_saved_ranges(folder / RANGES_FILE), options)
+    drawn = handout.witness()
+    if len(drawn) != len(witness) or not np.allclose(drawn, witness, rtol=1e-9, atol=0):
+        raise InputError(
+            f"The design in {folder} cannot be drawn again: {RANGES_FILE} or {MEMORY_FILE} was edited, or "
+            "SALib or SciPy now sample differently. Restore them, or install the versions in run.json."
+        )
+    return handout, key
+
+
+def _edited(table: Ranges, values: Mapping[str, float | str], spread_by: float | str | None) -> Ranges:
+    if ID in table.names:
+        raise InputError(
+            f"{table.origin} has a parameter {ID}, which is the name of the column of ids. Rename it."
+        )
+    for name in values:
+        if name not in table.names:
+            raise InputError(
+                f'"{name}" cannot be set: {table.origin} has no such row.{did_you_mean(name, table.names)}'
+            )
+    if spread_by is not None:
+        table = spread(table, as_number("spread", spread_by))
+    return fix(table, {name: as_number(name, value) for name, value in values.items()})

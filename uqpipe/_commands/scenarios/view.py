@@ -1,0 +1,97 @@
+"""Scenarios side by side: intervals for single numbers, and bands for series."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from uqpipe._commands.panels import GREY, RULE, output_label, panels, spans_orders, wrapped
+from uqpipe._commands.plan import Drawings
+from uqpipe._commands.setup import Setup
+from uqpipe._report.style import INK, PALETTE
+from uqpipe._report.symbols import plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_PANELS = 24
+_MOST_ROWS = 80
+
+
+def scenario_drawings(setup: Setup, table: pd.DataFrame, reference: str) -> Drawings:
+    drawings: dict[str, Callable[[], Figure]] = {}
+    for output, rows in table.groupby("output", sort=False):
+        if rows[["baseline", "median"]].notna().any(axis=None):
+            draw = _intervals if rows["time"].isna().all() else _bands
+            drawings[f"scenarios-{output}"] = partial(draw, setup, rows, reference)
+    return drawings
+
+
+def _intervals(setup: Setup, rows: pd.DataFrame, reference: str) -> "Figure":
+    rows, output = rows.head(_MOST_ROWS), rows["output"].iloc[0]
+    places, is_sampled = np.arange(len(rows)), rows["median"].notna().any()
+    figure, (values, changes, *chances) = panels(
+        setup.model.record.title,
+        3 if is_sampled else 2,
+        columns=3,
+        height=1.1 + 0.28 * len(rows),
+        sharey=True,
+    )
+    if is_sampled:
+        values.hlines(
+            places, rows["q025"], rows["q975"], color=PALETTE[0], linewidth=1, label="95% of samples"
+        )
+        values.hlines(
+            places, rows["q25"], rows["q75"], color=PALETTE[0], linewidth=3.5, label="50% of samples"
+        )
+        values.plot(rows["median"], places, "o", color=INK, markersize=3.5, label="median")
+        changes.hlines(places, rows["change_q025"], rows["change_q975"], color=PALETTE[0], linewidth=1)
+        changes.plot(rows["change_median"], places, "o", color=INK, markersize=3.5)
+        _chances(chances[0], places, rows)
+    values.plot(rows["baseline"], places, "D", color=PALETTE[1], markersize=3, label="baseline")
+    changes.plot(rows["change_baseline"], places, "D", color=PALETTE[1], markersize=3)
+    if spans_orders(
+        *(f(rows[end], rows["baseline"]).to_numpy() for f, end in ((np.fmin, "q025"), (np.fmax, "q975")))
+    ):
+        values.set_xscale("log")
+    if output == "R0":
+        values.axvline(1, **RULE)
+    changes.axvline(0, **RULE)
+    values.set_yticks(places, [wrapped(title, 24) for title in rows["scenario"]])
+    values.set(xlabel=output_label(setup, output, 26), ylim=(len(rows) - 0.5, -0.5))
+    changes.set_xlabel(wrapped(f"Paired change from {reference}", 24))
+    figure.legend(loc="outside lower center", ncols=6, columnspacing=1.2)
+    return figure
+
+
+def _chances(axes: Any, places: np.ndarray, rows: pd.DataFrame) -> None:
+    bars = [("p_best", f"P({rows['best'].iloc[0]})", PALETTE[2]), ("p_below_1", "$P(R_0 < 1)$", PALETTE[4])]
+    bars = [bar for bar in bars if rows[bar[0]].notna().any()]
+    for number, (column, words, colour) in enumerate(bars):
+        height = 0.7 / len(bars)
+        axes.barh(places - 0.35 + (number + 0.5) * height, rows[column], height, color=colour, label=words)
+    axes.set(xlabel="Chance", xlim=(0, 1))
+
+
+def _bands(setup: Setup, rows: pd.DataFrame, reference: str) -> "Figure":
+    groups = dict(list(rows.groupby("scenario", sort=False)))
+    shown = list(groups)[:_MOST_PANELS]
+    middle = "median" if rows["median"].notna().any() else "baseline"
+    columns = 4 if len(shown) > 6 else 2 if len(shown) == 4 else 3
+    figure, all_axes = panels(setup.model.record.title, len(shown), columns=columns, height=2.1, sharey=True)
+    for axes, title in zip(all_axes, shown, strict=True):
+        own, other = groups[title], groups[reference]
+        for low, high, alpha, words in (("q025", "q975", 0.15, "95%"), ("q25", "q75", 0.3, "50%")):
+            if middle == "median":
+                shade = {"color": PALETTE[0], "alpha": alpha, "linewidth": 0, "label": f"{words} of samples"}
+                axes.fill_between(own["time"], own[low], own[high], **shade)
+        axes.plot(own["time"], own[middle], color=PALETTE[0], label=middle)
+        words = wrapped(f"{middle} of {reference}", 40)
+        axes.plot(other["time"], other[middle], "--", color=GREY, linewidth=0.9, label=words)
+        unit = setup.model.record.time_unit
+        axes.set(title=wrapped(title, 22), xlabel="Time" + (f" ({plain(unit[:20])})" if unit else ""))
+    figure.supylabel(output_label(setup, rows["output"].iloc[0], 26))
+    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    return figure

@@ -1,0 +1,113 @@
+"""The curves at the baseline, each on a scale of its own."""
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from uqpipe._commands.panels import RULE, WIDTH, panels
+from uqpipe._ode.language.columns import CLOCK
+from uqpipe._ode.model import OdeModel
+from uqpipe._ode.simulation import Simulation
+from uqpipe._report.style import PALETTE
+from uqpipe._report.symbols import Notation, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_POINTS = 2_001
+# With more curves than this, those of one family, such as I_1, I_2, …, share a panel.
+_MOST_ALONE = 16
+_MOST_PANELS = 60
+_MOST_IN_LEGEND = 8
+_MOST_DOTS = 100
+# A few curves whose heights are within this factor are also drawn together, as papers draw them.
+_COMPARABLE, _TOGETHER = 50, "All together"
+# A curve that moves by less than this share of its size is drawn level, and not as magnified rounding.
+_LEVEL = 1e-9
+
+
+def draw_trajectory(model: OdeModel, simulation: Simulation, chosen: pd.DataFrame | None) -> "Figure":
+    """`chosen` is the table, if its times were given one by one. Its rows are then marked."""
+    record, end = model.record, simulation.times.max()
+    curves, notation = simulation.finely(max(_POINTS, len(simulation.times))), Notation(simulation.columns)
+    groups = _families(list(simulation.columns))
+    if 1 < len(groups) == len(simulation.columns) <= _MOST_IN_LEGEND:
+        heights = curves[list(groups)].abs().max()
+        if heights.max() <= _COMPARABLE * heights.min():
+            groups[_TOGETHER] = list(groups)
+    shown, count = list(groups)[:_MOST_PANELS], min(len(groups), _MOST_PANELS)
+    is_shared = len(groups) < len(simulation.columns)
+    across = 2 if count <= 4 else 3 if count <= 12 or is_shared else 4 if count <= 32 else 5
+    figure, all_axes = panels(
+        record.title + f" (the first {count} of {len(groups)} panels)" * (count < len(groups)),
+        count,
+        columns=across,
+        height={2: 2.3, 3: 1.8, 4: 1.4, 5: 1.0}[across] if count > 1 else 3.0,
+        width=WIDTH if count > 1 else 4.8,
+    )
+    # A curve that is in two panels has the same colour in both.
+    colours = dict(zip(groups.get(_TOGETHER, ()), PALETTE, strict=False))
+    for place, (axes, title) in enumerate(zip(all_axes, shown, strict=True)):
+        names, room = groups[title], 72 // max(across, 2)
+        for name, usual in zip(names, _colours(len(names)), strict=True):
+            colour = colours.get(name, usual)
+            axes.plot(curves[CLOCK], curves[name], color=colour, linewidth=1.2, label=notation.label(name))
+            if chosen is not None and len(chosen) <= _MOST_DOTS:
+                axes.plot(chosen[CLOCK], chosen[name], "o", color=colour, markersize=2.5)
+        if len(names) > 1:
+            _key(figure, axes, names, notation)
+            axes.set_title(notation.label(title, room=room))
+        else:
+            axes.set_title(notation.label(names[0], model.curve_unit(names[0]), room=room))
+        _scale(axes, curves[names].to_numpy(), curves[CLOCK].to_numpy())
+        if end:  # with a margin, or a fast start would be hidden behind the axis
+            axes.set_xlim(-0.02 * end, 1.02 * end)
+        if place >= count - across:
+            axes.set_xlabel("Time" + (f" ({plain(record.time_unit[:20])})" if record.time_unit else ""))
+    return figure
+
+
+def _families(names: Sequence[str]) -> dict[str, list[str]]:
+    families: dict[str, list[str]] = {}
+    for name in names:
+        stem = re.fullmatch(r"([^\W\d_]+)[\d_]\w*", name) if len(names) > _MOST_ALONE else None
+        families.setdefault(stem[1] if stem else name, []).append(name)
+    return families
+
+
+def _colours(count: int) -> Sequence[Any]:
+    from matplotlib import colormaps
+
+    if count <= _MOST_IN_LEGEND:
+        return PALETTE[:count]
+    return list(colormaps["viridis"](np.linspace(0, 0.9, count)))
+
+
+def _key(figure: "Figure", axes: Any, names: Sequence[str], notation: Notation) -> None:
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import ListedColormap, Normalize
+
+    if len(names) <= _MOST_IN_LEGEND:
+        axes.legend(fontsize=7, handlelength=1, labelspacing=0.2, columnspacing=1, ncols=1 + (len(names) > 4))
+        return
+    steps = ScalarMappable(Normalize(-0.5, len(names) - 0.5), ListedColormap(_colours(len(names))))
+    bar, marked = figure.colorbar(steps, ax=axes, pad=0.02), [0, len(names) // 2, len(names) - 1]
+    bar.set_ticks(marked, labels=[notation.label(names[at], room=12) for at in marked])
+
+
+def _scale(axes: Any, values: np.ndarray, times: np.ndarray) -> None:
+    axes.locator_params(nbins=4)
+    axes.ticklabel_format(useOffset=False, useMathText=True)
+    if np.isnan(values).all():
+        return
+    low, high = np.nanmin(values), np.nanmax(values)
+    if high - low <= _LEVEL * abs(high):
+        room = abs(high) / 10 or 1
+        axes.set_ylim(high - room, high + room)
+    elif 0 < low < high / 2:
+        axes.set_ylim(-0.03 * high, 1.05 * high)
+    if np.isnan(values[-1]).all():
+        axes.axvline(times[~np.isnan(values).all(axis=1)][-1], **RULE)

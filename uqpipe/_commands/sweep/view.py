@@ -1,0 +1,151 @@
+"""Curves with bands along one axis, and contours over two."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from uqpipe._commands.panels import RULE, output_label, panels, parameter_label, spans_orders
+from uqpipe._commands.plan import Drawings
+from uqpipe._commands.setup import Setup
+from uqpipe._commands.sweep.crossings import R0_IS_1
+from uqpipe._inputs.axis import Axis
+from uqpipe._report.style import INK, PALETTE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Columns = Mapping[str, np.ndarray]
+
+_CHANCE = "$P(R_0 < 1)$"
+
+
+def sweep_drawings(
+    setup: Setup,
+    axes: Sequence[Axis],
+    grids: Sequence[np.ndarray],
+    outputs: Mapping[str, Columns],
+    crossings: pd.DataFrame,
+    level: float,
+) -> Drawings:
+    sheet = _Sheet(setup, axes, grids, crossings, level, outputs.get("R0"))
+    drawings: dict[str, Callable[[], Figure]] = {}
+    for output, columns in outputs.items():
+        if _has(columns["baseline"]) or _has(columns["median"]):
+            draw = sheet.curves if len(axes) == 1 else sheet.contours
+            drawings[f"sweep-{output}"] = partial(draw, output, columns)
+    return drawings
+
+
+def _has(column: np.ndarray) -> bool:
+    return not np.isnan(column).all()
+
+
+@dataclass(frozen=True, eq=False)
+class _Sheet:
+    setup: Setup
+    axes: Sequence[Axis]
+    grids: Sequence[np.ndarray]
+    crossings: pd.DataFrame
+    level: float
+    r0: Columns | None
+
+    def curves(self, output: str, columns: Columns) -> "Figure":
+        x, has_chance = self.grids[0], _has(columns["p_below_1"])
+        figure, (left, *right) = self._panels(1 + has_chance)
+        if _has(columns["median"]):
+            for low, high, alpha, words in (("q025", "q975", 0.15, "95%"), ("q25", "q75", 0.3, "50%")):
+                shade = {"color": PALETTE[0], "alpha": alpha, "linewidth": 0, "label": f"{words} of samples"}
+                left.fill_between(x, columns[low], columns[high], **shade)
+            left.plot(x, columns["median"], color=PALETTE[0], label="median")
+        left.plot(x, columns["baseline"], "--", color=PALETTE[3], label="baseline")
+        left.set_ylabel(output_label(self.setup, output))
+        if spans_orders(
+            np.fmin(columns["q025"], columns["baseline"]), np.fmax(columns["q975"], columns["baseline"])
+        ):
+            left.set_yscale("log")
+        # Between whole numbers there is no point at which a curve meets its level.
+        marked = self.crossings.head(0) if self.axes[0].whole else self.crossings
+        is_baseline = marked["criterion"] == R0_IS_1
+        if output == "R0":
+            _mark(left, 1, marked["value"][is_baseline])
+        for axes in right:
+            axes.plot(x, columns["p_below_1"], color=PALETTE[0])
+            _mark(axes, self.level, marked["value"][~is_baseline])
+            axes.set(ylabel=_CHANCE, ylim=(-0.02, 1.02))
+        figure.legend(loc="outside lower center", ncols=4, columnspacing=1)
+        return figure
+
+    def contours(self, output: str, columns: Columns) -> "Figure":
+        other = "p_below_1" if output == "R0" else "median"
+        shown = [column for column in ("baseline", other) if _has(columns[column])]
+        figure, all_axes = self._panels(len(shown))
+        for axes, column in zip(all_axes, shown, strict=True):
+            is_chance = column == "p_below_1"
+            filled = axes.contourf(
+                *self.grids,
+                self._surface(columns[column]),
+                levels=_chance_levels(columns[column]) if is_chance else _levels(columns[column]),
+                cmap="crest_r" if is_chance else "viridis",
+            )
+            figure.colorbar(filled, ax=axes, label=_CHANCE if is_chance else output_label(self.setup, output))
+            axes.set_title(
+                {"baseline": "At the baseline", "median": "Median"}.get(column, "Over the samples")
+            )
+            if is_chance:
+                self._line(axes, columns[column], self.level, f"{self.level:g}")
+            elif self.r0 and column == "baseline":
+                self._line(axes, self.r0[column], 1, "$R_0 = 1$")
+        return figure
+
+    def _panels(self, count: int) -> tuple["Figure", list[Any]]:
+        figure, all_axes = panels(self.setup.model.record.title, count, width=7 if count > 1 else 4.8)
+        for axes in all_axes:
+            for side, axis in zip("xy", self.axes, strict=False):
+                words, scale = parameter_label(self.setup, axis.names), "log" if axis.log else "linear"
+                axes.set(**{f"{side}label": words, f"{side}scale": scale})
+        return figure, all_axes
+
+    def _surface(self, column: np.ndarray) -> np.ndarray:
+        return np.ma.masked_invalid(column.reshape(-1, len(self.grids[0])))
+
+    def _line(self, axes: Any, column: np.ndarray, level: float, words: str) -> None:
+        from matplotlib.patheffects import withStroke
+
+        if (column < level).any() and (column > level).any():
+            line = axes.contour(*self.grids, self._surface(column), [level], colors="white", linewidths=1.4)
+            for part in [line, *axes.clabel(line, fmt={level: words}, fontsize=8)]:
+                part.set_path_effects([withStroke(linewidth=2.4, foreground=INK)])
+
+
+def _levels(column: np.ndarray) -> int | list[float]:
+    """One band for an output that is constant, whose round-off would otherwise be drawn."""
+    least, most = np.nanmin(column), np.nanmax(column)
+    room = abs(most) / 10 or 1
+    return 10 if most - least > 1e-8 * room else [least - room, most + room]
+
+
+def _chance_levels(chances: np.ndarray) -> np.ndarray:
+    """Bands no finer than sampling can tell apart, and none outside 0 to 1."""
+    step = 0.02 if np.nanmax(chances) - np.nanmin(chances) < 0.25 else 0.1
+    levels = np.linspace(0, 1, round(1 / step) + 1)
+    return levels[(levels >= np.nanmin(chances) - 1.01 * step) & (levels <= np.nanmax(chances) + 1.01 * step)]
+
+
+def _mark(axes: Any, height: float, places: pd.Series) -> None:
+    axes.axhline(height, **RULE)
+    for place in places:
+        axes.plot(place, height, "o", color=INK, markersize=3.5)
+        backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+        axes.annotate(
+            f"{place:.4g}",
+            (place, height),
+            (0, -13),
+            textcoords="offset points",
+            ha="center",
+            size=8,
+            bbox=backing,
+        )
