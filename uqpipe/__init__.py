@@ -1,21 +1,26 @@
 """Global sensitivity and uncertainty analysis of ODE models.
 
-The names in `__all__` are the whole public interface. Each loads on first use, so the command starts fast.
+The names in `__all__` are the whole public interface. Start with `help(uqpipe.run)`.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+# Importing a command registers it, for the command line and for batches too.
+from uqpipe._commands.analyze import analyze
+from uqpipe._commands.equilibria import equilibria
+from uqpipe._commands.reproduce import reproduce
+from uqpipe._commands.run import run
+from uqpipe._commands.sample import sample
+from uqpipe._commands.scenarios import scenarios
+from uqpipe._commands.simulate import simulate
+from uqpipe._commands.sweep import sweep
 from uqpipe._errors import InputError, RunError, UqpipeWarning
 from uqpipe._version import __version__
 
 if TYPE_CHECKING:
-    from uqpipe._commands.analyze.plan import analyze, sample
-    from uqpipe._commands.functions import equilibria, reproduce, scenarios, simulate, sweep
     from uqpipe._commands.model import load_model
-    from uqpipe._commands.plan import Study
-    from uqpipe._commands.result import Result, load_result
-    from uqpipe._commands.run.running import run
+    from uqpipe._commands.result import Result, Study, load_result
     from uqpipe._inputs.ranges import load_ranges
 
 __all__ = [
@@ -38,20 +43,13 @@ __all__ = [
     "sweep",
 ]
 
+# These need NumPy and pandas, and so load on first use: the command starts fast without them.
 _HOMES = {
     "Result": "_commands.result",
-    "Study": "_commands.plan",
-    "analyze": "_commands.analyze.plan",
-    "equilibria": "_commands.functions",
+    "Study": "_commands.result",
     "load_model": "_commands.model",
     "load_ranges": "_inputs.ranges",
     "load_result": "_commands.result",
-    "reproduce": "_commands.functions",
-    "run": "_commands.run.running",
-    "sample": "_commands.analyze.plan",
-    "scenarios": "_commands.functions",
-    "simulate": "_commands.functions",
-    "sweep": "_commands.functions",
 }
 
 

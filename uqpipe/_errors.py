@@ -7,15 +7,40 @@ from collections.abc import Iterable
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place, what was found and the cure. Exit status 2."""
+    """Bad input. The message names the place, what was found and the cure. Exit status 2.
+
+    Examples
+    --------
+    >>> try:
+    ...     uqpipe.run("sir", methods="sobel")
+    ... except uqpipe.InputError as error:
+    ...     print(error)
+    There is no method "sobel". Did you mean "sobol"? ...
+    """
 
 
 class RunError(RuntimeError):
-    """The input was sound, but the run could not be finished. Exit status 1."""
+    """The input was sound, but the run could not be finished, as when a worker is lost. Exit status 1.
+
+    Examples
+    --------
+    >>> try:
+    ...     result = uqpipe.run("ishigami", samples=64, out="kept", report=False)
+    ... except uqpipe.RunError:
+    ...     print("The same call resumes from the evaluations that were stored.")
+    """
 
 
 class UqpipeWarning(UserWarning):
-    """Something that bears on how far a result can be trusted."""
+    """Something that bears on how far a result can be trusted.
+
+    Examples
+    --------
+    To make every such warning an error:
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", uqpipe.UqpipeWarning)
+    """
 
 
 def warn(messages: Iterable[str]) -> None:

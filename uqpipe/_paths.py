@@ -1,7 +1,9 @@
-"""Keeping the folders of one machine out of results, which get published."""
+"""Paths in text: kept out of results, which get published, and quoted in commands."""
 
 import os
 import re
+import shlex
+import subprocess
 
 _ROOT = r"[A-Za-z]:[\\/]+|\\{2,}" if os.name == "nt" else r"/|[A-Za-z]:\\+"
 _START = re.compile(rf"""(?:(?<![^\s'"`(\[{{<>=,:;])|(?<=file://))(?:{_ROOT})(?=[^\s/\\])""")
@@ -31,3 +33,8 @@ def _last_name(text: str, start: re.Match[str]) -> int | None:
     last = rest.end() if rest else end
     is_file = is_quoted and last > end and re.match(r"[^/\\'\"]*\.\w+['\"]", text[last:])
     return last if end > start.end() or is_file or start[0] != "/" else None
+
+
+def shell_word(text: object) -> str:
+    """Quoted, if need be, for a command that the user may paste."""
+    return subprocess.list2cmdline([str(text)]) if os.name == "nt" else shlex.quote(str(text))

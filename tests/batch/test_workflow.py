@@ -1,4 +1,3 @@
-import inspect
 import json
 import re
 from pathlib import Path
@@ -8,10 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from uqpipe import InputError
-from uqpipe._batch.commands import COMMANDS
 from uqpipe._batch.schema import Assertion, Settings
 from uqpipe._batch.workflow import read_workflow
-from uqpipe._cli import running, studies
 
 JOB = '[jobs.a]\nmodel = "sir"\n'
 ASSERT = JOB + '[[assert]]\njob = "a"\n'
@@ -150,14 +147,6 @@ def test_any_usual_encoding_is_read(tmp_path, encoding):
 def test_results_go_beside_the_workflow_unless_it_says_otherwise(write):
     assert read_workflow(write("flows/w.toml", JOB)).out == Path("flows/results/w")
     assert read_workflow(write("flows/w.toml", f'out = "../there"\n{JOB}')).out == Path("there")
-
-
-@pytest.mark.parametrize("name", COMMANDS)
-def test_a_job_takes_every_option_of_its_command(name):
-    function = getattr(running, name.replace("-", "_"), None) or getattr(studies, name)
-    options = {"set" if each == "values" else each for each in inspect.signature(function).parameters}
-    assert options - {"jobs", "scheduler", "out", "force", "no_report"} <= set(COMMANDS[name].keys)
-    assert set(COMMANDS[name].keys) <= Settings.model_fields.keys()
 
 
 ATOMS = st.one_of(st.integers(), st.booleans(), st.text("a/.\\: é*-", max_size=4), st.floats(-2, 2))

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import uqpipe
-from uqpipe._commands.setup import prepare
-from uqpipe._commands.studies import plan_equilibria, plan_reproduce, plan_scenarios, plan_sweep
+from uqpipe._commands.record import COMMANDS as COMMAND_RECORDS
 
 MORE = r"""
 [scenarios.'=$\bad{']
@@ -71,20 +70,24 @@ def test_a_sweep_redoes_only_lost_evaluations_and_any_jobs_give_the_same_table(d
 
 
 def test_plans_count_their_evaluations_and_keys_follow_the_settings(decay):
-    setup = prepare(decay(MORE))
+    model = decay(MORE)
+
+    def plan(command, **options):
+        return COMMAND_RECORDS[command].planned({"model": model, **options})
+
     plans = [
-        plan_reproduce([setup]),
-        plan_equilibria(setup),
-        plan_equilibria(setup, along="beta"),
-        plan_scenarios(setup, samples=10),
-        plan_scenarios(setup, samples=10, seed=1),
-        plan_sweep(setup, vary="gamma", samples=10, points=3),
-        plan_sweep(setup, vary="gamma=1:2", samples=10, points=3),
-        plan_sweep(prepare("decay.toml", values={"beta": 2}), vary="gamma", points=3),
+        plan("reproduce", models=[model]),
+        plan("equilibria"),
+        plan("equilibria", along="beta"),
+        plan("scenarios", samples=10),
+        plan("scenarios", samples=10, seed=1),
+        plan("sweep", vary="gamma", samples=10, points=3),
+        plan("sweep", vary="gamma=1:2", samples=10, points=3),
+        plan("sweep", set={"beta": 2}, vary="gamma", points=3),
     ]
-    assert [plan.evaluations for plan in plans] == [1, 1, 1, 22, 22, 33, 33, 3]
-    assert len({plan.key for plan in plans}) == len(plans)
-    assert plan_reproduce("decay.toml").key == plans[0].key
+    assert [each.evaluations for each in plans] == [1, 1, 1, 22, 22, 33, 33, 3]
+    assert len({each.record.key for each in plans}) == len(plans)
+    assert plan("reproduce", models="decay.toml").record.key == plans[0].record.key
 
 
 def test_reproduce_takes_several_models_and_exits_0_whatever_the_verdicts(decay, cli):

@@ -1,13 +1,16 @@
+from pathlib import Path
+
 import pytest
 
-from uqpipe._cli.summary import show_summary
+from uqpipe._cli.terminal import show_result
+from uqpipe._commands.record import COMMANDS
 
 
 @pytest.fixture
 def shown(capsys):
     def shown(result):
-        show_summary(result._data, None)
-        return capsys.readouterr().out.splitlines()
+        show_result(COMMANDS["sample-and-run"], result._data, Path("out"))
+        return capsys.readouterr().out.splitlines()[:-2]  # without the folder
 
     return shown
 

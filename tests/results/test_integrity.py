@@ -23,7 +23,7 @@ def drop_last_line(path):
 
 @pytest.fixture
 def out(write, monkeypatch):
-    def write_report(data, folder, jobs):
+    def write_report(data, folder, *_):
         (folder / "report.html").write_text(" ".join(data.record.warnings), "utf-8")
 
     monkeypatch.setattr("uqpipe._report.write_report", write_report)

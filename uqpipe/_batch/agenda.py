@@ -2,16 +2,21 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from uqpipe._batch.commands import Planned, plan
+from uqpipe._batch.assertions import Vocabulary, misspelling
 from uqpipe._batch.inputs import Finder, Inputs
 from uqpipe._batch.memory import Memory, jobs_folder, recall, table_checksums
 from uqpipe._batch.summary import INDEX, SUMMARY
 from uqpipe._batch.workflow import Job, Workflow, refuse
-from uqpipe._errors import InputError, did_you_mean
+from uqpipe._commands.record import COMMANDS
+from uqpipe._errors import InputError
 from uqpipe._results.folder import finished_key, holder, holds_another
 from uqpipe._results.integrity import altered
 from uqpipe._results.record import read_record
+
+if TYPE_CHECKING:
+    from uqpipe._commands.plan import Plan
 
 LOG = "batch.log"
 
@@ -24,8 +29,9 @@ class Item:
     stamp: dict[str, str]
     memory: Memory | None
     evaluations: int
+    vocabulary: Vocabulary | None
     reason: str = ""
-    planned: Planned | None = None
+    planned: "Plan[Any] | None" = None
 
 
 @dataclass(frozen=True)
@@ -46,29 +52,33 @@ def draw_up(workflow: Workflow, out: Path | None, *, force: bool) -> Agenda:
         except InputError as error:
             # The jobs of a matrix often share a problem.
             problems.setdefault(str(error), f"{workflow.source.label(('jobs', job.entry))}: {error}")
+    for item in items:
+        for each in item.job.expectations:
+            if problem := item.vocabulary and misspelling(each, item.vocabulary):
+                problems.setdefault(each.label, f"{each.label}: the job {item.job.name} {problem}")
     refuse([*problems.values(), *_in_the_way(out)])
     return Agenda(workflow, out, force, tuple(items))
 
 
 def _item(job: Job, inputs: Inputs, out: Path, force: bool) -> Item:
-    folder, memory = out / job.name, recall(out, job.name)
+    folder, memory, command = out / job.name, recall(out, job.name), COMMANDS[job.command]
     reason = "forced" if force else _reason(inputs, memory, folder)
     if memory and not reason:
-        return Item(job, inputs.stamp, memory, memory.evaluations)
-    planned = plan(job.settings, inputs.models, inputs.ranges)
-    for each in job.expectations:
-        if each.table not in planned.tables:
-            raise InputError(
-                f'{job.command} writes no table "{each.table}" for {each.label}, only '
-                f"{', '.join(planned.tables)}.{did_you_mean(each.table, planned.tables)}"
-            )
+        return Item(job, inputs.stamp, memory, memory.evaluations, memory.vocabulary)
+    planned = command.planned(inputs.arguments)
+    vocabulary = Vocabulary(
+        columns={
+            name: [*layout.columns, *planned.columns.get(name, ())] for name, layout in command.tables.items()
+        },
+        values=planned.values,
+    )
     is_ours = memory and (not memory.is_finished or finished_key(folder) in (None, memory.key))
-    if not (force or is_ours) and holds_another(folder, planned.key):
+    if not (force or is_ours) and holds_another(folder, planned.record.key):
         raise InputError(
             f"{folder} holds {holder(folder)}, which no batch here wrote. "
             "Choose another --out, or add --force."
         )
-    return Item(job, inputs.stamp, memory, planned.evaluations, reason, planned)
+    return Item(job, inputs.stamp, memory, planned.evaluations, vocabulary, reason, planned)
 
 
 def _reason(inputs: Inputs, memory: Memory | None, folder: Path) -> str:

@@ -2,20 +2,28 @@
 
 import csv
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 from uqpipe._batch.schema import Assertion
 from uqpipe._batch.summary import Check
+from uqpipe._commands.record import Command, Layout
 from uqpipe._errors import did_you_mean
+from uqpipe._model import Frozen
 from uqpipe._tables import unguard_text
 
-_USUAL_COLUMNS = {"indices": "value", "comparison": "verdict"}
 _NAMING = ("model", "source", "quantity", "scenario", "output", "time", "method", "parameter", "equilibrium")
 _SHOWN = 3
 Row = Mapping[str, str]
+
+
+class Vocabulary(Frozen):
+    """The `columns` of each of a job's tables, and all the `values` that some columns of text can hold."""
+
+    columns: dict[str, list[str]]
+    values: dict[str, list[str]]
 
 
 @dataclass(frozen=True)
@@ -28,9 +36,9 @@ class Expectation:
     label: str
 
     @classmethod
-    def of(cls, assertion: Assertion, main_table: str, label: str) -> "Expectation":
-        table = (assertion.table or main_table).removesuffix(".csv")
-        return cls(assertion, table, assertion.column or _USUAL_COLUMNS.get(table, ""), label)
+    def of(cls, assertion: Assertion, command: Command, label: str) -> "Expectation":
+        table = (assertion.table or command.table).removesuffix(".csv")
+        return cls(assertion, table, assertion.column or command.tables.get(table, Layout()).usual, label)
 
     def __str__(self) -> str:
         asked = self.assertion
@@ -46,6 +54,27 @@ class Expectation:
         if asked.equals is not None:
             return _equal(cell, asked.equals, asked.tolerance or 0.0)
         return (asked.min is None or number >= asked.min) and (asked.max is None or number <= asked.max)
+
+
+def misspelling(each: Expectation, vocabulary: Vocabulary) -> str | None:
+    """What an assertion names that its job cannot have, with the nearest that it can."""
+    asked, tables = each.assertion, vocabulary.columns
+    if each.table not in tables:
+        return f'writes no table "{each.table}"{_known(each.table, tables)}'
+    for name in (*asked.where, each.column):
+        if name not in tables[each.table]:
+            return f'has no column "{name}" in {each.table}{_known(name, tables[each.table])}'
+    for name, value in [*asked.where.items(), (each.column, asked.equals)]:
+        known = vocabulary.values.get(name) if isinstance(value, str) and value else None
+        # A pair of parameters is written a:b.
+        if known and value not in known and not set(str(value).split(":")) <= set(known):
+            return f'has no {name} "{value}"{_known(str(value), known)}'
+    return None
+
+
+def _known(name: str, known: Collection[str]) -> str:
+    names = list(dict.fromkeys(filter(None, known)))
+    return f", only {', '.join(names[:30])}{', …' * (len(names) > 30)}.{did_you_mean(name, names)}"
 
 
 def flaw_in(asked: Assertion) -> tuple[str, str] | None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from uqpipe._batch.workflow import Job, beside
 from uqpipe._catalogue import find_model, papers
+from uqpipe._commands.record import COMMANDS, Kind
 from uqpipe._errors import InputError
 from uqpipe._files import checksum, digest
 from uqpipe._model import Model
@@ -16,10 +17,12 @@ DEPENDS = "a file in depends"
 
 @dataclass(frozen=True)
 class Inputs:
-    """`stamp` has a hash for each thing that can change, by the words for it."""
+    """`arguments` are those of the command, with its files found.
 
-    models: tuple[Any, ...]
-    ranges: Path | None
+    `stamp` has a hash for each thing that can change, by the words for it.
+    """
+
+    arguments: dict[str, Any]
     stamp: dict[str, str]
 
 
@@ -31,11 +34,20 @@ class Finder:
         self._models: dict[str, Model] = {}
 
     def inputs(self, job: Job) -> Inputs:
-        settings = job.settings
+        settings, options = job.settings, COMMANDS[job.command].options
+        arguments = {key: value for key, value in settings.items() if key in options}
         named = [settings["model"]] if "model" in settings else settings.get("models", [])
         models = [self._model(name) for name in named]
-        read = models or papers()
-        ranges = beside(self._workflow, settings["ranges"]) if "ranges" in settings else None
+        arguments |= {"models": models} if "models" in options else {"model": next(iter(models), None)}
+        files: dict[str, list[str]] = {}
+        for key in arguments.keys() & options.keys():
+            if options[key].kind is Kind.ROLES:
+                arguments[key] = ",".join(settings[key])
+            elif options[key].kind in (Kind.TABLE, Kind.DATA, Kind.PATH):
+                path = arguments[key] = beside(self._workflow, settings[key])
+                files[key] = [_required(path / name) for name in options[key].reads or [""]]
+        read = models or (papers() if "models" in options else [])
+        ranges = files.pop("ranges")[0] if "ranges" in files else None
         # Claims are judged on the model's own table, whatever table the job has.
         tables = [model.table and checksum(model.table) for model in read if model.has_claims or not ranges]
         depends = [beside(self._workflow, name) for name in settings.get("depends", ())]
@@ -43,10 +55,10 @@ class Finder:
             "the version of uqpipe": __version__,
             "a setting": digest(settings),
             "the model": digest([model.fingerprint for model in read]),
-            "the table": digest(tables, ranges and _required(ranges)),
+            "the table": digest(tables, ranges),
             DEPENDS: digest(list(map(_required, depends))),
         }
-        return Inputs(tuple(models), ranges, stamp)
+        return Inputs(arguments, stamp | ({"the data": digest(files)} if files else {}))
 
     def _model(self, name: str) -> Model:
         if name not in self._models:

@@ -7,13 +7,12 @@ from collections.abc import Iterator, Mapping
 from pathlib import PurePosixPath
 from typing import Any
 
-from uqpipe._batch.schema import Settings
+from uqpipe._batch.schema import FILES, KINDS, Settings
 from uqpipe._files import digest
 from uqpipe._toml import Place, Problems
 
 _MOST_COMBINATIONS = 1000
 _LONGEST_LABEL = 40
-_PATHS = ("model", "models", "ranges", "depends")
 
 
 def combinations(
@@ -77,6 +76,6 @@ def _text(choice: Mapping[str, Any]) -> str:
     if not isinstance(value, str | list):
         return f"{key}_{value}".lower()
     texts = [value] if isinstance(value, str) else value
-    if key in _PATHS:
+    if key == "depends" or KINDS.get(key) in FILES:
         texts = [PurePosixPath(text.replace("\\", "/").replace(".py:", "-")).stem for text in texts]
     return "-".join(texts)

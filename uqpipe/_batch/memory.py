@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pydantic import BaseModel, ConfigDict
 
+from uqpipe._batch.assertions import Vocabulary
 from uqpipe._batch.summary import Changes
 from uqpipe._files import checksum, write_atomically
 from uqpipe._results.ledger import OWN
@@ -18,6 +19,7 @@ class Memory(BaseModel):
     stamp: dict[str, str]
     key: str
     evaluations: int
+    vocabulary: Vocabulary | None = None
     is_finished: bool = False
     tables: dict[str, str | None] = {}
     changes: Changes | None = None

@@ -11,19 +11,20 @@ from typing import TYPE_CHECKING, Any
 
 from uqpipe._batch.agenda import LOG, Agenda, Item
 from uqpipe._batch.assertions import check
-from uqpipe._batch.commands import Planned
 from uqpipe._batch.inputs import DEPENDS
 from uqpipe._batch.memory import Memory, jobs_folder, remember, table_checksums
-from uqpipe._batch.summary import INDEX, Changes, Outcome, Summary, now, write_summary
+from uqpipe._batch.summary import INDEX, Changes, Outcome, Summary, write_summary
+from uqpipe._commands.record import COMMANDS
 from uqpipe._errors import InputError, RunError
 from uqpipe._paths import without_folders
 from uqpipe._results.folder import Destination, discard_evaluations
 from uqpipe._results.integrity import altered
 from uqpipe._results.locks import locked
-from uqpipe._results.record import RECORD, read_record
+from uqpipe._results.record import RECORD, now, read_record
 from uqpipe._version import __version__
 
 if TYPE_CHECKING:
+    from uqpipe._commands.plan import Plan
     from uqpipe._evaluation.workers import Workers
 
 _UNWATCHED = (
@@ -107,7 +108,7 @@ class _Batch:
         error_text = outcome.error and without_folders(outcome.error)
         return outcome.model_copy(update={"error": error_text, "assertions": tuple(checks)})
 
-    def _carry_out(self, item: Item, planned: Planned) -> Changes | None:
+    def _carry_out(self, item: Item, planned: "Plan[Any]") -> Changes | None:
         from uqpipe._batch.changes import COMPARED_FILES, what_moved
 
         name, last = item.job.name, item.memory
@@ -119,11 +120,17 @@ class _Batch:
         known = last.stamp.get(DEPENDS) if last else None
         if "depends" in item.job.settings and known != item.stamp[DEPENDS]:
             discard_evaluations(folder)
-        memory = Memory(stamp=item.stamp, key=planned.key, evaluations=planned.evaluations)
+        memory = Memory(
+            stamp=item.stamp,
+            key=planned.record.key,
+            evaluations=planned.evaluations,
+            vocabulary=item.vocabulary,
+        )
         remember(self._out, name, memory)
         destination = Destination(folder, force=True, reuse=not self._agenda.force)
         with self._display.progress() as progress:
-            planned.into(destination, workers=self._workers, progress=progress)
+            report = item.job.settings["report"] and "report" in COMMANDS[item.job.command].options
+            planned.carry_out(destination, self._workers, report=report, progress=progress)
         changes, tables = what_moved(previous, folder), table_checksums(folder, read_record(folder))
         finished = {"is_finished": True, "tables": tables, "changes": changes}
         remember(self._out, name, memory.model_copy(update=finished))
@@ -146,9 +153,7 @@ class _Batch:
             "changes": changes,
             "files": record.files,
         }
-        withheld = f"Too many evaluations of {', '.join(record.withheld)} failed; see failures.csv."
-        if record.command == "simulate":
-            withheld = "The solution stops early; see the warning."
+        withheld = COMMANDS[record.command].withheld.format(", ".join(record.withheld))
         return facts | ({"status": "failed", "error": withheld} if record.withheld else {})
 
     def _tell(self, job: Outcome) -> None:

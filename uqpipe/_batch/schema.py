@@ -3,8 +3,10 @@
 import math
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import BeforeValidator, Field, PlainValidator, create_model
 
+from uqpipe._commands.declaring import SHARED
+from uqpipe._commands.record import COMMANDS, RUNNING, Command, Kind, Option
 from uqpipe._toml import Keys
 
 
@@ -67,45 +69,47 @@ class _Section(Keys):
         return _ELSEWHERE.get(key.replace("-", "_"), "")
 
 
-class Settings(_Section):
-    """The options of the commands. One that is left out takes the command's own default."""
+_TYPES: dict[Kind, Any] = {
+    **dict.fromkeys([Kind.MODEL, Kind.TABLE, Kind.DATA, Kind.PATH], Text),
+    **dict.fromkeys([Kind.MODELS, Kind.TEXTS], Texts),
+    **dict.fromkeys([Kind.ROLES, Kind.CURVES], Annotated[Texts, BeforeValidator(_as_roles)]),
+    Kind.VALUES: dict[str, Cell],
+    Kind.NAMES: Names,
+    Kind.TIMES: Annotated[list[str], BeforeValidator(_as_times), Field(min_length=1)],
+    Kind.TEXT: str,
+    Kind.NUMBER: Cell,
+    Kind.FLOAT: float,
+    Kind.COUNT: Whole,
+    Kind.FLAG: bool,
+}
+# The kinds of option that name files, which are relative to the workflow.
+FILES = (Kind.MODEL, Kind.MODELS, Kind.TABLE, Kind.DATA, Kind.PATH)
 
+
+def job_options(command: Command) -> dict[str, Option]:
+    """Those of a command that a job can set. Where there may be several models, there may be one."""
+    one = {"model": SHARED["model"]} if "models" in command.options else {}
+    return one | {key: option for key, option in command.options.items() if key not in RUNNING}
+
+
+# A key has one form in a workflow, whichever command takes it.
+KINDS = {key: option.kind for command in COMMANDS.values() for key, option in job_options(command).items()}
+
+
+class JobKeys(_Section):
     command: str = "sample-and-run"
-    model: Text | None = None
-    models: Texts | None = None
-    ranges: Text | None = None
-    set: dict[str, Cell] = Field(default_factory=dict)
-    spread: Cell | None = None
-    methods: Names | None = None
-    outputs: Names | None = None
-    samples: Whole | None = None
-    seed: Whole | None = None
-    second_order: bool | None = None
-    precision: float | None = None
-    max_samples: Whole | None = None
-    allow_failures: bool | None = None
-    only: Names | None = None
-    reference: str | None = None
-    maximise: Names | None = None
-    vary: Texts | None = None
-    points: Whole | None = None
-    level: Cell | None = None
-    along: str | None = None
-    end: Cell | None = None
-    times: Annotated[list[str], BeforeValidator(_as_times), Field(min_length=1)] | None = None
-    columns: Annotated[Texts, BeforeValidator(_as_roles)] | None = None
-    rtol: Cell | None = None
-    atol: Cell | None = None
     depends: Texts | None = None
     report: bool = True
 
     @property
     def given(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in Settings.model_fields if key in self.model_fields_set}
+        """An option that is left out takes the command's own default."""
+        return {key: value for key, value in self if key in self.model_fields_set and key != "matrix"}
 
 
-class JobEntry(Settings):
-    matrix: dict[str, Any] = Field(default_factory=dict)
+_FIELDS: dict[str, Any] = {key: (_TYPES[kind] | None, None) for key, kind in KINDS.items()}
+Settings = create_model("Settings", __base__=JobKeys, **_FIELDS)
+JobEntry = create_model("JobEntry", __base__=Settings, matrix=(dict[str, Any], {}))
 
 
 class Assertion(_Section):

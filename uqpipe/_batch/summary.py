@@ -1,12 +1,11 @@
 """summary.json and the index page: what became of each job of a batch."""
 
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Literal
 
 from pydantic import computed_field
 
-from uqpipe._batch.commands import COMMANDS
+from uqpipe._commands.record import COMMANDS
 from uqpipe._files import write_atomically
 from uqpipe._model import Frozen
 from uqpipe._report.page import render
@@ -14,10 +13,6 @@ from uqpipe._version import __version__
 
 SUMMARY = "summary.json"
 INDEX = "index.html"
-
-
-def now() -> str:
-    return datetime.now(UTC).isoformat(timespec="seconds")
 
 
 class Check(Frozen):

@@ -10,9 +10,9 @@ from typing import Any
 
 from uqpipe import _limits
 from uqpipe._batch.assertions import Expectation, flaw_in
-from uqpipe._batch.commands import COMMANDS
 from uqpipe._batch.matrix import combinations, merged
-from uqpipe._batch.schema import Assertion, Heading, JobEntry, Settings
+from uqpipe._batch.schema import Assertion, Heading, JobEntry, JobKeys, Settings, job_options
+from uqpipe._commands.record import COMMANDS, Kind
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._tables.finding import encoding_warnings
 from uqpipe._text import read_text
@@ -86,7 +86,7 @@ def refuse(messages: Sequence[str]) -> None:
         raise InputError("\n\n".join([*messages[:_MOST_PROBLEMS], *[f"And {more} more."] * (more > 0)]))
 
 
-def _jobs(name: str, content: Any, defaults: Settings | None, problems: Problems) -> Iterator[Job]:
+def _jobs(name: str, content: Any, defaults: JobKeys | None, problems: Problems) -> Iterator[Job]:
     place = ("jobs", name)
     if not isinstance(content, dict):
         problems.add(place, "is not a job", _EXAMPLE)
@@ -95,7 +95,7 @@ def _jobs(name: str, content: Any, defaults: Settings | None, problems: Problems
         problems.add(place, "cannot be the name of a folder", "Use up to 60 letters, digits, - and _.")
     if not (entry := problems.checked(JobEntry, content, place)):
         return
-    for labels, varied in combinations(entry.matrix, (*place, "matrix"), problems):
+    for labels, varied in combinations(content.get("matrix", {}), (*place, "matrix"), problems):
         own = merged(entry.given, varied)
         # Defaults that have problems may hold the command or the model, so those cannot be judged.
         if defaults and (settings := _settled(name, own, varied, defaults, problems)):
@@ -103,7 +103,7 @@ def _jobs(name: str, content: Any, defaults: Settings | None, problems: Problems
 
 
 def _settled(
-    name: str, own: Mapping[str, Any], varied: Mapping[str, Any], defaults: Settings, problems: Problems
+    name: str, own: Mapping[str, Any], varied: Mapping[str, Any], defaults: JobKeys, problems: Problems
 ) -> dict[str, Any] | None:
     """A job's own settings, over those of the defaults that its command takes."""
 
@@ -115,14 +115,16 @@ def _settled(
         cure = f"Use {', '.join(COMMANDS)}.{did_you_mean(command, COMMANDS)}"
         problems.add(at("command"), f'is "{command}", which a job cannot be', cure)
         return None
-    keys = COMMANDS[command].keys
+    options = job_options(COMMANDS[command])
+    keys = ("command", *options, "depends", "report")
     for key in (key for key in own if key not in keys):
         cure = "For a job for each, write matrix.model = [...]." if key == "models" else ""
         problems.add(at(key), f"does not apply to {command}", cure or f"It takes {', '.join(keys[1:])}.")
     naming = {"model", "models"}
-    inherited = set(keys) - (naming if naming & own.keys() else set())
+    inherited = {key for key in keys if key not in options or options[key].inherits}
+    inherited -= naming if naming & own.keys() else set()
     shared = {key: value for key, value in defaults.given.items() if key in inherited}
-    if command != "simulate" and "columns" in shared:
+    if "columns" in shared and options["columns"].kind is Kind.ROLES:
         from uqpipe._inputs.ranges.choices import is_choice
 
         # Of these, the expressions are for simulate alone.
@@ -132,9 +134,9 @@ def _settled(
     settings = merged({"command": command, "report": True}, shared, own)
     if naming <= settings.keys() and "models" in keys:
         problems.add(at("models"), "is given as well as model", "Keep one.")
-    for key, example in (("model", '"sir"'), ("vary", '"beta"')):
-        if key in keys and not {key, "models"} & settings.keys() and command != "reproduce":
-            problems.add(("jobs", name), f"has no {key}", f"Add a line such as {key} = {example}.")
+    for key, option in COMMANDS[command].options.items():
+        if key in options and key not in settings and key not in COMMANDS[command].defaults:
+            problems.add(("jobs", name), f"has no {key}", f"Add a line such as {key} = {option.example}.")
     return settings
 
 
@@ -166,7 +168,7 @@ def _with_assertions(jobs: list[Job], entries: Any, problems: Problems, *, is_wh
             hint = did_you_mean(assertion.job, [*found, *(job.entry for job in jobs)]).strip()
             problems.add((*place, "job"), "names no job", hint or "Name one, or several with *.")
         for job in named:
-            expectation = Expectation.of(assertion, COMMANDS[job.command].table, problems.source.label(place))
+            expectation = Expectation.of(assertion, COMMANDS[job.command], problems.source.label(place))
             if not expectation.column:
                 problems.add(place, f"names no column of {expectation.table}", 'Add column = "NAME".')
             found[job.name].append(expectation)

@@ -11,7 +11,9 @@ from typing import Annotated
 
 import typer
 
-from uqpipe._cli import batch, models, running, studies
+from uqpipe._cli import tools
+from uqpipe._cli.commands import command_line
+from uqpipe._commands.record import COMMANDS
 from uqpipe._errors import InputError, RunError
 from uqpipe._version import __version__
 
@@ -20,22 +22,10 @@ _RESUME = "Finished evaluations are kept, and the same command resumes from them
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (
-    running.sample_and_run,
-    studies.reproduce,
-    models.check,
-    studies.simulate,
-    models.models,
-    models.new,
-    running.report,
-    studies.scenarios,
-    studies.sweep,
-    studies.equilibria,
-    running.sample,
-    running.analyze,
-    batch.batch,
-):
-    app.command()(command)
+for command in sorted(COMMANDS.values(), key=lambda each: each.name != "sample-and-run"):
+    app.command(command.name, help=command.help)(command_line(command))
+for tool in (tools.check, tools.models, tools.new, tools.report, tools.batch):
+    app.command()(tool)
 
 
 def _show_version(asked: bool) -> None:

@@ -1,20 +1,24 @@
 """Tables on stdout; progress and warnings on stderr. No text is ever read as markup."""
 
-import math
-import os
-import shlex
-import subprocess
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from uqpipe._commands.record import Command
+
+if TYPE_CHECKING:
+    from uqpipe._results.data import ResultData
+
 _LOG_SECONDS = 10
+_COLUMNS = 80
 
 
 def say(text: str = "", *, style: str = "") -> None:
@@ -46,14 +50,20 @@ def show_table(
     Console(highlight=False, width=None if sys.stdout.isatty() else 250).print(table)
 
 
-def number(value: float, spec: str = ".4g") -> str:
-    """Empty where it is undefined."""
-    return "" if value is None or math.isnan(value) else format(value + 0.0, spec)
-
-
-def shell_word(text: object) -> str:
-    """Quoted, if need be, for a command that the user may paste."""
-    return subprocess.list2cmdline([str(text)]) if os.name == "nt" else shlex.quote(str(text))
+def show_result(command: Command, data: "ResultData", folder: Path) -> None:
+    record = data.record
+    caution(record.warnings, record.notices)
+    if record.model:
+        joint = ": " if len(data.title + data.effort) < _COLUMNS - 1 else "\n"
+        say(joint.join(filter(None, [data.title, data.effort])), style="bold")
+    for part in command.shown("brief", data) or ():
+        if isinstance(part, str):
+            say(part)
+        else:
+            show_table(part.title, part.header, part.rows, left=part.left)
+    page = [f"Report:  {folder / 'report.html'}"] * ("report.html" in record.files)
+    for line in command.shown("farewell", data, folder) or ["", *record.summary, f"Results: {folder}", *page]:
+        say(line)
 
 
 @contextmanager

@@ -1,8 +1,7 @@
 """Evaluates several cases, such as scenarios or the points of a sweep, on the same samples."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,19 +9,24 @@ import pandas as pd
 
 from uqpipe import _limits
 from uqpipe._analysis.responses import TOLERATED_FAILURES
-from uqpipe._commands.plan import StudyPlan
-from uqpipe._commands.run.gathering import failure_reasons, failures_table
+from uqpipe._commands.plan import Finished, Plan, Work
 from uqpipe._commands.setup import Setup
-from uqpipe._commands.stores import check_space, evaluations_place, open_store, take_up
+from uqpipe._commands.stores import (
+    check_space,
+    design_record,
+    evaluations_place,
+    failure_reasons,
+    failures_table,
+    open_store,
+    take_up,
+)
 from uqpipe._evaluation.contracts import Output, repeated
-from uqpipe._evaluation.fan_out import Progress, fill
+from uqpipe._evaluation.fan_out import fill
 from uqpipe._evaluation.store import Store
 from uqpipe._evaluation.team import Team
-from uqpipe._evaluation.workers import Workers
 from uqpipe._inputs.arguments import whole_number
 from uqpipe._inputs.designs import Design, make_design
 from uqpipe._inputs.designs.design import Unpaired
-from uqpipe._results.record import DesignRecord, Record
 
 # From a column for each parameter to the changed ones, each of a shape that broadcasts to (rows, cases).
 Changes = Callable[[Mapping[str, np.ndarray]], Mapping[str, np.ndarray]]
@@ -53,8 +57,12 @@ class CaseDesign(Unpaired):
     def block_rows(self) -> int:
         return self.cases
 
+    @property
+    def rows(self) -> int:
+        return self.blocks * self.cases
+
     def values(self, start: int, stop: int) -> np.ndarray:
-        columns = {name: np.full(stop - start, value) for name, value in self.baseline.items()}
+        columns = repeated(self.baseline, stop - start)
         if self.sample and stop > 1:
             drawn = self.sample.values(max(start - 1, 0), stop - 1)
             for name, column in zip(self.sample.names, drawn.T, strict=True):
@@ -85,12 +93,12 @@ def case_design(
 
 @dataclass(frozen=True, eq=False)
 class Evaluated:
-    """`record` lacks only what the statistics add."""
+    """`finish` takes what the statistics add, as `Plan.finished` does."""
 
     team: Team
     store: Store
-    record: Record
     failures: pd.DataFrame
+    finish: Callable[..., Finished]
 
     def read(self, output: Output) -> tuple[np.ndarray, np.ndarray]:
         """The baseline, shape (cases, points), and the samples, shape (samples, cases, points)."""
@@ -98,58 +106,51 @@ class Evaluated:
         values = self.store.read(output, 0, design.blocks).reshape(design.blocks, design.block_rows, -1)
         return values[0], values[1:]
 
-    def withholding(self, outputs: Sequence[str]) -> Record:
-        warning = (
-            f"Over {TOLERATED_FAILURES:.0%} of the samples failed for {', '.join(outputs)} in some "
-            "rows, whose statistics are left empty. --allow-failures gives those of the other samples."
-        )
-        warnings = (*self.record.warnings, *[warning] * bool(outputs))
-        return self.record.model_copy(update={"withheld": tuple(outputs), "warnings": warnings})
-
 
 def evaluate_cases(
-    plan: StudyPlan,
-    design: CaseDesign,
-    trial: tuple[Team, list[str]],
-    notices: Sequence[str],
-    workers: Workers,
-    folder: Path | None,
-    progress: Progress | None,
+    plan: Plan[Any], work: Work, setup: Setup, design: CaseDesign, trial: tuple[Team, list[str]], where: str
 ) -> Evaluated:
-    """`trial` is what `Setup.team` gave."""
-    (setup,), (team, warnings) = plan.setups, trial
+    """`trial` is what `Setup.team` gave. `where` names some of the cases in a warning."""
+    model, (team, warnings) = setup.model, trial
     # A scenario or an axis can go where the trial samples do not.
     table = design.values(0, min(design.blocks, 1 + _TRIAL_ROWS // design.cases))
     inputs = repeated(design.baseline, len(table)) | dict(zip(design.names, table.T, strict=True))
-    team, doubts = setup.model.tried_on(
-        team, inputs, "part of the sweep" if design.kind == "sweep" else "some scenarios"
-    )
-    warnings = list(dict.fromkeys([*warnings, *doubts]))
-    settings = {key: value for key, value in plan.settings.items() if key not in _AFTERWARDS}
+    team, doubts = model.tried_on(team, inputs, where)
+    settings = {key: value for key, value in plan.record.settings.items() if key not in _AFTERWARDS}
     place = evaluations_place(design.kind, settings, setup, team)
-    store = open_store(design, team, folder, place)
+    store = open_store(design, team, work.path, place)
     fixed = {name: value for name, value in design.baseline.items() if name not in design.names}
-    reuse = take_up(setup.model, [store], team, fixed, workers)
-    warnings, notices = [*warnings, *reuse.warnings], [*notices, *reuse.notices]
-    check_space([store], folder)
-    team = fill(store, team, fixed, workers, progress)
-    failures = failures_table({design.kind: store})
-    counts = DesignRecord(
-        samples=design.blocks - 1,
-        rows=store.rows,
-        failed=failures["row"].nunique(),
-        retried=store.retried,
-        reads_outside=bool(store.sources),
-        folder=place,
-    )
+    reuse = take_up(model, [store], team, fixed, work.workers)
+    check_space([store], work.path)
+    team = fill(store, team, fixed, work.workers, work.progress)
+    failures, counts = failures_table({design.kind: store}), design_record(store, place, design.blocks - 1)
+    warnings = [*warnings, *doubts, *reuse.warnings]
     if counts.failed:
-        warnings = [
-            *warnings,
-            f"{counts.failed:,} of {store.rows:,} evaluations failed.",
-            *failure_reasons(failures),
-        ]
-    record = plan.record(warnings, notices, solver=setup.model.solver(team), counts={design.kind: counts})
-    return Evaluated(team, store, record, failures)
+        warnings += [f"{counts.failed:,} of {store.rows:,} evaluations failed.", *failure_reasons(failures)]
+
+    def finish(
+        tables: Mapping[str, pd.DataFrame],
+        *,
+        withheld: Sequence[str],
+        notices: Iterable[str],
+        summary: Iterable[str],
+    ) -> Finished:
+        hidden = (
+            f"Over {TOLERATED_FAILURES:.0%} of the samples failed for {', '.join(withheld)} in some "
+            "rows, whose statistics are left empty. --allow-failures gives those of the other samples."
+        )
+        return plan.finished(
+            tables,
+            stores={place: store},
+            warnings=[*warnings, *[hidden] * bool(withheld)],
+            notices=[*notices, *reuse.notices],
+            summary=tuple(summary),
+            withheld=withheld,
+            solver=model.solver(team),
+            counts={design.kind: counts},
+        )
+
+    return Evaluated(team, store, failures, finish)
 
 
 def too_many_failed(values: np.ndarray) -> np.ndarray:

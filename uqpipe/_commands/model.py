@@ -24,12 +24,40 @@ RangesLike: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Mapping[str, An
 
 
 def load_model(model: ModelLike) -> "LoadedModel":
-    """Load a built-in model by name, a .toml file, "file.py:function" or a callable."""
+    """Load a model, to evaluate it on rows of your own or to simulate it.
+
+    Parameters
+    ----------
+    model : str, path or callable
+        A built-in name, a .toml file, "file.py:function" or a Python function.
+
+    Returns
+    -------
+    LoadedModel
+        It has `name`, `parameters`, `evaluate` and `simulate`. Any command takes it as its model.
+
+    Raises
+    ------
+    InputError
+        If there is no such model, or its file is at fault. The message names the line.
+
+    Examples
+    --------
+    >>> uqpipe.load_model("ishigami").name
+    'ishigami'
+    """
     return model if isinstance(model, LoadedModel) else LoadedModel(as_model(model))
 
 
 class LoadedModel:
-    """A model that can be evaluated, simulated, or given to `run`. Make one with `load_model`."""
+    """A model that can be evaluated, simulated, or given to `run`. Make one with `load_model`.
+
+    Examples
+    --------
+    >>> model = uqpipe.load_model(lambda dose, rate: dose / rate)
+    >>> model.evaluate({"dose": [10, 20], "rate": [2, 2]})["y"].tolist()
+    [5.0, 10.0]
+    """
 
     def __init__(self, model: Model) -> None:
         self._uqpipe_model, self._known = model, model.parameters
@@ -39,11 +67,34 @@ class LoadedModel:
 
     @property
     def name(self) -> str:
+        """What it is called.
+
+        Returns
+        -------
+        str
+            The name of its file or its function, which is also that of its folder under results/.
+
+        Examples
+        --------
+        >>> uqpipe.load_model("sir").name
+        'sir'
+        """
         return self._uqpipe_model.record.name
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The names of its parameters. `pi` is one only if the model's own table has a row for it."""
+        """The names that a table of ranges can give values.
+
+        Returns
+        -------
+        tuple of str
+            `pi` is among them only if the model's own table has a row for it.
+
+        Examples
+        --------
+        >>> uqpipe.load_model(lambda dose, rate=1: dose / rate).parameters
+        ('dose', 'rate')
+        """
         model = self._uqpipe_model
         constants = set(model.optional) & set(model.parameters) if isinstance(model, OdeModel) else set()
         rows = prepare(model).ranges.names if model.table and constants else ()
@@ -57,10 +108,31 @@ class LoadedModel:
         rtol: float | None = None,
         jobs: int | None = 1,
     ) -> pd.DataFrame:
-        """A row of outputs for each row of parameter values.
+        """Compute the outputs for rows of parameter values.
 
-        A parameter with no column takes its baseline from the model's own table. A series has a column for
-        each time, named like `prevalence[30]`. A failed evaluation is NaN, with a warning that says why.
+        Parameters
+        ----------
+        frame : DataFrame or dict
+            A column for each parameter to set. One with no column takes its baseline from the model's own
+            table. A dict of single numbers is one row.
+        outputs : str or list of str, optional
+            Only these outputs.
+        rtol : float, optional
+            The solver's relative tolerance, in place of the model's.
+        jobs : int or None, default 1
+            How many cores to use; None for all.
+
+        Returns
+        -------
+        DataFrame
+            A row for each row of `frame`, and a column for each output. A series has a column for each time,
+            named like `prevalence[30]`. A failed evaluation is NaN, with a warning that says why.
+
+        Examples
+        --------
+        >>> r0 = uqpipe.load_model("sir").evaluate({"beta": [0.2, 0.4]}, outputs="R0")["R0"]
+        >>> print(f"{r0[1] / r0[0]:.3f}")
+        2.000
         """
         frame, model = _as_frame(frame), self._uqpipe_model
         names = [name for name in frame.columns if model.takes_any or name in self._known]
@@ -98,19 +170,39 @@ class LoadedModel:
         rtol: float | None = None,
         atol: float | None = None,
     ) -> pd.DataFrame:
-        """The solution at the baseline: a row for each time, with `time` and then the columns.
+        """Solve the model at its baseline. `uqpipe.simulate` does the same, and also draws the curves.
 
-        Args:
-            times: Any times from 0 up, in any order, also past the model's end. By default they are those
-                of its series.
-            columns: Expressions of states, definitions, parameters, series outputs, R0 and t, such as
-                `["I", "I/N"]`. By default they are the states.
-            set: Values for parameters, in place of their baselines.
-            rtol: The solver's relative tolerance, in place of the model's.
-            atol: Its absolute tolerance, likewise.
+        Parameters
+        ----------
+        times : float or list of float, optional
+            Any times from 0 up, in any order, also past the model's end. By default they are those of its
+            series.
+        columns : str or list of str, optional
+            Expressions of states, definitions, parameters, series outputs, R0 and t, such as
+            `["I", "I/N"]`. By default they are the states.
+        set : dict, optional
+            Values for parameters, in place of their baselines.
+        rtol : float, optional
+            The solver's relative tolerance, in place of the model's.
+        atol : float, optional
+            Its absolute tolerance, likewise.
 
-        A solution that stops early leaves NaN in the later rows, with a warning that says why. There is
-        also a warning if tighter tolerances give visibly different curves.
+        Returns
+        -------
+        DataFrame
+            A row for each time, with `time` and then the columns.
+
+        Warns
+        -----
+        UqpipeWarning
+            If the solution stops early, which leaves NaN in the later rows; or if tighter tolerances give
+            visibly different curves.
+
+        Examples
+        --------
+        >>> table = uqpipe.load_model("sir").simulate([0, 30, 60], columns="I", set={"beta": 0.4})
+        >>> list(table.columns), len(table)
+        (['time', 'I'], 3)
         """
         setup = prepare(model := with_curves(self), values=set)
         simulated = model.simulation(setup.ranges, times=times, columns=columns, rtol=rtol, atol=atol).run()

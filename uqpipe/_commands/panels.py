@@ -1,16 +1,18 @@
 """The frame of a figure, and the words on its axes."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uqpipe._commands.setup import Setup
 from uqpipe._report.symbols import label, plain
+from uqpipe._results.data import ResultData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+Drawings = Mapping[str, Callable[[], "Figure"]]
 
 WIDTH = 7.0
 GREY = "#707070"
@@ -38,14 +40,15 @@ def wrapped(text: str, width: int) -> str:
     return plain(textwrap.fill(text, width, max_lines=2, placeholder="…"))
 
 
-def parameter_label(setup: Setup, names: Sequence[str]) -> str:
-    row = setup.ranges[names[0]]
+def parameter_label(data: ResultData, names: Sequence[str]) -> str:
+    assert data.own.ranges
+    row = data.own.ranges[names[0]]
     words = f", {wrapped(row.description, 40)}" if len(names) == 1 and row.description else ""
     return " = ".join(map(label, names)) + words + (f" ({plain(row.unit[:20])})" if row.unit else "")
 
 
-def output_label(setup: Setup, name: str, width: int = 36) -> str:
-    entry = (setup.model.outputs or {}).get(name)
+def output_label(data: ResultData, name: str, width: int = 36) -> str:
+    entry = data.own.equations.outputs.get(name) if data.own.equations else None
     text = wrapped(entry.description, width) if entry and entry.description else label(name)
     return text + (f" ({plain(entry.unit[:20])})" if entry and entry.unit else "")
 

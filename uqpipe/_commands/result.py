@@ -1,114 +1,225 @@
-"""The public face of a run."""
+"""The public face of what a command found, and the way to open it again."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from uqpipe._errors import warn
-from uqpipe._evaluation.store import Store, copy_evaluations
-from uqpipe._results.folder import Destination, Folder, claim
+from uqpipe._commands.plan import Finished, draw_report
+from uqpipe._commands.record import COMMANDS
+from uqpipe._errors import InputError, did_you_mean, warn
+from uqpipe._results.data import ResultData, read_result
+from uqpipe._results.folder import Destination, claim
 from uqpipe._results.record import read_record
-from uqpipe._results.run_data import TABLE_FILES, RunData, read_run, write_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Result:
-    """What a run found. Its tables have the columns of the CSV files of the same names."""
+class _Found:
+    """What a `Result` and a `Study` have in common."""
 
-    def __init__(
-        self, data: RunData, stores: Mapping[str, Store] | None = None, folder: Path | None = None
-    ) -> None:
-        # The evaluations are either in `stores`, by their place in a folder, or in `folder` already.
-        self._data, self._stores, self._folder = data, stores or {}, folder
+    def __init__(self, finished: Finished) -> None:
+        self._finished, self._data = finished, finished.data
 
     @property
-    def indices(self) -> pd.DataFrame:
-        return self._data.indices
+    def table(self) -> pd.DataFrame:
+        """The main table, which is the first of `tables`.
+
+        Returns
+        -------
+        DataFrame
+            It has the columns of its CSV file.
+
+        Examples
+        --------
+        >>> study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")
+        >>> len(study.table)
+        5
+        """
+        return next(iter(self._data.tables.values()))
 
     @property
-    def uncertainty(self) -> pd.DataFrame:
-        return self._data.uncertainty
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table that the command writes.
 
-    @property
-    def comparison(self) -> pd.DataFrame:
-        return self._data.comparison
+        Returns
+        -------
+        dict of str to DataFrame
+            The keys are the names of the CSV files, without .csv.
 
-    @property
-    def failures(self) -> pd.DataFrame:
-        return self._data.failures
-
-    @property
-    def convergence(self) -> pd.DataFrame:
-        return self._data.convergence
-
-    @property
-    def ranking(self) -> pd.DataFrame:
-        return self._data.ranking
+        Examples
+        --------
+        >>> study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")
+        >>> list(study.tables)
+        ['sweep', 'crossings', 'failures']
+        """
+        return dict(self._data.tables)
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """All that bears on how far the numbers can be trusted.
+
+        Returns
+        -------
+        tuple of str
+            Each was also issued as a `UqpipeWarning`.
+
+        Examples
+        --------
+        >>> study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")
+        >>> study.warnings
+        ()
+        """
         return self._data.record.warnings
 
     @property
     def withheld(self) -> tuple[str, ...]:
-        """The outputs whose indices are left empty because too many evaluations failed."""
+        """The outputs whose numbers are left empty, since over 5% of their evaluations failed.
+
+        Returns
+        -------
+        tuple of str
+            Their names. For `simulate`, they are the columns of a solution that stops early.
+
+        Examples
+        --------
+        >>> study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")
+        >>> study.withheld
+        ()
+        """
         return self._data.record.withheld
 
-    def plot_indices(
-        self, output: str | None = None, *, methods: str | Iterable[str] | None = None, top: int = 30
-    ) -> "Figure":
-        """Bars of the `top` parameters' indices, with a panel for each of `methods`, by default all.
+    def save(self, folder: str | os.PathLike[str], *, force: bool = False, report: bool = True) -> Path:
+        """Write all that the command would: the tables, the inputs, the evaluations and the report.
 
-        Like every plot, it is of R0 or else the first output that suits it, unless `output` names another.
+        Parameters
+        ----------
+        folder : path
+            The folder to write. It is made if need be.
+        force : bool, default False
+            Replace a different run in that folder, which is otherwise refused.
+        report : bool, default True
+            Write report.html, the figures and the LaTeX files too.
+
+        Returns
+        -------
+        Path
+            The folder, which `load_result` opens.
+
+        Examples
+        --------
+        >>> study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")
+        >>> (study.save("kept", report=False) / "sweep.csv").is_file()
+        True
         """
-        from uqpipe._report.plots.bars import draw_indices
+        with claim(Destination(Path(folder), force), "", self._data.record.key) as held:
+            self._finished.save_in(held, report=report)
+            return held.path
 
-        return self._plot(draw_indices, output, methods=methods, top=top)
+    def _repr_html_(self) -> str:
+        from uqpipe._report.notebook import summary_html
 
-    def plot_uncertainty(self, output: str | None = None) -> "Figure":
-        """The histogram of a scalar output, or the median and bands of a series."""
-        from uqpipe._report.plots.spread import draw_uncertainty
+        return summary_html(self._data)
 
-        return self._plot(draw_uncertainty, output)
 
-    def plot_scatter(
-        self, output: str | None = None, *, parameters: str | Iterable[str] | None = None
-    ) -> "Figure":
-        """A scalar output against each of `parameters`, by default the four that lead."""
-        from uqpipe._report.plots.scatter import draw_scatter
+class Study(_Found):
+    """What `simulate`, `reproduce`, `equilibria`, `scenarios` or `sweep` found. A notebook shows its answers.
 
-        return self._plot(draw_scatter, output, parameters=parameters)
+    Those functions and `load_result` make one.
 
-    def plot_over_time(
-        self, output: str | None = None, *, methods: str | Iterable[str] | None = None, top: int = 12
-    ) -> "Figure":
-        """Heat maps of a series' indices at each time."""
-        from uqpipe._report.plots.heat import draw_over_time
+    Examples
+    --------
+    >>> study = uqpipe.equilibria("sir")
+    >>> study.summary[0]
+    'R0 = ... at the baseline.'
+    """
 
-        return self._plot(draw_over_time, output, series=True, methods=methods, top=top)
+    def __repr__(self) -> str:
+        head = f"<uqpipe {self._data.record.command}: tables {', '.join(self.tables)}>"
+        return "\n".join([head, *self.summary])
 
-    def plot_interactions(self, output: str | None = None, *, top: int = 12) -> "Figure":
-        """A heat map of second-order Sobol indices, which need a run with `second_order=True`."""
-        from uqpipe._report.plots.heat import draw_interactions
+    @property
+    def summary(self) -> tuple[str, ...]:
+        """The main answers.
 
-        return self._plot(draw_interactions, output, top=top)
+        Returns
+        -------
+        tuple of str
+            Whole sentences. A folder from uqpipe 0.1.0 has none, as it did not store them.
 
-    def plot_convergence(self, output: str | None = None, *, top: int = 5) -> "Figure":
-        """The leading PRCCs and Sobol indices from ever more of the sample."""
-        from uqpipe._report.plots.convergence import draw_convergence
+        Examples
+        --------
+        >>> study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")
+        >>> study.summary[0]
+        'At the baseline, R0 ...'
+        """
+        return self._data.record.summary
 
-        return self._plot(draw_convergence, output, top=top)
+    @property
+    def figures(self) -> tuple[str, ...]:
+        """The figures that can be drawn.
 
-    def _plot(self, draw: Any, output: str | None, **options: Any) -> "Figure":
-        from uqpipe._report.notebook import figure_of
+        Returns
+        -------
+        tuple of str
+            The names that `plot` takes, which are those of the files in figures/.
 
-        return figure_of(self._data, draw, output, **options)
+        Examples
+        --------
+        >>> study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")
+        >>> study.figures
+        ('sweep-R0',)
+        """
+        return tuple(self._drawings())
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """Draw one of the study's figures.
+
+        Parameters
+        ----------
+        name : str, optional
+            One of `figures`. By default it is the first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which a notebook shows and `savefig` writes.
+
+        Examples
+        --------
+        >>> study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")
+        >>> study.plot("sweep-R0").savefig("sweep.pdf")
+        """
+        from uqpipe._report.style import figure_style
+
+        if not (known := self._drawings()):
+            raise InputError("There is nothing to draw: the tables hold no numbers.")
+        if name is not None and name not in known:
+            raise InputError(
+                f'There is no figure "{name}", only {", ".join(known)}.{did_you_mean(name, known)}'
+            )
+        with figure_style():
+            return known[name or next(iter(known))]()
+
+    def _drawings(self) -> dict[str, Any]:
+        return COMMANDS[self._data.record.command].shown("drawings", self._data) or {}
+
+
+class Result(_Found):
+    """The sensitivity indices and the uncertainty of a model's outputs. A notebook shows its findings.
+
+    `run`, `analyze` and `load_result` make one. Its tables are those of the CSV files of their names.
+
+    Examples
+    --------
+    >>> result = uqpipe.run("sir", samples=64, outputs="R0")
+    >>> list(result.uncertainty["output"])
+    ['R0']
+    """
 
     def __repr__(self) -> str:
         record = self._data.record
@@ -119,52 +230,323 @@ class Result:
             f"methods {', '.join(record.settings['methods'])}; warnings: {len(record.warnings)}>"
         )
 
-    def _repr_html_(self) -> str:
-        from uqpipe._report.notebook import summary_html
+    @property
+    def indices(self) -> pd.DataFrame:
+        """Every sensitivity index.
 
-        return summary_html(self._data)
+        Returns
+        -------
+        DataFrame
+            A row for each output, time, method and parameter, with its `value` and 95% interval.
 
-    def save(self, folder: str | os.PathLike[str], *, force: bool = False, report: bool = True) -> Path:
-        """Write the results, evaluations and report. A folder that holds a different run needs `force`."""
-        with claim(Destination(Path(folder), force), "", self._data.record.key) as held:
-            self._save_in(held, report=report)
-            return held.path
+        Examples
+        --------
+        >>> result = uqpipe.run("sir", samples=64, outputs="R0")
+        >>> prcc = result.indices.query("method == 'prcc'").set_index("parameter")["value"]
+        >>> bool(prcc["beta"] > 0 > prcc["gamma"])
+        True
+        """
+        return self._data.tables["indices"]
 
-    def _save_in(self, folder: Folder, *, report: bool) -> "Result":
-        for place, store in self._stores.items():
-            store.copy_to(folder.path / place)
-        for design in self._data.record.counts.values():
-            if self._folder and design.folder:
-                copy_evaluations(self._folder / design.folder, folder.path / design.folder)
-        return Result(publish(self._data, folder, report=report), folder=folder.path)
+    @property
+    def uncertainty(self) -> pd.DataFrame:
+        """Each output's distribution over the sample.
+
+        Returns
+        -------
+        DataFrame
+            A row for each output and time, with its baseline, mean, sd and quantiles.
+
+        Examples
+        --------
+        >>> result = uqpipe.run("sir", samples=64, outputs="R0")
+        >>> result.uncertainty[["q025", "median", "q975"]].shape
+        (1, 3)
+        """
+        return self._data.tables["uncertainty"]
+
+    @property
+    def comparison(self) -> pd.DataFrame:
+        """The model's published values beside the computed ones.
+
+        Returns
+        -------
+        DataFrame
+            A row for each [[published]] entry of the model file, with its `verdict`.
+
+        Examples
+        --------
+        >>> result = uqpipe.run("malaria-bednets", methods="local", outputs="R0")
+        >>> "Table 4" in set(result.comparison["source"])
+        True
+        """
+        return self._data.tables["comparison"]
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The evaluations that failed.
+
+        Returns
+        -------
+        DataFrame
+            A row for each failed evaluation and reason, with its inputs.
+
+        Examples
+        --------
+        >>> result = uqpipe.run("sir", samples=64, outputs="R0")
+        >>> len(result.failures)
+        0
+        """
+        return self._data.tables["failures"]
+
+    @property
+    def convergence(self) -> pd.DataFrame:
+        """The leading indices, estimated from ever more of the sample.
+
+        Returns
+        -------
+        DataFrame
+            A row for each index and number of `samples`.
+
+        Examples
+        --------
+        >>> result = uqpipe.run("sir", samples=64, outputs="R0")
+        >>> int(result.convergence["samples"].max())
+        64
+        """
+        return self._data.tables["convergence"]
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """Each parameter's rank under each method.
+
+        Returns
+        -------
+        DataFrame
+            A row for each output and parameter. Rank 1 is the most influential.
+
+        Examples
+        --------
+        >>> result = uqpipe.run("sir", samples=64, outputs="R0")
+        >>> int(result.ranking["prcc"].min())
+        1
+        """
+        return self._data.tables["ranking"]
+
+    def plot_indices(
+        self, output: str | None = None, *, methods: str | Iterable[str] | None = None, top: int = 30
+    ) -> "Figure":
+        """Draw the parameters' indices as bars.
+
+        Parameters
+        ----------
+        output : str, optional
+            The output to draw. By default it is R0, or else the first output that suits the figure.
+        methods : list of str, or one str with commas, optional
+            The methods to give a panel each. By default they are all that were run.
+        top : int, default 30
+            How many parameters to show, the most influential first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which a notebook shows and `savefig` writes.
+
+        Examples
+        --------
+        >>> result = uqpipe.run("sir", samples=64, outputs="R0")
+        >>> result.plot_indices(methods="prcc").savefig("tornado.pdf")
+        """
+        from uqpipe._report.plots.bars import draw_indices
+
+        return self._plot(draw_indices, output, methods=methods, top=top)
+
+    def plot_uncertainty(self, output: str | None = None) -> "Figure":
+        """Draw the histogram of a single number, or the median and bands of a series.
+
+        Parameters
+        ----------
+        output : str, optional
+            The output to draw. By default it is R0, or else the first output that suits the figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which a notebook shows and `savefig` writes.
+
+        Examples
+        --------
+        >>> result = uqpipe.run("sir", samples=64, outputs="R0")
+        >>> figure = result.plot_uncertainty("R0")
+        """
+        from uqpipe._report.plots.spread import draw_uncertainty
+
+        return self._plot(draw_uncertainty, output)
+
+    def plot_scatter(
+        self, output: str | None = None, *, parameters: str | Iterable[str] | None = None
+    ) -> "Figure":
+        """Draw the samples of a single number against some parameters.
+
+        Parameters
+        ----------
+        output : str, optional
+            The output to draw. By default it is R0, or else the first output that suits the figure.
+        parameters : list of str, or one str with commas, optional
+            The parameters to give a panel each. By default they are the four that lead.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which a notebook shows and `savefig` writes.
+
+        Examples
+        --------
+        >>> result = uqpipe.run("sir", samples=64, outputs="R0")
+        >>> figure = result.plot_scatter(parameters=["beta", "gamma"])
+        """
+        from uqpipe._report.plots.scatter import draw_scatter
+
+        return self._plot(draw_scatter, output, parameters=parameters)
+
+    def plot_over_time(
+        self, output: str | None = None, *, methods: str | Iterable[str] | None = None, top: int = 12
+    ) -> "Figure":
+        """Draw a series' indices at each time as heat maps.
+
+        Parameters
+        ----------
+        output : str, optional
+            The output to draw. By default it is R0, or else the first output that suits the figure.
+        methods : list of str, or one str with commas, optional
+            The methods to give a panel each. By default they are all that were run.
+        top : int, default 12
+            How many parameters to show, the most influential first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which a notebook shows and `savefig` writes.
+
+        Examples
+        --------
+        >>> result = uqpipe.run("sir", methods="prcc", samples=64)
+        >>> figure = result.plot_over_time()
+        """
+        from uqpipe._report.plots.heat import draw_over_time
+
+        return self._plot(draw_over_time, output, series=True, methods=methods, top=top)
+
+    def plot_interactions(self, output: str | None = None, *, top: int = 12) -> "Figure":
+        """Draw second-order Sobol indices as a heat map. They need a run with `second_order=True`.
+
+        Parameters
+        ----------
+        output : str, optional
+            The output to draw. By default it is R0, or else the first output that suits the figure.
+        top : int, default 12
+            How many parameters to show, the most influential first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which a notebook shows and `savefig` writes.
+
+        Examples
+        --------
+        >>> result = uqpipe.run("ishigami", methods="sobol", samples=256, second_order=True)
+        >>> figure = result.plot_interactions()
+        """
+        from uqpipe._report.plots.heat import draw_interactions
+
+        return self._plot(draw_interactions, output, top=top)
+
+    def plot_convergence(self, output: str | None = None, *, top: int = 5) -> "Figure":
+        """Draw the leading PRCCs and Sobol indices against the size of the sample.
+
+        Parameters
+        ----------
+        output : str, optional
+            The output to draw. By default it is R0, or else the first output that suits the figure.
+        top : int, default 5
+            How many parameters to show, the most influential first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new figure, which a notebook shows and `savefig` writes.
+
+        Examples
+        --------
+        >>> result = uqpipe.run("sir", samples=256, outputs="R0")
+        >>> figure = result.plot_convergence()
+        """
+        from uqpipe._report.plots.convergence import draw_convergence
+
+        return self._plot(draw_convergence, output, top=top)
+
+    def _plot(self, draw: Any, output: str | None, **options: Any) -> "Figure":
+        from uqpipe._report.notebook import figure_of
+
+        return figure_of(self._data, draw, output, **options)
 
 
-def load_result(folder: str | os.PathLike[str], *, allow_edits: bool = False) -> Result:
-    """Open a folder that `run`, `analyze` or `Result.save` wrote.
+def public(finished: Finished) -> Any:
+    return (Result if "indices" in finished.data.tables else Study)(finished)
 
-    A file that has changed since is refused, or with `allow_edits` is read as it is, with a warning.
+
+def load_result(folder: str | os.PathLike[str], *, allow_edits: bool = False) -> Any:
+    """Open a folder of results, from this version of uqpipe or an earlier one.
+
+    Parameters
+    ----------
+    folder : path
+        A folder that a command, a function with `out`, or `save` wrote.
+    allow_edits : bool, default False
+        Read a file that has changed since it was written, with a warning. It is otherwise refused.
+
+    Returns
+    -------
+    Result or Study
+        A `Result` for `run` and `analyze`, and a `Study` for any other command.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no finished results, or a file in it has changed.
+
+    Examples
+    --------
+    >>> _ = uqpipe.simulate("sir", points=5, out="curves", report=False)
+    >>> len(uqpipe.load_result("curves").table)
+    5
     """
     path = Path(folder)
-    data = read_run(path, allow_edits=allow_edits)
+    data = _read(path, allow_edits)
     warn(data.record.warnings[len(read_record(path).warnings) :])
-    return Result(data, folder=path)
-
-
-def publish(data: RunData, folder: Folder, *, report: bool, jobs: int | None = 1) -> RunData:
-    write_run(data, folder.staging)
-    if report:
-        from uqpipe._report import write_report
-
-        write_report(data, folder.staging, jobs)
-    return replace(data, record=folder.publish(data.record, tables=TABLE_FILES))
+    return public(Finished(data, folder=path))
 
 
 def rebuild_report(path: Path, *, allow_edits: bool = False) -> None:
     """From the stored results alone: nothing is evaluated."""
-    from uqpipe._report import write_report
-
-    data = read_run(path, allow_edits=allow_edits)
+    data = _read(path, allow_edits)
     data = replace(data, record=data.record.without_folders())
     with claim(Destination(path), "", data.record.key) as folder:
-        write_report(data, folder.staging, jobs=None)
+        draw_report(data, folder.staging, jobs=None)
         folder.publish(read_record(path))
+
+
+def _read(folder: Path, allow_edits: bool) -> ResultData:
+    record = read_record(folder)
+    command = COMMANDS.get(record.command)
+    if not command or "report" not in command.options:
+        cure = (
+            "They are a design: give its outputs to `uqpipe analyze`." if command else "Upgrade to open them."
+        )
+        raise InputError(f"{folder} holds the results of `uqpipe {record.command}`. {cure}")
+    if f"{command.table}.csv" not in record.files:
+        raise InputError(
+            f"{folder} has a damaged run.json, which lists no {command.table}.csv. Repeat its command."
+        )
+    texts = {name: layout.texts.split() for name, layout in command.tables.items()}
+    return read_result(folder, record, texts, allow_edits=allow_edits)

@@ -1,6 +1,6 @@
 """A model joined to the table of its parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +15,7 @@ from uqpipe._evaluation.team import Team
 from uqpipe._files import digest
 from uqpipe._inputs.arguments import as_number
 from uqpipe._inputs.designs import make_design
+from uqpipe._inputs.printed import VERDICTS
 from uqpipe._inputs.ranges import Needs, Ranges, fix, match_names, read_ranges, select, spread
 from uqpipe._model import Model
 from uqpipe._ode.model import OdeModel
@@ -163,6 +164,19 @@ def _own_table(model: Model, columns: object, needs: Needs) -> Ranges:
 
     rows = tuple(replace(row, warnings=short(row.warnings)) for row in table.parameters)
     return Ranges(rows, path.name, short(table.warnings))
+
+
+def claim_values(setups: Sequence[Setup]) -> dict[str, Collection[str]]:
+    """All that the columns of text in a table of these models' claims can hold."""
+    claims = [
+        x for each in setups for x in equations(each.model, "A comparison with a paper").claims(each.ranges)
+    ]
+    return {
+        "model": [each.name for each in setups],
+        "source": [source for source, _ in claims],
+        "quantity": [quantity for _, quantity in claims],
+        "verdict": VERDICTS,
+    }
 
 
 def with_curves(model: Any) -> OdeModel:

@@ -1,10 +1,14 @@
-"""Where evaluations are stored, whether they fit there, and when they may be used again."""
+"""Where evaluations are stored, whether they fit there, when they may be used again, and which failed."""
 
 import os
 import platform
 import shutil
-from collections.abc import Collection, Iterable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import groupby
 from pathlib import Path
+
+import pandas as pd
 
 from uqpipe._commands.setup import Setup
 from uqpipe._errors import InputError
@@ -16,7 +20,12 @@ from uqpipe._inputs.designs import Design
 from uqpipe._model import Model, Reuse
 from uqpipe._ode.solver.jit import processor
 from uqpipe._results.evaluations import EVALUATIONS, discard_if_condemned
-from uqpipe._results.record import versions
+from uqpipe._results.record import DesignRecord, versions
+
+_BYTES_A_NUMBER = 8
+_ASSUMED_MEMORY = 16e9
+_SLAB = 8_192
+_FAILURE_COLUMNS = ("design", "row", "outputs", "reason")
 
 
 def evaluations_place(kind: str, settings: object, setup: Setup, team: Team) -> str:
@@ -48,8 +57,44 @@ def take_up(
     return Reuse(notices, told.warnings)
 
 
-_BYTES_A_NUMBER = 8
-_ASSUMED_MEMORY = 16e9
+def failures_table(stores: Mapping[str, Store]) -> pd.DataFrame:
+    """A row for each failed evaluation and reason, with its inputs."""
+    names = next((store.design.names for store in stores.values()), ())
+    labels = [f"in.{name}" if name in _FAILURE_COLUMNS else name for name in names]
+    parts = []
+    for kind, store in stores.items():
+        outputs: dict[tuple[int, str], list[str]] = defaultdict(list)
+        for failure in store.failures:
+            outputs[failure.row, failure.reason].append(failure.output)
+        for slab, group in groupby(sorted(outputs), key=lambda key: key[0] // _SLAB):
+            keys = list(group)
+            table = pd.DataFrame([(kind, row, " ".join(outputs[row, why]), why) for row, why in keys])
+            inputs = store.inputs(slab * _SLAB, min((slab + 1) * _SLAB, store.rows))
+            values = pd.DataFrame(inputs).iloc[table[1] - slab * _SLAB].reset_index(drop=True)
+            parts.append(pd.concat([table, values], axis=1).set_axis([*_FAILURE_COLUMNS, *labels], axis=1))
+    return (
+        pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=[*_FAILURE_COLUMNS, *labels])
+    )
+
+
+def failure_reasons(failures: pd.DataFrame) -> Iterator[str]:
+    if len(failures):
+        # Times and values in a reason differ from row to row.
+        kinds = Counter(failures["reason"].str.replace(r" near t = \S+", "", regex=True))
+        listed = "; ".join(f"{reason} ({count:,})" for reason, count in kinds.most_common(3))
+        listed += "; and others" * (len(kinds) > 3)
+        yield f"Why evaluations failed: {listed}. failures.csv lists each one."
+
+
+def design_record(store: Store, place: str, samples: int) -> DesignRecord:
+    return DesignRecord(
+        samples=samples,
+        rows=store.rows,
+        failed=len(store.failed_rows()),
+        retried=store.retried,
+        reads_outside=bool(store.sources),
+        folder=place,
+    )
 
 
 def check_space(stores: Iterable[Store], folder: Path | None) -> None:

@@ -28,12 +28,15 @@ if TYPE_CHECKING:
     from uqpipe._inputs.axis import Axis
     from uqpipe._inputs.ranges import Ranges
     from uqpipe._model import Columns
+    from uqpipe._ode.equilibria import Equilibrium
     from uqpipe._ode.inspection import Listing
     from uqpipe._ode.language.definition import Definition, Scenarios
     from uqpipe._ode.simulation import Simulation
     from uqpipe._ode.survey import Survey
 
 __all__ = ["OdeModel", "write_starter"]
+if TYPE_CHECKING:
+    __all__ += ["Equilibrium", "Survey"]
 
 _COPY = "model.toml"
 

@@ -21,7 +21,7 @@ from uqpipe._report.plots.spread import draw_uncertainty
 from uqpipe._report.prose import Prose
 from uqpipe._report.style import DPI, figure_style, save_figure
 from uqpipe._report.view import OutputView, RunView
-from uqpipe._results.run_data import RunData
+from uqpipe._results.data import ResultData
 
 # The page shows an inch of a figure as this many CSS pixels, so that its type is as large as the text's.
 _PAGE_DPI = 124
@@ -56,7 +56,7 @@ def draw_outputs(run: RunView, names: list[str], folder: Path, jobs: int | None)
         return dict(pool.run(delayed(_pictures_apart)(run.data, name, folder.resolve()) for name in names))
 
 
-def _pictures_apart(data: RunData, name: str, folder: Path) -> tuple[str, list[Picture]]:
+def _pictures_apart(data: ResultData, name: str, folder: Path) -> tuple[str, list[Picture]]:
     return name, _pictures(RunView(data).outputs[name], folder)
 
 

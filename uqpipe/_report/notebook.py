@@ -10,7 +10,7 @@ from uqpipe._report.prose import as_html
 from uqpipe._report.run_tables import published_index_tables, uncertainty_table
 from uqpipe._report.style import figure_style
 from uqpipe._report.view import RunView
-from uqpipe._results.run_data import RunData
+from uqpipe._results.data import ResultData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from uqpipe._report.plots.plate import Plate
 
 
-def summary_html(data: RunData) -> str:
+def summary_html(data: ResultData) -> str:
     run = RunView(data)
     return render(
         "notebook.html",
@@ -31,7 +31,12 @@ def summary_html(data: RunData) -> str:
 
 
 def figure_of(
-    data: RunData, draw: "Callable[..., Plate]", output: str | None, *, series: bool = False, **options: Any
+    data: ResultData,
+    draw: "Callable[..., Plate]",
+    output: str | None,
+    *,
+    series: bool = False,
+    **options: Any,
 ) -> "Figure":
     """With no `output`, the first one that is a series, or that is not, as `series` says."""
     from uqpipe._report.plots.plate import labelled

@@ -18,7 +18,7 @@ from uqpipe._report.prose import Prose, as_html
 from uqpipe._report.provenance import provenance
 from uqpipe._report.tables import Table
 from uqpipe._report.view import OutputView, RunView
-from uqpipe._results.run_data import RunData
+from uqpipe._results.data import ResultData
 
 # Beyond these, a report would take minutes to draw and be too large to open.
 _MOST_DRAWN = 10
@@ -33,7 +33,7 @@ class Section:
     tables: list[Table]
 
 
-def write_files(data: RunData, folder: Path, jobs: int | None) -> None:
+def write_files(data: ResultData, folder: Path, jobs: int | None) -> None:
     run = RunView(data)
     drawn = draw_outputs(run, list(run.outputs)[:_MOST_DRAWN], folder, jobs)
     sections = [

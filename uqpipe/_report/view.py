@@ -11,8 +11,8 @@ from uqpipe._analysis.estimate import DUMMY
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._report.kinds import FAMILIES, RANKED_BY, Family, Kind
 from uqpipe._report.symbols import Notation
+from uqpipe._results.data import ResultData
 from uqpipe._results.record import OutputRecord
-from uqpipe._results.run_data import RunData
 
 _WIDEST_BLOCK = 8
 _MOST_PANELS = 3
@@ -30,7 +30,7 @@ class Block:
 class RunView:
     """`outputs` starts with R0, if there is one."""
 
-    def __init__(self, data: RunData) -> None:
+    def __init__(self, data: ResultData) -> None:
         assert data.record.model
         self.data, self.record, self.model = data, data.record, data.record.model
         self.parameters = {p.name: p for p in data.ranges.parameters} if data.ranges else {}

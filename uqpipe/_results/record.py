@@ -40,6 +40,10 @@ def versions() -> dict[str, str]:
     return own | {name: metadata.version(name) for name in _LIBRARIES}
 
 
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
 def run_key(command: str, hashes: dict[str, str], settings: dict[str, Any], unrecorded: object = None) -> str:
     """`unrecorded` is whatever else decides the results, and is not in their record."""
     key = digest(command, __version__, hashes, settings)
@@ -61,12 +65,15 @@ class DesignRecord(Frozen):
 
 
 class Record(Frozen):
-    """Two runs with the same `key` have the same inputs, settings and uqpipe version."""
+    """Two runs with the same `key` have the same inputs, settings and uqpipe version.
+
+    `summary` has a study's answers as sentences.
+    """
 
     format: int = FORMAT
     command: str
     key: str
-    created: str = Field(default_factory=lambda: datetime.now(UTC).isoformat(timespec="seconds"))
+    created: str = Field(default_factory=now)
     model: ModelRecord | None = None
     settings: dict[str, Any] = {}
     hashes: dict[str, str] = {}
@@ -75,6 +82,7 @@ class Record(Frozen):
     outputs: tuple[OutputRecord, ...] = ()
     counts: dict[str, DesignRecord] = {}
     withheld: tuple[str, ...] = ()
+    summary: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     notices: tuple[str, ...] = ()
     files: tuple[str, ...] = ()

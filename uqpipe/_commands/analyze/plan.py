@@ -9,16 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from uqpipe._analysis import METHODS, analyse
 from uqpipe._commands.analyze.returns import as_batch, id_column, is_counter, match_rows, output_columns
-from uqpipe._commands.model import RangesLike
-from uqpipe._commands.result import Result
-from uqpipe._commands.run.gathering import gather
-from uqpipe._commands.run.options import DEFAULT_SAMPLES, Options, checked_options
-from uqpipe._commands.sample.plan import DESIGN_FILE, ID, MEMORY_FILE, read_handout, write_design
-from uqpipe._errors import InputError, warn
+from uqpipe._commands.plan import Finished, Plan, Work
+from uqpipe._commands.run.gathering import gather, vocabulary
+from uqpipe._commands.run.options import Options, checked_options
+from uqpipe._commands.sample.plan import DESIGN_FILE, ID, MEMORY_FILE, read_handout
+from uqpipe._errors import InputError
 from uqpipe._evaluation.chunks import Chunk
 from uqpipe._evaluation.contracts import Output
 from uqpipe._evaluation.store import Store
@@ -26,10 +24,9 @@ from uqpipe._files import digest
 from uqpipe._inputs.arguments import names_in
 from uqpipe._inputs.designs import data_design
 from uqpipe._inputs.ranges import Ranges
-from uqpipe._inputs.ranges.choices import ColumnsLike
 from uqpipe._model import ModelRecord, OutputRecord
-from uqpipe._results.csv_files import read_csv
-from uqpipe._results.folder import EVALUATIONS, Destination, claim, finished_key
+from uqpipe._results.data import Copies
+from uqpipe._results.folder import EVALUATIONS, Destination, finished_key
 from uqpipe._results.record import Record
 from uqpipe._tables.data import ROW_NAMES, Data, read_data
 from uqpipe._version import __version__
@@ -37,47 +34,7 @@ from uqpipe._version import __version__
 Names = str | Iterable[str] | None
 
 
-def sample(
-    ranges: RangesLike,
-    out: str | os.PathLike[str],
-    *,
-    columns: ColumnsLike | None = None,
-    methods: str | Iterable[str] = ("prcc", "sobol"),
-    samples: int = DEFAULT_SAMPLES,
-    set: Mapping[str, float | str] | None = None,
-    spread: float | str | None = None,
-    seed: int = 0,
-    second_order: bool = False,
-    force: bool = False,
-) -> pd.DataFrame:
-    """Write a design to the folder `out` for a model that runs elsewhere, and give its rows."""
-    options = checked_options(methods, samples=samples, seed=seed, second_order=second_order)
-    folder, record = write_design(ranges, set, spread, options, Destination(Path(out), force), columns)
-    warn(record.warnings)
-    return read_csv(folder / DESIGN_FILE, [ID])
-
-
-def analyze(
-    folder: str | os.PathLike[str] | None = None,
-    *,
-    results: "str | os.PathLike[str] | pd.DataFrame | None" = None,
-    data: "str | os.PathLike[str] | pd.DataFrame | None" = None,
-    outputs: Names = None,
-    inputs: Names = None,
-    methods: Names = None,
-    seed: int | None = None,
-    allow_failures: bool = False,
-) -> Result:
-    """Analyse `results` for the design that `sample` wrote in `folder`, or any `data` of inputs and outputs.
-
-    Nothing is written until the result is saved.
-    """
-    result = analysed(folder, results, data, outputs, inputs, methods, seed, allow_failures)
-    warn(result.warnings)
-    return result
-
-
-def analysed(
+def plan_analyze(
     folder: str | os.PathLike[str] | None,
     results: Any,
     data: Any,
@@ -86,7 +43,7 @@ def analysed(
     methods: Names,
     seed: int | None,
     allow_failures: bool,
-) -> Result:
+) -> Plan[Any]:
     if data is not None and folder is None and results is None:
         options = checked_options(methods or "prcc", seed=seed or 0, allow_failures=allow_failures)
         return _from_data(data, names_in(outputs), names_in(inputs), options)
@@ -101,22 +58,9 @@ def analysed(
     return _from_handout(Path(folder), results, names_in(outputs), methods, allow_failures)
 
 
-def save_analysed(result: Result, source: Path | None, destination: Destination, *, report: bool) -> Result:
-    """Write the result. In the design's own `source` folder, the design's files stay beside it."""
-    record, out = result._data.record, destination.out
-    is_home = source is not None and out is not None and out.resolve() == source.resolve()
-    if is_home and out and finished_key(out) == record.hashes["design"]:
-        destination = replace(destination, force=True)
-    with claim(destination, record.model.name if record.model else "data", record.key) as folder:
-        for name in (DESIGN_FILE, MEMORY_FILE) if is_home else ():
-            if (folder.path / name).is_file():
-                shutil.copyfile(folder.path / name, folder.staging / name)
-        return result._save_in(folder, report=report)
-
-
 def _from_handout(
     folder: Path, results: Any, wanted: Sequence[str] | None, methods: Names, allow_failures: bool
-) -> Result:
+) -> Plan[Any]:
     handout, key = read_handout(folder)
     options = replace(handout.options, allow_failures=allow_failures)
     if methods is not None:
@@ -140,12 +84,30 @@ def _from_handout(
         store.add(Chunk.of(0, as_batch(table, outputs, lines[first : first + store.rows])))
         first += store.rows
     model = ModelRecord(name=handout.name, title=f"Results from {Path(table.origin).name}", kind="external")
-    return _result(model, {"design": key}, stores, options, handout.ranges, table.warnings, notices)
+    plan = _analysed(model, {"design": key}, stores, options, handout.ranges, table.warnings, notices)
+    return _at_home(plan, folder, key)
+
+
+def _at_home(plan: Plan[Any], home: Path, key: str) -> Plan[Any]:
+    """The results go by default to the design's own folder, where the design's files stay beside them."""
+
+    def redirect(destination: Destination) -> Destination:
+        out = destination.out or home
+        has_design_only = out.resolve() == home.resolve() and finished_key(out) == key
+        return Destination(out, destination.force or has_design_only, reuse=True)
+
+    def compute(itself: Plan[Any], work: Work) -> Finished:
+        if (folder := work.folder) and folder.path.resolve() == home.resolve():
+            for name in (name for name in (DESIGN_FILE, MEMORY_FILE) if (home / name).is_file()):
+                shutil.copyfile(home / name, folder.staging / name)
+        return plan.compute(itself, work)
+
+    return replace(plan, compute=compute, redirect=redirect)
 
 
 def _from_data(
     source: Any, wanted: Sequence[str] | None, inputs: Sequence[str] | None, options: Options
-) -> Result:
+) -> Plan[Any]:
     for name in options.methods:
         if not METHODS[name].on_data:
             others = ", ".join(other for other, method in METHODS.items() if method.on_data)
@@ -194,7 +156,7 @@ def _from_data(
     file = Path(table.origin.partition("[")[0])
     model = ModelRecord(name=file.stem, title=f"Data from {file.name}", kind="data")
     hashes = {"inputs": digest(names, _hash([values[lines]]))}
-    return _result(model, hashes, {"data": store}, options, None, warnings, notices)
+    return _analysed(model, hashes, {"data": store}, options, None, warnings, notices)
 
 
 def _numeric(table: Data, names: Sequence[str], wanted: Sequence[str] | None) -> tuple[list[str], list[str]]:
@@ -207,7 +169,7 @@ def _left_out(why: str, names: Sequence[str], cure: str = "") -> list[str]:
     return [f"These columns {why}, and are left out: {', '.join(names)}.{cure}"] if names else []
 
 
-def _result(
+def _analysed(
     model: ModelRecord,
     hashes: dict[str, str],
     stores: Mapping[str, Store],
@@ -215,7 +177,8 @@ def _result(
     ranges: Ranges | None,
     warnings: Sequence[str],
     notices: Sequence[str],
-) -> Result:
+) -> Plan[Any]:
+    """The analysis is done at once, since what it finds can change the settings and so the key."""
     outputs: Sequence[Output] = next(iter(stores.values())).outputs
     tables = (store.read(output, 0, store.design.blocks) for store in stores.values() for output in outputs)
     hashes = hashes | {"outputs": digest([(output.name, output.times) for output in outputs], _hash(tables))}
@@ -235,8 +198,20 @@ def _result(
         notices=(*notices, *_elements(outputs), *analysis.notices),
     )
     places = {kind: f"{EVALUATIONS}/{kind}-{digest(hashes)[:16]}" for kind in stores}
-    data = gather(record, analysis, stores, ranges=ranges, folders=places)
-    return Result(data, {places[kind]: store for kind, store in stores.items()})
+    first = next(iter(stores.values())).design
+    columns, values = vocabulary(
+        options, ranges.names if ranges else first.names, ranges, [x.name for x in outputs]
+    )
+    return Plan(
+        record,
+        model.name,
+        (Copies(model.name, ranges),),
+        sum(store.rows for store in stores.values()),
+        lambda plan, _: gather(plan, analysis, stores, places),
+        columns,
+        values,
+        lambda destination: replace(destination, reuse=True),
+    )
 
 
 def _elements(outputs: Sequence[Output]) -> list[str]:

@@ -1,86 +1,68 @@
-"""The equilibria at the baseline, the bifurcation at R0 = 1, and the diagram along a parameter."""
+"""The tables of equilibria, bifurcations and branches, and what they say."""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
-from pathlib import Path
-from typing import Any
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.equilibria.view import equilibrium_drawings
-from uqpipe._commands.plan import Findings, StudyPlan, with_columns
+from uqpipe._commands.plan import Finished, Plan, Work, headings, plan_for, with_columns
 from uqpipe._commands.setup import Setup, equations
-from uqpipe._evaluation.fan_out import Progress
-from uqpipe._evaluation.workers import Workers
-from uqpipe._inputs.axis import Axis, read_axis
-from uqpipe._ode.equilibria import Equilibrium
-from uqpipe._ode.model import OdeModel
-from uqpipe._ode.survey import Survey
+from uqpipe._inputs.axis import read_axis
 
+if TYPE_CHECKING:
+    from uqpipe._ode.model import Equilibrium, Survey
+
+_BIFURCATION_COLUMNS = ["kind", "parameter", "value", "R0", "direction", "a", "b", "note"]
+_WORDS = {
+    "kind": ("disease-free", "endemic", "interior", "boundary", "threshold", "fold", "Hopf", "branch point"),
+    "stability": ("stable", "unstable", "non-hyperbolic", "undetermined"),
+    "direction": ("forward", "backward"),
+}
 _NOTES = {
     "non-hyperbolic": "a real part is 0, so the eigenvalues do not decide its stability",
     "undetermined": "the rates have no derivative here",
 }
 
 
-@dataclass(frozen=True, eq=False)
-class EquilibriaPlan(StudyPlan):
-    setup: Setup
-    model: OdeModel
-    along: Axis | None
-    command = "equilibria"
-    tables = ("equilibria", "eigenvalues", "bifurcations", "branches")
-
-    @property
-    def setups(self) -> Sequence[Setup]:
-        return (self.setup,)
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return {"along": self.along and asdict(self.along)}
-
-    @property
-    def evaluations(self) -> int:
-        """It takes no samples."""
-        return 1
-
-    def carry_out(
-        self, workers: Workers, folder: Path | None = None, progress: Progress | None = None
-    ) -> Findings:
-        path = self.model.equilibria(self.setup.ranges, self.setup.probe, self.along)
-        found, r0 = path, path.r0
-        tables = {
-            "equilibria": _equilibrium_table(found.equilibria, r0),
-            "eigenvalues": _eigenvalue_table(found.equilibria),
-            "bifurcations": bifurcation_table(path),
-        }
-        if path.diagram:
-            tables["branches"] = branch_table(path)
-        summary = [*self._at_baseline(found.equilibria, r0), *_bifurcations(tables["bifurcations"], path)]
-        return Findings(
-            self.record(path.warnings, path.notices),
-            self.setups,
-            tables,
-            equilibrium_drawings(self.setup, found.equilibria, r0, path),
-            summary,
-        )
-
-    def _at_baseline(self, found: Sequence[Equilibrium], r0: float) -> Iterator[str]:
-        if self.model.infected:
-            yield "R0 is undefined at the baseline." if math.isnan(r0) else f"R0 = {r0:.6g} at the baseline."
-        if not found:
-            yield "The search found no non-negative equilibrium."
-        if r0 < 1 and any(each.kind == "endemic" and each.stability == "stable" for each in found):
-            yield "R0 < 1 is not enough to eliminate the infection: an endemic equilibrium is stable."
-
-
-def plan_equilibria(setup: Setup, *, along: str | None = None) -> EquilibriaPlan:
+def plan_equilibria(setup: Setup, along: str | None) -> Plan[Any]:
     model = equations(setup.model, "The search for equilibria").require_equations("equilibria")
-    return EquilibriaPlan(
-        setup, model, None if along is None else read_axis(setup.name, setup.ranges, along, "--along")
+    axis = None if along is None else read_axis(setup.name, setup.ranges, along, "--along")
+
+    def compute(plan: Plan[Any], work: Work) -> Finished:
+        found = model.equilibria(setup.ranges, setup.probe, axis)
+        tables = {
+            "equilibria": _equilibrium_table(found.equilibria, found.r0),
+            "eigenvalues": _eigenvalue_table(found.equilibria),
+            "bifurcations": _bifurcation_table(found),
+            **({"branches": _branch_table(found)} if found.diagram else {}),
+        }
+        summary = [*_at_baseline(found, bool(model.infected)), *_bifurcations(tables["bifurcations"], found)]
+        return plan.finished(tables, warnings=found.warnings, notices=found.notices, summary=summary)
+
+    with_states = ("equilibria", "bifurcations", "branches")
+    return plan_for(
+        "equilibria",
+        [setup],
+        {"along": axis and asdict(axis)},
+        compute,
+        columns={table: headings(model.states, "equilibria", table, "state.") for table in with_states},
+        values=_WORDS | {"parameter": [*setup.ranges.names, *([axis.label] if axis else [])]},
     )
+
+
+def _at_baseline(found: Survey, has_r0: bool) -> Iterator[str]:
+    r0 = found.r0
+    if has_r0:
+        yield "R0 is undefined at the baseline." if math.isnan(r0) else f"R0 = {r0:.6g} at the baseline."
+    if not found.equilibria:
+        yield "The search found no non-negative equilibrium."
+    if r0 < 1 and any(each.kind == "endemic" and each.stability == "stable" for each in found.equilibria):
+        yield "R0 < 1 is not enough to eliminate the infection: an endemic equilibrium is stable."
 
 
 def _equilibrium_table(found: Sequence[Equilibrium], r0: float) -> pd.DataFrame:
@@ -136,10 +118,7 @@ def _bifurcations(table: pd.DataFrame, path: Survey) -> Iterator[str]:
             yield f"There is a {what} at {place}{f' ({r0})' * bool(r0)}."
 
 
-_BIFURCATION_COLUMNS = ["kind", "parameter", "value", "R0", "direction", "a", "b", "note"]
-
-
-def bifurcation_table(path: Survey) -> pd.DataFrame:
+def _bifurcation_table(path: Survey) -> pd.DataFrame:
     known = [each for each in path.thresholds if math.isfinite(each.value)]
     rows = [("threshold", t.parameter, t.value, t.r0, t.direction, t.a, t.b, t.note) for t in known]
     states = [each.states for each in known]
@@ -157,7 +136,7 @@ def bifurcation_table(path: Survey) -> pd.DataFrame:
     return with_columns(pd.DataFrame(rows, columns=_BIFURCATION_COLUMNS), pd.DataFrame(states), "state.")
 
 
-def branch_table(path: Survey) -> pd.DataFrame:
+def _branch_table(path: Survey) -> pd.DataFrame:
     assert path.diagram and path.axis
     names, branches = path.diagram.names, path.diagram.branches
     points = np.vstack([np.empty((0, len(names) + 1)), *(branch.points for branch in branches)])

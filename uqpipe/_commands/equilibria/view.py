@@ -7,61 +7,92 @@ from itertools import cycle, groupby
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
-from uqpipe._commands.panels import RULE, panels, parameter_label
-from uqpipe._commands.plan import Drawings
-from uqpipe._commands.setup import Setup, equations
-from uqpipe._ode.equilibria import Equilibrium
-from uqpipe._ode.survey import Survey
+from uqpipe._commands.panels import RULE, Drawings, panels, parameter_label
+from uqpipe._report.brief import Brief, Briefs, number
 from uqpipe._report.style import INK, PALETTE
 from uqpipe._report.symbols import label
+from uqpipe._results.data import ResultData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_STATES = 6
-_MOST_EQUILIBRIA = 10
+_MOST_EQUILIBRIA, _MOST_LISTED = 10, 6
 _LINES = {"stable": (PALETTE[0], "-"), "unstable": (PALETTE[3], "--"), "undecided": (PALETTE[7], "-.")}
 _MARKERS = {"fold": "o", "Hopf": "^", "branch point": "s"}
 
 
-def equilibrium_drawings(setup: Setup, found: Sequence[Equilibrium], r0: float, path: Survey) -> Drawings:
-    drawings: dict[str, Callable[[], Figure]] = {}
-    if path.diagram and path.axis and path.diagram.branches:
-        words = parameter_label(setup, path.axis.names)
-        baselines = {setup.ranges[name].baseline for name in path.axis.names}
+def brief(data: ResultData) -> Briefs:
+    table = data.tables["equilibria"]
+    shown = table.head(_MOST_LISTED)
+    if len(shown):
+        rows = [
+            ["stability", *shown["stability"]],
+            ["largest real part", *map(number, shown["growth"])],
+            ["reached from the start", *("yes" if reached else "" for reached in shown["reached"])],
+            *([name, *(number(x, ".7g") for x in shown[name])] for name in shown.loc[:, "note":].columns[1:]),
+        ]
+        header = [f"{row.equilibrium}: {row.kind}" for row in shown.itertuples()]
+        more = f", the first {len(shown)} of {len(table)}" * (len(shown) < len(table))
+        yield Brief(f"Equilibria found{more}", ["", *header], rows)
+    for row in shown[shown["note"] != ""].itertuples():
+        yield f"{row.equilibrium}: {row.note}."
+
+
+def drawings(data: ResultData) -> Drawings:
+    found: dict[str, Callable[[], Figure]] = {}
+    if len(branches := data.tables.get("branches", pd.DataFrame())) and (ranges := data.own.ranges):
+        names = data.record.settings["along"]["names"]
+        baselines = {ranges[name].baseline for name in names}
         baseline = baselines.pop() if len(baselines) == 1 else math.nan
-        drawings["bifurcation"] = partial(_diagram, setup, path, np.asarray, words, baseline)
-        rises = np.diff(path.curve(path.axis.grid(101)))
-        if (rises[np.isfinite(rises)] > 0).all() != (rises[np.isfinite(rises)] < 0).all():
-            drawings["bifurcation-R0"] = partial(_diagram, setup, path, path.curve, label("R0"), r0)
-    if any(len(each.eigenvalues) for each in found):
-        drawings["eigenvalues"] = partial(_eigenvalues, setup.model.record.title, found[:_MOST_EQUILIBRIA])
-    return drawings
+        found["bifurcation"] = partial(_diagram, data, "value", parameter_label(data, names), baseline)
+        if _is_monotone(branches.dropna(subset="R0").sort_values("value")):
+            r0 = next(iter(data.tables["equilibria"]["R0"]), math.nan)
+            found["bifurcation-R0"] = partial(_diagram, data, "R0", label("R0"), r0)
+    if len(data.tables["eigenvalues"]):
+        found["eigenvalues"] = partial(_eigenvalues, data)
+    return found
 
 
-def _diagram(
-    setup: Setup, path: Survey, across: Callable[[np.ndarray], np.ndarray], words: str, baseline: float
-) -> "Figure":
-    assert path.diagram and path.axis
-    names, branches = path.diagram.names, path.diagram.branches
-    infected = [state for state in equations(setup.model, "A diagram").infected if state in names]
-    shown = (infected or names)[:_MOST_STATES]
-    figure, all_axes = panels(
-        setup.model.record.title, len(shown), height=2.5, width=7 if len(shown) > 1 else 4.6
-    )
+def _is_monotone(rows: pd.DataFrame) -> bool:
+    """Whether R0 can stand for the parameter. Points that nearly coincide differ by round-off alone."""
+    if rows.empty:
+        return False
+    grid = np.linspace(rows["value"].min(), rows["value"].max(), 101)
+    rises = np.diff(np.interp(grid, rows["value"], rows["R0"]))
+    return bool((rises > 0).all() or (rises < 0).all())
+
+
+def _states(table: pd.DataFrame, last: str) -> dict[str, str]:
+    """The columns after the `last` of a table's own, by the states that they hold."""
+    return {name.removeprefix("state."): name for name in table.loc[:, last:].columns[1:]}
+
+
+def _diagram(data: ResultData, across: str, words: str, baseline: float) -> "Figure":
+    branches, events, model = data.tables["branches"], data.tables["bifurcations"], data.own.equations
+    events = events[events["value"].between(branches["value"].min(), branches["value"].max())]
+    states, at_events = _states(branches, "R0"), _states(events, "note")
+    shown = ([name for name in (model.infected if model else ()) if name in states] or list(states))[
+        :_MOST_STATES
+    ]
+    figure, all_axes = panels(data.title, len(shown), height=2.5, width=7 if len(shown) > 1 else 4.6)
     for axes, name in zip(all_axes, shown, strict=True):
-        for branch in branches:
-            x, y = across(branch.points[:, -1]), branch.points[:, names.index(name)]
-            _draw_branch(axes, x, y, branch.stability)
-            for event in branch.events:
-                spot = across(event.point[-1:]), event.point[names.index(name)]
-                axes.plot(*spot, _MARKERS[event.kind], color=INK, markersize=4, label=event.kind)
+        for _, branch in branches.groupby("branch"):
+            _draw_branch(
+                axes, branch[across].to_numpy(), branch[states[name]].to_numpy(), list(branch["stability"])
+            )
+        for kind, rows in events.groupby(events["kind"].replace("threshold", "branch point")):
+            if name in at_events:
+                axes.plot(
+                    rows[across], rows[at_events[name]], _MARKERS[kind], color=INK, markersize=4, label=kind
+                )
         if axes.dataLim.x0 <= baseline <= axes.dataLim.x1:
             axes.axvline(baseline, label="baseline", **RULE)
         axes.update_datalim([(axes.dataLim.x0, 0)])
         axes.autoscale_view()
-        is_log = path.axis.log and across is np.asarray
+        is_log = data.record.settings["along"]["log"] and across == "value"
         axes.set(xlabel=words, ylabel=f"{label(name)} at equilibrium", xscale="log" if is_log else "linear")
     handles, texts = all_axes[0].get_legend_handles_labels()
     distinct = dict(sorted(zip(texts, handles, strict=True), key=lambda pair: pair[0] not in _LINES))
@@ -89,20 +120,15 @@ def _draw_branch(axes: Any, x: np.ndarray, y: np.ndarray, stability: Sequence[st
         start = stop
 
 
-def _eigenvalues(title: str, found: Sequence[Equilibrium]) -> "Figure":
-    figure, (axes,) = panels(title, 1, height=3.2)
+def _eigenvalues(data: ResultData) -> "Figure":
+    found, roots = data.tables["equilibria"].head(_MOST_EQUILIBRIA), data.tables["eigenvalues"]
+    figure, (axes,) = panels(data.title, 1, height=3.2)
     axes.axvline(0, **RULE)
-    for number, (each, marker) in enumerate(zip(found, cycle("os^Dv")), start=1):
-        words = f"{number}: {each.kind}, {each.stability}"
-        axes.plot(
-            each.eigenvalues.real,
-            each.eigenvalues.imag,
-            marker,
-            fillstyle="none",
-            markeredgewidth=1,
-            label=words,
-        )
-    sizes = np.abs(np.concatenate([each.eigenvalues.real for each in found]))
+    for each, marker in zip(found.itertuples(), cycle("os^Dv")):
+        own = roots[roots["equilibrium"] == each.equilibrium]
+        words = f"{each.equilibrium}: {each.kind}, {each.stability}"
+        axes.plot(own["real"], own["imaginary"], marker, fillstyle="none", markeredgewidth=1, label=words)
+    sizes = roots["real"][roots["equilibrium"] <= _MOST_EQUILIBRIA].abs()
     sizes = sizes[sizes > 1e-9 * sizes.max()]
     if len(sizes) and sizes.max() > 100 * sizes.min():
         axes.set_xscale("symlog", linthresh=10 ** math.floor(math.log10(sizes.min())))

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.panels import RULE, panels, wrapped
-from uqpipe._commands.plan import Drawings
+from uqpipe._commands.panels import RULE, Drawings, panels, wrapped
 from uqpipe._inputs.printed import VERDICTS, read_printed
+from uqpipe._ode.model import OdeModel
+from uqpipe._report.brief import Brief, Briefs, number
 from uqpipe._report.style import PALETTE
+from uqpipe._results.data import ResultData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -19,13 +21,43 @@ _COLOURS = (PALETTE[0], PALETTE[9], PALETTE[1])
 _MOST_NUMBERS = 60
 
 
-def claim_drawings(table: pd.DataFrame, titles: Mapping[str, str]) -> Drawings:
-    drawings = {"verdicts": partial(_verdicts, table, titles)}
+def _models(data: ResultData) -> dict[str, OdeModel]:
+    return {each.name: each.equations for each in data.inputs if each.equations}
+
+
+def brief(data: ResultData) -> Briefs:
+    table = data.tables["comparison"]
+    for name, model in _models(data).items():
+        own = table[table["model"] == name]
+        caveat, rows = model.caveat, []
+        notes: dict[str, int] = {}
+        for row in own.itertuples():
+            stated, source = number(row.as_stated, ".8g") or "undefined", row.source
+            if len(data.inputs) == 1 and (note := row.note.removeprefix(caveat).lstrip(". ")):
+                source += f" [{notes.setdefault(note, len(notes) + 1)}]"
+            rows.append([source, row.quantity, row.published, stated, row.verdict])
+            if pd.notna(row.with_reading):
+                rows.append(["", "  inferred reading", "", number(row.with_reading, ".8g"), ""])
+        title = ": ".join(dict.fromkeys([name, model.record.title])) * (len(data.inputs) > 1)
+        yield Brief(title, ["source", "quantity", "published", "computed", "verdict"], rows, left=(0, 1, 4))
+        for note, mark in notes.items():
+            yield f"[{mark}] {note}"
+        if caveat:
+            yield caveat
+        if own["with_reading"].notna().any():
+            yield "Each reading is inferred: the paper does not state it."
+    if len(data.inputs) > 1:
+        yield "\nThe notes in comparison.csv give the settings of each claim."
+
+
+def drawings(data: ResultData) -> Drawings:
+    table, titles = data.tables["comparison"], {name: x.record.title for name, x in _models(data).items()}
+    found = {"verdicts": partial(_verdicts, table, titles)}
     printed = [read_printed(text) for text in table["published"]]
     numbers = np.array([float(each.number) if each and not each.relation else 0 for each in printed])
     for model, rows in table.assign(number=numbers)[numbers != 0].groupby("model", sort=False):
-        drawings[f"numbers-{model}"] = partial(_numbers, rows.head(_MOST_NUMBERS), titles[model])
-    return drawings
+        found[f"numbers-{model}"] = partial(_numbers, rows.head(_MOST_NUMBERS), titles[model])
+    return found
 
 
 def _verdicts(table: pd.DataFrame, titles: Mapping[str, str]) -> "Figure":

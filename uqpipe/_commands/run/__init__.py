@@ -1,1 +1,110 @@
-"""The command run."""
+"""The main job: sample, evaluate and analyse."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+from uqpipe._commands.declaring import (
+    COMPARISON,
+    FAILURES,
+    MAX_SAMPLES,
+    SAMPLES,
+    STATISTICS,
+    command,
+)
+from uqpipe._commands.record import Kind, Layout, Option
+
+if TYPE_CHECKING:
+    from uqpipe._commands.model import ModelLike, RangesLike
+    from uqpipe._commands.plan import Plan
+    from uqpipe._commands.result import Result
+    from uqpipe._inputs.ranges.choices import ColumnsLike
+
+METHODS_OPTION = Option(Kind.NAMES, "Any of local, prcc, sobol, morris, efast, pawn and delta.", "A,B")
+TABLES = {
+    "indices": Layout("output method parameter note", "time value low high p_value p_holm", "value"),
+    "uncertainty": Layout("output", f"time p_above_1 {STATISTICS}"),
+    "comparison": COMPARISON,
+    "failures": FAILURES,
+    "convergence": Layout("output method parameter", "time samples value low high"),
+    "ranking": Layout("output parameter note", "disagree"),
+    "failure_regions": Layout(
+        "output parameter side", "threshold rate_inside rate_outside share_of_failures"
+    ),
+}
+
+
+@command(
+    "sample-and-run",
+    tables=TABLES,
+    options={
+        "methods": METHODS_OPTION,
+        "precision": Option(Kind.FLOAT, "Double the sample until every interval is ± this or less.", "0.01"),
+        "max_samples": Option(Kind.COUNT, "Where the doubling for a precision stops.", "N"),
+    },
+    view=f"{__name__}.view",
+    remark="The methods are local, prcc and sobol unless others are named.",
+)
+def run(
+    model: ModelLike,
+    ranges: RangesLike | None = None,
+    *,
+    columns: ColumnsLike | None = None,
+    methods: str | Iterable[str] | None = None,
+    samples: int = SAMPLES,
+    outputs: str | Iterable[str] | None = None,
+    set: Mapping[str, float | str] | None = None,
+    spread: float | str | None = None,
+    seed: int = 0,
+    second_order: bool = False,
+    precision: float | None = None,
+    max_samples: int = MAX_SAMPLES,
+    allow_failures: bool = False,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    report: bool = True,
+) -> Plan[Result]:
+    """Give R0, sensitivity indices, uncertainty and a report.
+
+    This is `uqpipe sample-and-run`. It samples the parameters from their ranges, evaluates the model on every
+    sample, and finds how much each parameter matters to each output. The methods are local, prcc and sobol
+    unless others are named. PRCC costs `samples` evaluations, and Sobol indices `samples·(D + 2)` for D
+    varied parameters.
+
+    Returns
+    -------
+    Result
+        Its tables `indices` and `uncertainty` hold the numbers, and its `plot_` methods draw them.
+
+    Examples
+    --------
+    >>> result = uqpipe.run("sir", methods=["local", "prcc"], samples=256, outputs="R0")
+    >>> local = result.indices.query("method == 'elasticity'").set_index("parameter")["value"]
+    >>> print(f"{local['beta']:.3f}")
+    1.000
+
+    Any Python function is a model too.
+
+    >>> result = uqpipe.run(lambda a, b: 2 * a + b, {"a": (0, 1), "b": (0, 1)}, samples=256)
+    >>> result.ranking["parameter"].iloc[0]
+    'a'
+    """
+    from uqpipe._commands.run.plan import plan_run
+    from uqpipe._commands.setup import prepare
+
+    setup = prepare(model, ranges, values=set, spread_by=spread, columns=columns)
+    return plan_run(
+        setup,
+        methods,
+        outputs,
+        samples=samples,
+        seed=seed,
+        second_order=second_order,
+        precision=precision,
+        max_samples=max_samples,
+        allow_failures=allow_failures,
+    )

@@ -6,14 +6,13 @@ from typing import Any
 
 from uqpipe import _limits
 from uqpipe._analysis import METHODS
+from uqpipe._commands.declaring import MAX_SAMPLES, SAMPLES
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._inputs.arguments import names_in, whole_number
 from uqpipe._inputs.designs import EDITION, Design, make_design
 from uqpipe._inputs.ranges import Ranges
 
 DEFAULT_METHODS = ("local", "prcc", "sobol")
-DEFAULT_SAMPLES = 4096
-DEFAULT_MAX_SAMPLES = 2**18
 
 
 @dataclass(frozen=True)
@@ -49,12 +48,12 @@ class Options:
 def checked_options(
     methods: str | Iterable[str],
     *,
-    samples: Any = DEFAULT_SAMPLES,
+    samples: Any = SAMPLES,
     seed: Any = 0,
     second_order: bool = False,
     allow_failures: bool = False,
     precision: float | None = None,
-    max_samples: Any = DEFAULT_MAX_SAMPLES,
+    max_samples: Any = MAX_SAMPLES,
 ) -> Options:
     names = tuple(dict.fromkeys(name.lower() for name in names_in(methods) or ()))
     for name in names or [""]:

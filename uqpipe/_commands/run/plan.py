@@ -1,162 +1,124 @@
-"""A run that has been checked and can be counted, and then carried out."""
+"""Evaluates the designs of a run, doubles them as far as a precision asks, and analyses them."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import asdict, dataclass
-from functools import cached_property
-from pathlib import Path
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import asdict, replace
+from typing import Any
 
 import numpy as np
 
 from uqpipe._analysis import Analysis, Local, analyse, local_indices
-from uqpipe._commands.run.gathering import gather
-from uqpipe._commands.run.options import Options
-from uqpipe._commands.setup import Setup, equations
+from uqpipe._commands.plan import Finished, Plan, Work, plan_for
+from uqpipe._commands.run.gathering import gather, vocabulary
+from uqpipe._commands.run.options import DEFAULT_METHODS, Options, checked_options
+from uqpipe._commands.setup import Setup, claim_values, equations
 from uqpipe._commands.stores import check_space, evaluations_place, open_store, take_up
-from uqpipe._evaluation.fan_out import FEW_ROWS, Progress, fill
+from uqpipe._evaluation.contracts import repeated
+from uqpipe._evaluation.fan_out import FEW_ROWS, fill
 from uqpipe._evaluation.store import Store
 from uqpipe._evaluation.team import Team
-from uqpipe._evaluation.workers import Workers
+from uqpipe._inputs.arguments import names_in
 from uqpipe._inputs.designs import Design
 from uqpipe._model import OutputRecord
-from uqpipe._results.record import Record, run_key
-from uqpipe._results.run_data import RunData
+
+_NO_RANGES = "No parameter has a range, so there are local indices only. --spread 25% varies them all."
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """`paper` is the set-up that the published claims are about, if the model has any."""
+def plan_run(
+    setup: Setup, methods: str | Iterable[str] | None, outputs: str | Iterable[str] | None, **more: Any
+) -> Plan[Any]:
+    """Check everything that can be checked without evaluating. `more` go to `checked_options`."""
+    model, is_local = setup.model, methods is None and not setup.ranges.varied
+    options = checked_options(
+        "local" if is_local else DEFAULT_METHODS if methods is None else methods, **more
+    )
+    names = setup.output_names(names_in(outputs))
+    designs, paper = options.designs(setup.ranges), setup.paper()
+    rows = [design.blocks * design.block_rows for design in designs.values()]
 
-    setup: Setup
-    options: Options
-    outputs: tuple[str, ...] | None
-    designs: Mapping[str, Design]
-    paper: Setup | None = None
-    notices: tuple[str, ...] = ()
-
-    @property
-    def evaluations(self) -> int:
-        """The rows of the designs, before any doubling."""
-        return sum(design.blocks * design.block_rows for design in self.designs.values())
-
-    @property
-    def settings(self) -> dict[str, object]:
-        return {
-            **asdict(self.options),
-            "methods": list(self.options.methods),
-            "outputs": self.outputs and list(self.outputs),
-        }
-
-    @cached_property
-    def key(self) -> str:
-        return run_key("sample-and-run", self.setup.hashes, self.settings, self.paper and self.paper.hashes)
-
-    def carry_out(
-        self, workers: Workers, folder: Path | None = None, progress: Progress | None = None
-    ) -> tuple[RunData, dict[str, Store]]:
-        """The run's data, and its evaluations by their place in a folder. Those in `folder` are reused."""
-        setup = self.setup
-        comparison = (
-            equations(setup.model, "A comparison").comparison(self.paper.ranges) if self.paper else None
-        )
-        is_large = any(design.blocks * design.block_rows > FEW_ROWS for design in self.designs.values())
-        team, warnings = setup.team(self.outputs, arrays=is_large or self.options.precision is not None)
-        drawn = [self.options.samples, self.options.seed, self.options.second_order]
-        places = {kind: evaluations_place(kind, drawn, setup, team) for kind in self.designs}
-        stores = {
-            kind: open_store(design, team, folder, places[kind]) for kind, design in self.designs.items()
-        }
-        reuse = take_up(setup.model, stores.values(), team, setup.fixed, workers)
-        check_space(stores.values(), folder)
-        local = (
-            local_indices(team.plain, setup.ranges.baseline, setup.model.whole(setup.ranges))
-            if "local" in self.options.methods
-            else None
-        )
-        analysis, shortfalls = self._analysed(team, stores, local, workers, folder, progress)
-        record = Record(
-            command="sample-and-run",
-            key=self.key,
-            model=setup.model.record,
-            settings=self.settings,
-            hashes=setup.hashes,
-            solver=setup.model.solver(team),
-            outputs=self._described(team),
-            warnings=(*setup.warnings, *warnings, *reuse.warnings, *shortfalls),
-            notices=(*self.notices, *reuse.notices),
-        )
-        data = gather(
-            record,
+    def compute(plan: Plan[Any], work: Work) -> Finished:
+        comparison = equations(model, "A comparison").comparison(paper.ranges) if paper else None
+        team, warnings = setup.team(names, arrays=max(rows, default=0) > FEW_ROWS or bool(options.precision))
+        drawn = [options.samples, options.seed, options.second_order]
+        places = {kind: evaluations_place(kind, drawn, setup, team) for kind in designs}
+        stores = {kind: open_store(design, team, work.path, places[kind]) for kind, design in designs.items()}
+        reuse = take_up(model, stores.values(), team, setup.fixed, work.workers)
+        check_space(stores.values(), work.path)
+        local = None
+        if "local" in options.methods:
+            local = local_indices(team.plain, setup.ranges.baseline, model.whole(setup.ranges))
+        analysis, shortfalls = _analysed(setup, options, team, stores, local, work)
+        known = model.outputs or {}
+        return gather(
+            plan,
             analysis,
             stores,
-            ranges=setup.ranges,
-            files=setup.model.files,
-            comparison=comparison,
-            folders=places,
-        )
-        return data, {places[kind]: store for kind, store in stores.items()}
-
-    def _analysed(
-        self,
-        team: Team,
-        stores: Mapping[str, Store],
-        local: Local | None,
-        workers: Workers,
-        folder: Path | None,
-        progress: Progress | None,
-    ) -> tuple[Analysis, list[str]]:
-        """Evaluate and analyse, doubling each design whose intervals are wider than the precision."""
-        options = self.options
-        baseline = local.baseline if local else _baseline(team.plain, self.setup.ranges.baseline)
-        while True:
-            team = _fill_all(stores.values(), team, self.setup.fixed, workers, progress)
-            analysis = analyse(
-                stores,
-                team.outputs,
-                methods=options.methods,
-                seed=options.seed,
-                allow_failures=options.allow_failures,
-                local=local,
-                baseline=baseline,
-            )
-            wide = {
-                kind: width
-                for kind, width in analysis.widest.items()
-                if width > (options.precision or np.inf)
-            }
-            growing = [stores[kind] for kind in wide if 2 * stores[kind].design.blocks <= options.max_samples]
-            if not growing:
-                return analysis, [_shortfall(options, stores[kind].design, wide[kind]) for kind in wide]
-            for store in growing:
-                store.design = store.design.doubled()
-            check_space(stores.values(), folder)
-
-    def _described(self, team: Team) -> tuple[OutputRecord, ...]:
-        known = self.setup.model.outputs or {}
-        return tuple(
-            known.get(x.name) or OutputRecord(name=x.name, series=x.times is not None) for x in team.outputs
+            places,
+            comparison,
+            warnings=[*warnings, *reuse.warnings, *shortfalls],
+            notices=[*[_NO_RANGES] * is_local, *reuse.notices],
+            solver=model.solver(team),
+            outputs=[
+                known.get(x.name) or OutputRecord(name=x.name, series=x.times is not None)
+                for x in team.outputs
+            ],
         )
 
+    settings = asdict(options) | {"methods": list(options.methods), "outputs": names and list(names)}
+    columns, values = vocabulary(options, setup.ranges.names, setup.ranges, names)
+    values |= claim_values([paper] if paper else [])
+    plan = plan_for(
+        "sample-and-run",
+        [setup],
+        settings,
+        compute,
+        evaluations=sum(rows),
+        unrecorded=paper and paper.hashes,
+        columns=columns,
+        values=values,
+    )
+    return replace(plan, name=setup.name)
 
-def _fill_all(
-    stores: Collection[Store],
-    team: Team,
-    fixed: Mapping[str, float],
-    workers: Workers,
-    progress: Progress | None,
-) -> Team:
+
+def _analysed(
+    setup: Setup, options: Options, team: Team, stores: Mapping[str, Store], local: Local | None, work: Work
+) -> tuple[Analysis, list[str]]:
+    """Evaluate and analyse, doubling each design whose intervals are wider than the precision."""
+    baseline = local.baseline if local else _baseline(team.plain, setup.ranges.baseline)
+    while True:
+        team = _fill_all(stores.values(), team, setup.fixed, work)
+        analysis = analyse(
+            stores,
+            team.outputs,
+            methods=options.methods,
+            seed=options.seed,
+            allow_failures=options.allow_failures,
+            local=local,
+            baseline=baseline,
+        )
+        wide = {
+            kind: width for kind, width in analysis.widest.items() if width > (options.precision or np.inf)
+        }
+        growing = [stores[kind] for kind in wide if 2 * stores[kind].design.blocks <= options.max_samples]
+        if not growing:
+            return analysis, [_shortfall(options, stores[kind].design, wide[kind]) for kind in wide]
+        for store in growing:
+            store.design = store.design.doubled()
+        check_space(stores.values(), work.path)
+
+
+def _fill_all(stores: Collection[Store], team: Team, fixed: Mapping[str, float], work: Work) -> Team:
     """A short cut that misleads in one design is trusted in none."""
     for store in stores:
-        if (plain := fill(store, team, fixed, workers, progress)) is not team:
+        if (plain := fill(store, team, fixed, work.workers, work.progress)) is not team:
             for other in stores:
                 if other is not store:
                     other.clear()
-            return _fill_all(stores, plain, fixed, workers, progress)
+            return _fill_all(stores, plain, fixed, work)
     return team
 
 
 def _baseline(team: Team, baseline: Mapping[str, float]) -> dict[str, np.ndarray]:
-    batch = team({name: np.array([value]) for name, value in baseline.items()}, precise=True)
-    return {name: table[0] for name, table in batch.values.items()}
+    return {name: table[0] for name, table in team(repeated(baseline), precise=True).values.items()}
 
 
 def _shortfall(options: Options, design: Design, width: float) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from uqpipe._commands.plan import Finished, Plan, Work
 from uqpipe._commands.run.options import Options
 from uqpipe._commands.stores import check_room
 from uqpipe._errors import InputError, did_you_mean
@@ -17,9 +18,9 @@ from uqpipe._files import digest, write_atomically
 from uqpipe._inputs.arguments import as_number
 from uqpipe._inputs.designs import EDITION, Design
 from uqpipe._inputs.ranges import Ranges, fix, read_ranges, read_saved_ranges, spread
-from uqpipe._results.folder import Destination, claim
+from uqpipe._paths import shell_word
+from uqpipe._results.data import RANGES_FILE, Copies, ResultData
 from uqpipe._results.record import FORMAT, DesignRecord, Record
-from uqpipe._results.run_data import RANGES_FILE
 from uqpipe._tables.guard import guard_text
 
 ID = "run_id"
@@ -81,26 +82,28 @@ def id_prefix(key: str) -> str:
     return f"r{key[:6]}-"
 
 
-def write_design(
+def plan_sample(
     ranges: Any,
-    values: Mapping[str, float | str] | None,
+    columns: object,
+    values: Mapping[str, float | str],
     spread_by: float | str | None,
     options: Options,
-    destination: Destination,
-    columns: object = None,
-) -> tuple[Path, Record]:
+) -> Plan[Any]:
     if "local" in options.methods:
         raise InputError(
             "Local indices need outputs to more digits than a file of results vouches for. "
             "Leave local out, or give the model as a file or a function to sample-and-run."
         )
-    table = _edited(read_ranges(ranges, columns), values or {}, spread_by)
+    table = _edited(read_ranges(ranges, columns), values, spread_by)
     handout = Handout(Path(table.origin.partition("[")[0]).stem, table, options)
     counts = {
         kind: DesignRecord(samples=design.blocks, rows=design.blocks * design.block_rows, failed=0, retried=0)
         for kind, design in handout.designs.items()
     }
-    with claim(destination, f"{handout.name}-design", handout.key) as folder:
+
+    def compute(plan: Plan[Any], work: Work) -> Finished:
+        if not (folder := work.folder):
+            raise InputError("out is None, but `analyze` needs the design in a folder. Name one.")
         check_room(handout.rows, handout.rows * (len(table.names) + 1) * _CHARACTERS_A_NUMBER, folder.path)
         with (folder.staging / DESIGN_FILE).open("w", encoding="utf-8", newline="") as stream:
             for frame in handout.slabs():
@@ -109,17 +112,22 @@ def write_design(
                 frame.rename(columns=guard_text).to_csv(stream, header=is_first, lineterminator="\n")
         memory = {"format": FORMAT, "name": handout.name, "key": handout.key, "options": asdict(options)}
         write_atomically(folder.staging / MEMORY_FILE, json.dumps(memory | {"witness": handout.witness()}))
-        write_atomically(folder.staging / RANGES_FILE, table.to_csv())
-        record = Record(
-            command="sample",
-            key=handout.key,
-            settings=asdict(options),
-            hashes={"ranges": digest(table.to_csv())},
-            counts=counts,
-            warnings=table.warnings,
-            notices=tuple(notice for design in handout.designs.values() for notice in design.notices),
-        )
-        return folder.path, folder.publish(record)
+        notices = [notice for design in handout.designs.values() for notice in design.notices]
+        return plan.finished({}, warnings=table.warnings, notices=notices, counts=counts)
+
+    hashes = {"ranges": digest(table.to_csv())}
+    record = Record(command="sample", key=handout.key, settings=asdict(options), hashes=hashes)
+    inputs = (Copies(ranges=table),)
+    return Plan(record, f"{handout.name}-design", inputs, handout.rows, compute, {"design": table.names})
+
+
+def farewell(data: ResultData, folder: Path) -> list[str]:
+    rows = sum(design.rows for design in data.record.counts.values())
+    return [
+        f"{rows:,} rows to evaluate are in {folder / DESIGN_FILE}.",
+        f"Write a table with the column {ID} and one for each output, such as peak or infected[30]. Then:",
+        f"    uqpipe analyze {shell_word(folder)} --results FILE",
+    ]
 
 
 def read_handout(folder: Path) -> tuple[Handout, str]:

@@ -7,33 +7,52 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.panels import GREY, RULE, output_label, panels, spans_orders, wrapped
-from uqpipe._commands.plan import Drawings
-from uqpipe._commands.setup import Setup
+from uqpipe._commands.panels import GREY, RULE, Drawings, output_label, panels, spans_orders, wrapped
+from uqpipe._report.brief import Brief, Briefs, intervals, left_out, number, spread
 from uqpipe._report.style import INK, PALETTE
 from uqpipe._report.symbols import plain
+from uqpipe._results.data import ResultData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_OUTPUTS = 3
 _MOST_PANELS = 24
 _MOST_ROWS = 80
 
 
-def scenario_drawings(setup: Setup, table: pd.DataFrame, reference: str) -> Drawings:
-    drawings: dict[str, Callable[[], Figure]] = {}
+def brief(data: ResultData) -> Briefs:
+    table = data.tables["scenarios"]
+    groups = list(table[table["time"].isna()].groupby("output", sort=False))[:_MOST_OUTPUTS]
+    for output, rows in groups:
+        is_sampled = (rows["n"] + rows["failed"]).any()
+        columns = {
+            "scenario": list(rows["scenario"]),
+            **spread(rows),
+            "change": [number(x) for x in rows["change_median" if is_sampled else "change_baseline"]],
+            "95% of changes": intervals(rows["change_q025"], rows["change_q975"]),
+            "P(R0 < 1)": [number(x, ".3f") for x in rows["p_below_1"]],
+            f"P({rows['best'].iloc[0]})": [number(x, ".3f") for x in rows["p_best"]],
+        }
+        yield Brief.of(output, columns)
+    yield from left_out(list(table["output"].unique()), [output for output, _ in groups])
+
+
+def drawings(data: ResultData) -> Drawings:
+    table, reference = data.tables["scenarios"], data.record.settings["reference"]
+    found: dict[str, Callable[[], Figure]] = {}
     for output, rows in table.groupby("output", sort=False):
         if rows[["baseline", "median"]].notna().any(axis=None):
             draw = _intervals if rows["time"].isna().all() else _bands
-            drawings[f"scenarios-{output}"] = partial(draw, setup, rows, reference)
-    return drawings
+            found[f"scenarios-{output}"] = partial(draw, data, rows, reference)
+    return found
 
 
-def _intervals(setup: Setup, rows: pd.DataFrame, reference: str) -> "Figure":
+def _intervals(data: ResultData, rows: pd.DataFrame, reference: str) -> "Figure":
     rows, output = rows.head(_MOST_ROWS), rows["output"].iloc[0]
     places, is_sampled = np.arange(len(rows)), rows["median"].notna().any()
     figure, (values, changes, *chances) = panels(
-        setup.model.record.title,
+        data.title,
         3 if is_sampled else 2,
         columns=3,
         height=1.1 + 0.28 * len(rows),
@@ -60,7 +79,7 @@ def _intervals(setup: Setup, rows: pd.DataFrame, reference: str) -> "Figure":
         values.axvline(1, **RULE)
     changes.axvline(0, **RULE)
     values.set_yticks(places, [wrapped(title, 24) for title in rows["scenario"]])
-    values.set(xlabel=output_label(setup, output, 26), ylim=(len(rows) - 0.5, -0.5))
+    values.set(xlabel=output_label(data, output, 26), ylim=(len(rows) - 0.5, -0.5))
     changes.set_xlabel(wrapped(f"Paired change from {reference}", 24))
     figure.legend(loc="outside lower center", ncols=6, columnspacing=1.2)
     return figure
@@ -69,18 +88,18 @@ def _intervals(setup: Setup, rows: pd.DataFrame, reference: str) -> "Figure":
 def _chances(axes: Any, places: np.ndarray, rows: pd.DataFrame) -> None:
     bars = [("p_best", f"P({rows['best'].iloc[0]})", PALETTE[2]), ("p_below_1", "$P(R_0 < 1)$", PALETTE[4])]
     bars = [bar for bar in bars if rows[bar[0]].notna().any()]
-    for number, (column, words, colour) in enumerate(bars):
+    for place, (column, words, colour) in enumerate(bars):
         height = 0.7 / len(bars)
-        axes.barh(places - 0.35 + (number + 0.5) * height, rows[column], height, color=colour, label=words)
+        axes.barh(places - 0.35 + (place + 0.5) * height, rows[column], height, color=colour, label=words)
     axes.set(xlabel="Chance", xlim=(0, 1))
 
 
-def _bands(setup: Setup, rows: pd.DataFrame, reference: str) -> "Figure":
+def _bands(data: ResultData, rows: pd.DataFrame, reference: str) -> "Figure":
     groups = dict(list(rows.groupby("scenario", sort=False)))
     shown = list(groups)[:_MOST_PANELS]
     middle = "median" if rows["median"].notna().any() else "baseline"
     columns = 4 if len(shown) > 6 else 2 if len(shown) == 4 else 3
-    figure, all_axes = panels(setup.model.record.title, len(shown), columns=columns, height=2.1, sharey=True)
+    figure, all_axes = panels(data.title, len(shown), columns=columns, height=2.1, sharey=True)
     for axes, title in zip(all_axes, shown, strict=True):
         own, other = groups[title], groups[reference]
         for low, high, alpha, words in (("q025", "q975", 0.15, "95%"), ("q25", "q75", 0.3, "50%")):
@@ -90,8 +109,7 @@ def _bands(setup: Setup, rows: pd.DataFrame, reference: str) -> "Figure":
         axes.plot(own["time"], own[middle], color=PALETTE[0], label=middle)
         words = wrapped(f"{middle} of {reference}", 40)
         axes.plot(other["time"], other[middle], "--", color=GREY, linewidth=0.9, label=words)
-        unit = setup.model.record.time_unit
-        axes.set(title=wrapped(title, 22), xlabel="Time" + (f" ({plain(unit[:20])})" if unit else ""))
-    figure.supylabel(output_label(setup, rows["output"].iloc[0], 26))
+        axes.set(title=wrapped(title, 22), xlabel=plain(data.time_label[:27]))
+    figure.supylabel(output_label(data, rows["output"].iloc[0], 26))
     figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure

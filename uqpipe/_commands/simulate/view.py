@@ -2,22 +2,22 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
-from uqpipe._commands.panels import RULE, WIDTH, panels
-from uqpipe._ode.language.columns import CLOCK
-from uqpipe._ode.model import OdeModel
-from uqpipe._ode.simulation import Simulation
+from uqpipe._commands.panels import RULE, WIDTH, Drawings, panels
+from uqpipe._report.brief import Brief, Briefs, left_out, number, spaced
 from uqpipe._report.style import PALETTE
 from uqpipe._report.symbols import Notation, plain
+from uqpipe._results.data import ResultData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_POINTS = 2_001
+_CLOCK = "time"
+_ROWS, _COLUMNS = 11, 8
 # With more curves than this, those of one family, such as I_1, I_2, …, share a panel.
 _MOST_ALONE = 16
 _MOST_PANELS = 60
@@ -29,20 +29,34 @@ _COMPARABLE, _TOGETHER = 50, "All together"
 _LEVEL = 1e-9
 
 
-def draw_trajectory(model: OdeModel, simulation: Simulation, chosen: pd.DataFrame | None) -> "Figure":
-    """`chosen` is the table, if its times were given one by one. Its rows are then marked."""
-    record, end = model.record, simulation.times.max()
-    curves, notation = simulation.finely(max(_POINTS, len(simulation.times))), Notation(simulation.columns)
-    groups = _families(list(simulation.columns))
-    if 1 < len(groups) == len(simulation.columns) <= _MOST_IN_LEGEND:
+def brief(data: ResultData) -> Briefs:
+    table = data.tables["trajectory"]
+    shown = table.iloc[spaced(len(table), _ROWS), :_COLUMNS]
+    yield Brief("", list(shown), [[number(x, ".6g") for x in row] for row in shown.to_numpy()], left=())
+    yield from left_out(list(table), list(shown))
+
+
+def drawings(data: ResultData) -> Drawings:
+    has_numbers = data.tables["trajectory"].iloc[:, 1:].notna().any(axis=None)
+    return {"trajectory": partial(_curves, data)} if has_numbers else {}
+
+
+def _curves(data: ResultData) -> "Figure":
+    """The table's rows are marked if its times were given one by one."""
+    table, model = data.tables["trajectory"], data.own.equations
+    chosen = table if "times" in data.record.settings else None
+    curves, columns = data.frames.get("curves", table.sort_values(_CLOCK)), list(table.columns[1:])
+    end, notation = table[_CLOCK].max(), Notation(columns)
+    groups = _families(columns)
+    if 1 < len(groups) == len(columns) <= _MOST_IN_LEGEND:
         heights = curves[list(groups)].abs().max()
         if heights.max() <= _COMPARABLE * heights.min():
             groups[_TOGETHER] = list(groups)
     shown, count = list(groups)[:_MOST_PANELS], min(len(groups), _MOST_PANELS)
-    is_shared = len(groups) < len(simulation.columns)
+    is_shared = len(groups) < len(columns)
     across = 2 if count <= 4 else 3 if count <= 12 or is_shared else 4 if count <= 32 else 5
     figure, all_axes = panels(
-        record.title + f" (the first {count} of {len(groups)} panels)" * (count < len(groups)),
+        data.title + f" (the first {count} of {len(groups)} panels)" * (count < len(groups)),
         count,
         columns=across,
         height={2: 2.3, 3: 1.8, 4: 1.4, 5: 1.0}[across] if count > 1 else 3.0,
@@ -54,19 +68,19 @@ def draw_trajectory(model: OdeModel, simulation: Simulation, chosen: pd.DataFram
         names, room = groups[title], 72 // max(across, 2)
         for name, usual in zip(names, _colours(len(names)), strict=True):
             colour = colours.get(name, usual)
-            axes.plot(curves[CLOCK], curves[name], color=colour, linewidth=1.2, label=notation.label(name))
+            axes.plot(curves[_CLOCK], curves[name], color=colour, linewidth=1.2, label=notation.label(name))
             if chosen is not None and len(chosen) <= _MOST_DOTS:
-                axes.plot(chosen[CLOCK], chosen[name], "o", color=colour, markersize=2.5)
+                axes.plot(chosen[_CLOCK], chosen[name], "o", color=colour, markersize=2.5)
         if len(names) > 1:
             _key(figure, axes, names, notation)
             axes.set_title(notation.label(title, room=room))
         else:
-            axes.set_title(notation.label(names[0], model.curve_unit(names[0]), room=room))
-        _scale(axes, curves[names].to_numpy(), curves[CLOCK].to_numpy())
+            axes.set_title(notation.label(names[0], model.curve_unit(names[0]) if model else "", room=room))
+        _scale(axes, curves[names].to_numpy(), curves[_CLOCK].to_numpy())
         if end:  # with a margin, or a fast start would be hidden behind the axis
             axes.set_xlim(-0.02 * end, 1.02 * end)
         if place >= count - across:
-            axes.set_xlabel("Time" + (f" ({plain(record.time_unit[:20])})" if record.time_unit else ""))
+            axes.set_xlabel(plain(data.time_label[:27]))
     return figure
 
 

@@ -31,7 +31,7 @@ Row = tuple[float, float, float, str]
 
 
 @dataclass(frozen=True, eq=False)
-class Surface:
+class R0Grid:
     """`r0` holds the columns of R0 in the table of the sweep, and `team` evaluates it between the points."""
 
     axes: Sequence[Axis]
@@ -45,7 +45,7 @@ class Surface:
         return self.r0[column].reshape(-1, len(self.grids[0]))
 
 
-def crossing_table(surface: Surface | None) -> pd.DataFrame:
+def crossing_table(surface: R0Grid | None) -> pd.DataFrame:
     """Crossings along the first axis, for each value of the second. `holds` is the side with R0 below 1."""
     rows: list[tuple[object, ...]] = []
     if surface:
@@ -63,7 +63,7 @@ def crossing_table(surface: Surface | None) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _at_baseline(surface: Surface, values: Mapping[str, float], heights: np.ndarray) -> Iterator[Row]:
+def _at_baseline(surface: R0Grid, values: Mapping[str, float], heights: np.ndarray) -> Iterator[Row]:
     axis, grid = surface.axes[0], surface.grids[0]
 
     def curve(to: np.ndarray) -> np.ndarray:
@@ -108,7 +108,7 @@ def _between(grid: np.ndarray, excess: np.ndarray, place: int) -> float:
     return grid[place] + (grid[place + 1] - grid[place]) * excess[place] / (excess[place] - excess[place + 1])
 
 
-def describe_crossings(surface: Surface, table: pd.DataFrame) -> Iterator[str]:
+def describe_crossings(surface: R0Grid, table: pd.DataFrame) -> Iterator[str]:
     heights, chances, level = surface.r0["baseline"], surface.r0["p_below_1"], f"{surface.level:g}"
     at_baseline, by_chance = (table[table["criterion"] == name] for name in (R0_IS_1, CHANCE))
     is_curve = len(surface.axes) == 1
@@ -146,13 +146,13 @@ def describe_crossings(surface: Surface, table: pd.DataFrame) -> Iterator[str]:
             yield f"{CHANCE} reaches {level} at {(chances >= surface.level).sum()} of {len(chances)} points."
 
 
-def _passage(surface: Surface, value: float) -> str:
+def _passage(surface: R0Grid, value: float) -> str:
     """R0 jumps where a test in the equations switches, or where another rule begins to give it."""
     inputs = moved_inputs(surface.setup.ranges.baseline, surface.axes[0].names, np.array([value]))
     return "jumps across 1" if abs(surface.team(inputs).values["R0"].item() - 1) > 1e-3 else "crosses 1"
 
 
-def _spot(surface: Surface, column: np.ndarray, case: np.intp) -> str:
+def _spot(surface: R0Grid, column: np.ndarray, case: np.intp) -> str:
     places = divmod(int(case), len(surface.grids[0]))[::-1]
     where = zip(surface.axes, surface.grids, places, strict=False)
     return (

@@ -1,8 +1,8 @@
 """Outputs along one parameter, or over two, with the others uncertain."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from pathlib import Path
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,120 +15,31 @@ from uqpipe._commands.cases import (
     statistics,
     too_many_failed,
 )
-from uqpipe._commands.plan import Findings, StudyPlan, with_columns
-from uqpipe._commands.run.options import DEFAULT_SAMPLES
+from uqpipe._commands.declaring import SAMPLES
+from uqpipe._commands.plan import Finished, Plan, Work, headings, plan_for, with_columns
 from uqpipe._commands.setup import Setup
-from uqpipe._commands.sweep.crossings import Surface, crossing_table, describe_crossings
-from uqpipe._commands.sweep.view import sweep_drawings
+from uqpipe._commands.sweep.crossings import CHANCE, R0_IS_1, R0Grid, crossing_table, describe_crossings
 from uqpipe._errors import InputError
-from uqpipe._evaluation.fan_out import FEW_ROWS, Progress
+from uqpipe._evaluation.fan_out import FEW_ROWS
 from uqpipe._evaluation.team import Team
-from uqpipe._evaluation.workers import Workers
 from uqpipe._inputs.arguments import as_number, names_in, whole_number
 from uqpipe._inputs.axis import Axis, read_axis
 
-DEFAULT_LEVEL = 0.95
 # By the number of axes: the default points on each, the most points, and the default samples.
-_SIZES = {1: (41, 10_001, DEFAULT_SAMPLES), 2: (21, 201, 256)}
-
-
-@dataclass(frozen=True, eq=False)
-class SweepPlan(StudyPlan):
-    """The cases run through the first of `grids` for each value of the second."""
-
-    setup: Setup
-    axes: tuple[Axis, ...]
-    grids: tuple[np.ndarray, ...]
-    design: CaseDesign
-    outputs: tuple[str, ...] | None
-    seed: int
-    level: float
-    allow_failures: bool
-    command = "sweep"
-    tables = ("sweep", "crossings", "failures")
-
-    @property
-    def setups(self) -> Sequence[Setup]:
-        return (self.setup,)
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return {
-            "vary": [asdict(axis) for axis in self.axes],
-            "points": [len(grid) for grid in self.grids],
-            "samples": self.design.blocks - 1,
-            "seed": self.seed,
-            "outputs": self.outputs and list(self.outputs),
-            "level": self.level,
-            "allow_failures": self.allow_failures,
-        }
-
-    @property
-    def evaluations(self) -> int:
-        return self.design.blocks * self.design.block_rows
-
-    def carry_out(
-        self, workers: Workers, folder: Path | None = None, progress: Progress | None = None
-    ) -> Findings:
-        trial = self._trial()
-        done = evaluate_cases(self, self.design, trial, list(self._notices()), workers, folder, progress)
-        columns, withheld = {}, []
-        for output in done.team.outputs:
-            baseline, values = (array[..., 0] for array in done.read(output))
-            hidden = too_many_failed(values) & (not self.allow_failures)
-            columns[output.name] = {"baseline": baseline, **statistics(output, values, hidden)}
-            withheld += [output.name] * bool(hidden.any())
-        places = pd.DataFrame(dict(zip((axis.label for axis in self.axes), _cases(self.grids), strict=True)))
-        parts = [pd.DataFrame({"output": name, **own}) for name, own in columns.items()]
-        table = pd.concat(
-            [with_columns(part, places, "in.", first=True) for part in parts], ignore_index=True
-        )
-        crossings, summary = crossing_table(None), []
-        if "R0" in columns:
-            surface = Surface(
-                self.axes, self.grids, columns["R0"], self.level, self._r0_team(done.team), self.setup
-            )
-            crossings = crossing_table(surface)
-            summary = list(describe_crossings(surface, crossings))
-        return Findings(
-            done.withholding(withheld),
-            self.setups,
-            {"sweep": table, "crossings": crossings, "failures": done.failures},
-            sweep_drawings(self.setup, self.axes, self.grids, columns, crossings, self.level),
-            summary,
-            done.store,
-        )
-
-    def _trial(self) -> tuple[Team, list[str]]:
-        arrays = self.evaluations > FEW_ROWS
-        team, warnings = self.setup.team(self.outputs, arrays=arrays)
-        scalars = _scalars({output.name: output.times is not None for output in team.outputs}, self.outputs)
-        # Only a trial shows which outputs of a function are series.
-        return (team, warnings) if scalars == team.order else self.setup.team(scalars, arrays=arrays)
-
-    def _r0_team(self, team: Team) -> Team:
-        return Team(tuple(part for part in team.parts if "R0" in (o.name for o in part.outputs)), ("R0",))
-
-    def _notices(self) -> Iterator[str]:
-        for axis in self.axes:
-            if axis.origin == "assumed":
-                yield (
-                    f"{axis.label} has no range, so it runs from {axis.low:.6g} to {axis.high:.6g}. "
-                    f"--vary {axis.label}=LOW:HIGH sets the span."
-                )
+_SIZES = {1: (41, 10_001, SAMPLES), 2: (21, 201, 256)}
 
 
 def plan_sweep(
     setup: Setup,
-    *,
-    vary: str | Iterable[str] = (),
-    points: Any = None,
-    samples: Any = None,
-    outputs: str | Iterable[str] | None = None,
-    seed: Any = 0,
-    level: float | str = DEFAULT_LEVEL,
-    allow_failures: bool = False,
-) -> SweepPlan:
+    vary: str | Iterable[str],
+    points: Any,
+    samples: Any,
+    outputs: str | Iterable[str] | None,
+    level: float | str,
+    seed: Any,
+    allow_failures: bool,
+) -> Plan[Any]:
+    """The cases run through the first axis for each value of the second."""
     texts = list(vary) if isinstance(vary, Iterable) and not isinstance(vary, str) else [vary]
     if len(texts) not in _SIZES:
         raise InputError(
@@ -162,7 +73,67 @@ def plan_sweep(
         samples=usual_samples if samples is None else samples,
         seed=seed,
     )
-    return SweepPlan(setup, axes, grids, design, names, seed, chance, bool(allow_failures))
+    settings = {
+        "vary": [asdict(axis) for axis in axes],
+        "points": [len(grid) for grid in grids],
+        "samples": design.blocks - 1,
+        "seed": seed,
+        "outputs": names and list(names),
+        "level": chance,
+        "allow_failures": allow_failures,
+    }
+    labels = [axis.label for axis in axes]
+    return plan_for(
+        "sweep",
+        [setup],
+        settings,
+        partial(_swept, setup, axes, grids, design),
+        evaluations=design.rows,
+        columns={
+            "sweep": headings(labels, "sweep", "sweep", "in."),
+            "failures": headings(design.names, "sweep", "failures", "in."),
+        },
+        values={"parameter": labels, "criterion": (R0_IS_1, CHANCE), **({"output": names} if names else {})},
+    )
+
+
+def _swept(
+    setup: Setup,
+    axes: Sequence[Axis],
+    grids: Sequence[np.ndarray],
+    design: CaseDesign,
+    plan: Plan[Any],
+    work: Work,
+) -> Finished:
+    settings, arrays = plan.record.settings, design.rows > FEW_ROWS
+    trial = setup.team(settings["outputs"], arrays=arrays)
+    # Only a trial shows which outputs of a function are series.
+    scalars = _scalars({x.name: x.times is not None for x in trial[0].outputs}, settings["outputs"])
+    trial = trial if scalars == trial[0].order else setup.team(scalars, arrays=arrays)
+    done = evaluate_cases(plan, work, setup, design, trial, "part of the sweep")
+    columns, withheld = {}, []
+    for output in done.team.outputs:
+        baseline, values = (array[..., 0] for array in done.read(output))
+        hidden = too_many_failed(values) & (not settings["allow_failures"])
+        columns[output.name] = {"baseline": baseline, **statistics(output, values, hidden)}
+        withheld += [output.name] * bool(hidden.any())
+    places = pd.DataFrame(dict(zip((axis.label for axis in axes), _cases(grids), strict=True)))
+    parts = [pd.DataFrame({"output": name, **own}) for name, own in columns.items()]
+    table = pd.concat([with_columns(part, places, "in.", first=True) for part in parts], ignore_index=True)
+    r0 = Team(tuple(part for part in done.team.parts if "R0" in (x.name for x in part.outputs)), ("R0",))
+    grid = R0Grid(axes, grids, columns["R0"], settings["level"], r0, setup) if "R0" in columns else None
+    crossings = crossing_table(grid)
+    return done.finish(
+        {"sweep": table, "crossings": crossings, "failures": done.failures},
+        withheld=withheld,
+        notices=[
+            f"{axis.label} has no range, so it runs from {axis.low:.6g} to {axis.high:.6g}. "
+            f"--vary {axis.label}=LOW:HIGH sets the span."
+            for axis in axes
+            if axis.origin == "assumed"
+        ],
+        summary=describe_crossings(grid, crossings) if grid else (),
+    )
 
 
 def _cases(grids: Sequence[np.ndarray]) -> list[np.ndarray]:

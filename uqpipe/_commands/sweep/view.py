@@ -8,36 +8,58 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.panels import RULE, output_label, panels, parameter_label, spans_orders
-from uqpipe._commands.plan import Drawings
-from uqpipe._commands.setup import Setup
+from uqpipe._commands.panels import RULE, Drawings, output_label, panels, parameter_label, spans_orders
 from uqpipe._commands.sweep.crossings import R0_IS_1
 from uqpipe._inputs.axis import Axis
+from uqpipe._report.brief import Brief, Briefs, left_out, number, spaced, spread
 from uqpipe._report.style import INK, PALETTE
+from uqpipe._results.data import ResultData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Columns = Mapping[str, np.ndarray]
 
+_SWEEP_ROWS = 11
 _CHANCE = "$P(R_0 < 1)$"
 
 
-def sweep_drawings(
-    setup: Setup,
-    axes: Sequence[Axis],
-    grids: Sequence[np.ndarray],
-    outputs: Mapping[str, Columns],
-    crossings: pd.DataFrame,
-    level: float,
-) -> Drawings:
-    sheet = _Sheet(setup, axes, grids, crossings, level, outputs.get("R0"))
-    drawings: dict[str, Callable[[], Figure]] = {}
+def brief(data: ResultData) -> Briefs:
+    table = data.tables["sweep"]
+    axes = list(table.columns[: table.columns.get_loc("output")])
+    names = [axis.removeprefix("in.") for axis in axes]
+    output, rows = next(iter(table.groupby("output", sort=False)))
+    if len(axes) == 1:
+        rows = rows.iloc[spaced(len(rows), 9 if len(rows) % 8 == 1 else _SWEEP_ROWS)]
+        chances = {"P(R0 < 1)": [number(x, ".3f") for x in rows["p_below_1"]]}
+        yield Brief.of(
+            output, {f"at {names[0]}": [number(x) for x in rows[axes[0]]], **spread(rows), **chances}
+        )
+    else:
+        grid = rows.pivot(index=axes[1], columns=axes[0], values="baseline")
+        grid = grid.iloc[spaced(len(grid), 5), spaced(len(grid.columns), 5)]
+        cells = [[number(place), *map(number, row)] for place, row in grid.iterrows()]
+        yield Brief(
+            f"{output} at the baseline", [f"{names[1]} \\ {names[0]}", *map(number, grid.columns)], cells
+        )
+    yield from left_out(list(table["output"].unique()), [output])
+
+
+def drawings(data: ResultData) -> Drawings:
+    table, settings = data.tables["sweep"], data.record.settings
+    axes = [Axis(**each | {"names": tuple(each["names"])}) for each in settings["vary"]]
+    grids = [np.unique(table.iloc[:, place]) for place in range(len(axes))]
+    outputs = {
+        output: {name: rows[name].to_numpy() for name in rows}
+        for output, rows in table.groupby("output", sort=False)
+    }
+    sheet = _Sheet(data, axes, grids, data.tables["crossings"], settings["level"], outputs.get("R0"))
+    found: dict[str, Callable[[], Figure]] = {}
     for output, columns in outputs.items():
         if _has(columns["baseline"]) or _has(columns["median"]):
             draw = sheet.curves if len(axes) == 1 else sheet.contours
-            drawings[f"sweep-{output}"] = partial(draw, output, columns)
-    return drawings
+            found[f"sweep-{output}"] = partial(draw, output, columns)
+    return found
 
 
 def _has(column: np.ndarray) -> bool:
@@ -46,7 +68,7 @@ def _has(column: np.ndarray) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class _Sheet:
-    setup: Setup
+    data: ResultData
     axes: Sequence[Axis]
     grids: Sequence[np.ndarray]
     crossings: pd.DataFrame
@@ -62,7 +84,7 @@ class _Sheet:
                 left.fill_between(x, columns[low], columns[high], **shade)
             left.plot(x, columns["median"], color=PALETTE[0], label="median")
         left.plot(x, columns["baseline"], "--", color=PALETTE[3], label="baseline")
-        left.set_ylabel(output_label(self.setup, output))
+        left.set_ylabel(output_label(self.data, output))
         if spans_orders(
             np.fmin(columns["q025"], columns["baseline"]), np.fmax(columns["q975"], columns["baseline"])
         ):
@@ -91,7 +113,7 @@ class _Sheet:
                 levels=_chance_levels(columns[column]) if is_chance else _levels(columns[column]),
                 cmap="crest_r" if is_chance else "viridis",
             )
-            figure.colorbar(filled, ax=axes, label=_CHANCE if is_chance else output_label(self.setup, output))
+            figure.colorbar(filled, ax=axes, label=_CHANCE if is_chance else output_label(self.data, output))
             axes.set_title(
                 {"baseline": "At the baseline", "median": "Median"}.get(column, "Over the samples")
             )
@@ -102,10 +124,10 @@ class _Sheet:
         return figure
 
     def _panels(self, count: int) -> tuple["Figure", list[Any]]:
-        figure, all_axes = panels(self.setup.model.record.title, count, width=7 if count > 1 else 4.8)
+        figure, all_axes = panels(self.data.title, count, width=7 if count > 1 else 4.8)
         for axes in all_axes:
             for side, axis in zip("xy", self.axes, strict=False):
-                words, scale = parameter_label(self.setup, axis.names), "log" if axis.log else "linear"
+                words, scale = parameter_label(self.data, axis.names), "log" if axis.log else "linear"
                 axes.set(**{f"{side}label": words, f"{side}scale": scale})
         return figure, all_axes
 

@@ -1,9 +1,8 @@
 """One screen on what a run found."""
 
 import math
-from pathlib import Path
 
-from uqpipe._cli.terminal import caution, number, say, show_table
+from uqpipe._report.brief import Brief, Briefs, number
 from uqpipe._report.claims import INFERRED, WITH_CHANGES, published_indices, verdicts
 from uqpipe._report.findings import gaps
 from uqpipe._report.kinds import LOCAL, PRCC, SOBOL_FIRST, SOBOL_TOTAL, Family, Kind
@@ -11,9 +10,8 @@ from uqpipe._report.leaders import drivers, is_whole
 from uqpipe._report.numbers import digits_between, probability
 from uqpipe._report.prose import as_text
 from uqpipe._report.view import OutputView, RunView
-from uqpipe._results.run_data import RunData
+from uqpipe._results.data import ResultData
 
-_COLUMNS = 80
 _MOST_OUTPUTS = 6
 # The rows that the table of indices and that of published ones share.
 _MOST_PARAMETERS = 8
@@ -21,22 +19,15 @@ _MOST_CLAIMS = 4
 _MOST_GAPS = 3
 
 
-def show_summary(data: RunData, folder: Path | None) -> None:
+def brief(data: ResultData) -> Briefs:
     run = RunView(data)
-    caution(run.record.warnings, run.record.notices)
-    joint = ": " if len(run.model.title + run.effort) < _COLUMNS - 1 else "\n"
-    say(joint.join(filter(None, [run.model.title, run.effort])), style="bold")
-    _uncertainty(run)
+    yield from _uncertainty(run)
     claims = len(published_indices(data.comparison)[:_MOST_CLAIMS])
-    _indices(next(iter(run.outputs.values())), _MOST_PARAMETERS - claims)
-    _published(run)
-    if folder:
-        say(f"\nResults: {folder}")
-        if "report.html" in run.record.files:
-            say(f"Report:  {folder / 'report.html'}")
+    yield from _indices(next(iter(run.outputs.values())), _MOST_PARAMETERS - claims)
+    yield from _published(run)
 
 
-def _uncertainty(run: RunView) -> None:
+def _uncertainty(run: RunView) -> Briefs:
     scalars = [output for output in run.outputs.values() if not output.record.series][:_MOST_OUTPUTS]
     rows, remarks = [], []
     for output in scalars:
@@ -49,28 +40,30 @@ def _uncertainty(run: RunView) -> None:
             rows.append([output.name, baseline, median, low and f"{low} to {high}", leaders])
             if not math.isnan(row.p_above_1):
                 remarks.append(f"P({output.name} > 1) = {probability(row.p_above_1)}.")
-    _show("", ["output", "baseline", "median", "95% interval", "most sensitive to"], rows, words=True)
+    yield from _show(
+        "", ["output", "baseline", "median", "95% interval", "most sensitive to"], rows, words=True
+    )
     if others := [name for name, output in run.outputs.items() if output not in scalars]:
         start = "Also in the files" if scalars else "Series in the files"
         remarks.append(
             f"{start}: {', '.join(others[:4])}{f' and {len(others) - 4} more' * (len(others) > 4)}."
         )
     if remarks:
-        say(" ".join(remarks))
+        yield " ".join(remarks)
 
 
-def _indices(output: OutputView, most: int) -> None:
+def _indices(output: OutputView, most: int) -> Briefs:
     whole = [family for family in output.families() if is_whole(output, family.main)]
     families = whole or [family for family in output.families(timed=True) if len(output.sizes(family.main))]
     # Groups and single parameters cannot share rows.
     parts = [[f for f in families if output.run.is_grouped(f) == grouped] for grouped in (False, True)]
     for part in filter(None, parts):
-        _side_by_side(output, part, most // 2 if all(parts) else most, whole=bool(whole))
+        yield from _side_by_side(output, part, most // 2 if all(parts) else most, whole=bool(whole))
     for sentence in [*gaps(output, local=False), *gaps(output, local=True)][:_MOST_GAPS]:
-        say(as_text(sentence))
+        yield as_text(sentence)
 
 
-def _side_by_side(output: OutputView, families: list[Family], most: int, *, whole: bool) -> None:
+def _side_by_side(output: OutputView, families: list[Family], most: int, *, whole: bool) -> Briefs:
     kinds = [kind for f in families for kind in (f.kinds if whole and f.name == "sobol" else [f.main])]
     names = output.order(families, timed=not whole)
     rows = [[name, *(_index(output, kind, name) for kind in kinds)] for name in names[:most]]
@@ -78,7 +71,7 @@ def _side_by_side(output: OutputView, families: list[Family], most: int, *, whol
     title += ", whole series" * bool(whole and output.record.series)
     title += f", the leading {len(rows)} of {len(names)}" * (len(rows) < len(names))
     first = "group" if output.run.is_grouped(families[0]) else "parameter"
-    _show(title, [first, *("local" if kind == LOCAL else kind.heading for kind in kinds)], rows)
+    yield from _show(title, [first, *("local" if kind == LOCAL else kind.heading for kind in kinds)], rows)
 
 
 def _index(output: OutputView | None, kind: Kind, name: str) -> str:
@@ -89,7 +82,7 @@ def _index(output: OutputView | None, kind: Kind, name: str) -> str:
     return number(value, "z.3f" if kind.decimals and abs(value) < 1e4 else ".3g")
 
 
-def _published(run: RunView) -> None:
+def _published(run: RunView) -> Briefs:
     """Published local indices beside ours and the global ones; other claims are only counted."""
     comparison = run.data.comparison
     claims = published_indices(comparison)[:_MOST_CLAIMS]
@@ -105,20 +98,20 @@ def _published(run: RunView) -> None:
         for claim in claims
     ]
     header = ["index of", "published", "as stated", "with reading", *(kind.heading for kind in kinds)]
-    _show("Published local indices beside ours", header, rows)
+    yield from _show("Published local indices beside ours", header, rows)
     if len(comparison):
         explained = any(not math.isnan(claim.with_reading) for claim in claims)
-        say(INFERRED if explained else "")
-        say(f"Published claims: {', '.join(verdicts(comparison))}.")
+        yield INFERRED if explained else ""
+        yield f"Published claims: {', '.join(verdicts(comparison))}."
         if not explained and comparison["with_reading"].notna().any():
-            say(WITH_CHANGES)
+            yield WITH_CHANGES
         if run.caveat:
-            say(run.caveat)
+            yield run.caveat
 
 
-def _show(title: str, header: list[str], rows: list[list[str]], *, words: bool = False) -> None:
+def _show(title: str, header: list[str], rows: list[list[str]], *, words: bool = False) -> Briefs:
     """Without its empty columns. The last holds `words`, or numbers."""
     kept = [k for k in range(len(header)) if any(row[k] for row in rows)]
     if len(kept) > 1:
         left = (0, len(kept) - 1) if words and kept[-1] == len(header) - 1 else (0,)
-        show_table(title, [header[k] for k in kept], [[row[k] for k in kept] for row in rows], left=left)
+        yield Brief(title, [header[k] for k in kept], [[row[k] for k in kept] for row in rows], left=left)

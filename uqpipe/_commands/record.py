@@ -1,0 +1,97 @@
+"""The record of a command, from which its Python function, its command line and its batch job all follow."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import Enum
+from importlib import import_module
+from typing import Any
+
+# These say where and how a command runs, and never change its numbers.
+RUNNING = ("jobs", "scheduler", "out", "force", "report")
+
+
+class Kind(Enum):
+    """What an option takes, in the words of a docstring. The command line and batches have their own."""
+
+    MODEL = "str, path, callable or loaded model"
+    MODELS = "model or list of models"
+    TABLE = "path, DataFrame, dict or loaded table"
+    DATA = "path or DataFrame"
+    PATH = "path"
+    ROLES = "str or dict"
+    CURVES = "str, list of str or dict"
+    VALUES = "dict"
+    NAMES = "list of str, or one str with commas"
+    TEXTS = "str or list of str"
+    TIMES = "float or list of float"
+    TEXT = "str"
+    NUMBER = "float or str"
+    FLOAT = "float"
+    COUNT = "int"
+    FLAG = "bool"
+
+
+@dataclass(frozen=True)
+class Option:
+    """`help` is shown everywhere, and `more` follows it in the docstring.
+
+    An `argument` is given without a flag. `example` is a value in TOML, for a job that lacks it. `reads`
+    names the files that count, if it is a folder. A job `inherits` it from a workflow's defaults.
+    """
+
+    kind: Kind
+    help: str
+    metavar: str = ""
+    more: str = ""
+    argument: bool = False
+    example: str = ""
+    reads: tuple[str, ...] = ()
+    inherits: bool = True
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that a table always has, with spaces between. `usual` is what an assertion is about."""
+
+    texts: str = ""
+    numbers: str = ""
+    usual: str = ""
+
+    @property
+    def columns(self) -> list[str]:
+        return f"{self.texts} {self.numbers}".split()
+
+
+@dataclass(frozen=True)
+class Command:
+    """`plan` takes the options, checks them, and gives a `Plan`. The first of `tables` is the main one.
+
+    `view` names a module that may have the functions `brief`, `drawings` and `farewell`. `withheld` is what a
+    batch says if the result withholds some outputs, which go in its braces.
+    """
+
+    name: str
+    help: str
+    plan: Callable[..., Any]
+    options: Mapping[str, Option]
+    defaults: Mapping[str, Any]
+    tables: Mapping[str, Layout]
+    view: str
+    withheld: str
+
+    @property
+    def table(self) -> str:
+        return next(iter(self.tables))
+
+    def planned(self, arguments: Mapping[str, Any]) -> Any:
+        given = {name: value for name, value in arguments.items() if name in self.options}
+        return self.plan(**{"out": None} | given)
+
+    def shown(self, part: str, *arguments: Any) -> Any:
+        """What that function of its view gives; None if there is none."""
+        function = getattr(import_module(self.view), part, None) if self.view else None
+        return function(*arguments) if function else None
+
+
+# Importing `uqpipe` declares every command.
+COMMANDS: dict[str, Command] = {}
