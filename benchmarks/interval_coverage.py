@@ -14,7 +14,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from uqpipe._analysis import METHODS, analyse
+from uqpipe._analysis.analysis import analyse
+from uqpipe._analysis.methods import METHODS
 from uqpipe._evaluation.contracts import Output
 from uqpipe._inputs.designs import Design, make_design
 from uqpipe._inputs.ranges import load_ranges

@@ -8,7 +8,7 @@ import numpy as np
 from problems import SEIR_RANGES, seir_text
 from timing import best_seconds
 
-from uqpipe._analysis import analyse
+from uqpipe._analysis.analysis import analyse
 from uqpipe._commands.setup import prepare
 from uqpipe._evaluation.contracts import Output
 from uqpipe._evaluation.fan_out import fill

@@ -3,7 +3,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 
-from uqpipe._analysis import METHODS, analyse
+from uqpipe._analysis.analysis import analyse
+from uqpipe._analysis.methods import METHODS
 from uqpipe._evaluation.contracts import Output
 from uqpipe._inputs.designs import data_design, make_design
 from uqpipe._inputs.ranges import load_ranges

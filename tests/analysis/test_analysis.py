@@ -5,7 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from uqpipe._analysis import METHODS, analyse, local_indices
+from uqpipe._analysis.analysis import analyse
+from uqpipe._analysis.methods import METHODS
+from uqpipe._analysis.methods.local import local_indices
 from uqpipe._errors import InputError
 from uqpipe._evaluation.contracts import Batch, Output
 from uqpipe._inputs.designs import make_design

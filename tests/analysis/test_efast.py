@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from uqpipe._analysis import analyse
+from uqpipe._analysis.analysis import analyse
 from uqpipe._evaluation.contracts import Output
 from uqpipe._inputs.designs import make_design
 from uqpipe._inputs.ranges import load_ranges

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from SALib.analyze import sobol as salib
 
-from uqpipe._analysis import analyse
+from uqpipe._analysis.analysis import analyse
 from uqpipe._evaluation.contracts import Output
 from uqpipe._inputs.designs import make_design
 from uqpipe._inputs.ranges import load_ranges

@@ -62,7 +62,7 @@ def test_a_long_series_is_thinned_and_says_so(study):
 
 
 def test_a_long_table_is_sampled_and_says_so(study_data, rows, monkeypatch):
-    monkeypatch.setattr("uqpipe._analysis.given_data._MOST_ROWS", 100)
+    monkeypatch.setattr("uqpipe._analysis.methods.given_data._MOST_ROWS", 100)
     x = np.linspace(0, 1, 1000)[:, None]
     result = study_data(x, np.maximum(x[:, 0], 0.2), ["pawn"])
     assert rows(result, "pawn").loc["a", "value"] > 0.6

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from uqpipe._analysis import local_indices
+from uqpipe._analysis.methods.local import local_indices
 from uqpipe._evaluation.contracts import Batch, Output
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from SALib.analyze import morris as analyser
 from SALib.sample import morris as sampler
 
-from uqpipe._analysis import analyse
+from uqpipe._analysis.analysis import analyse
 from uqpipe._evaluation.contracts import Output
 from uqpipe._inputs.designs import make_design
 from uqpipe._inputs.ranges import Parameter, load_ranges

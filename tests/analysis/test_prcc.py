@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from uqpipe._analysis.partial_correlation import ranks
+from uqpipe._analysis.sample import ranks
 from uqpipe._evaluation.contracts import Output
 
 pytestmark = pytest.mark.filterwarnings("error")

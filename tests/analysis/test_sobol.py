@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from SALib.analyze import sobol as salib
 
-from uqpipe._analysis import analyse
+from uqpipe._analysis.analysis import analyse
 from uqpipe._evaluation.contracts import Output
 from uqpipe._inputs.designs import make_design
 from uqpipe._inputs.ranges import load_ranges

@@ -7,12 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import uqpipe
-from uqpipe._report.index_tables import index_tables
 from uqpipe._report.latex import write_latex
 from uqpipe._report.methods import cited, methods_paragraph
-from uqpipe._report.run_tables import parameter_table
-from uqpipe._report.symbols import Notation
-from uqpipe._report.tex import tex
+from uqpipe._report.run_tables import index_tables, parameter_table
+from uqpipe._report.symbols import Notation, tex
 from uqpipe._report.view import RunView
 from uqpipe._tables.markup import GREEK
 

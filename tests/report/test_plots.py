@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection, PolyCollection, QuadMesh
 from matplotlib.figure import Figure
 
 import uqpipe
-from uqpipe._report.plots.scales import scale_for
+from uqpipe._report.plots.chart import scale_for
 from uqpipe._report.style import PALETTE, figure_style, file_stem, save_figure
 from uqpipe._report.symbols import label, plain
 

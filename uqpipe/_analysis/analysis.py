@@ -9,17 +9,14 @@ import pandas as pd
 from threadpoolctl import ThreadpoolController
 
 from uqpipe._analysis.cautions import Caution, about, sentences
-from uqpipe._analysis.dependence import dependence
-from uqpipe._analysis.estimate import Estimate, Findings, convergence_frame, indices_frame
+from uqpipe._analysis.estimate import Estimate, Estimation, convergence_frame, indices_frame
 from uqpipe._analysis.failures import describe_failures
-from uqpipe._analysis.inputs import Inputs
-from uqpipe._analysis.local import Local
 from uqpipe._analysis.methods import METHODS
-from uqpipe._analysis.monotony import flag_missed_effects
+from uqpipe._analysis.methods.local import Local
+from uqpipe._analysis.methods.prcc import flag_missed_effects
 from uqpipe._analysis.ranking import ranking_frame
-from uqpipe._analysis.repeats import Repeats, find_repeats
-from uqpipe._analysis.responses import TOLERATED_FAILURES, Responses
-from uqpipe._analysis.tails import tail_cautions
+from uqpipe._analysis.responses import TOLERATED_FAILURES, Responses, tail_cautions
+from uqpipe._analysis.sample import Repeats, Sample, dependence, find_repeats
 from uqpipe._analysis.uncertainty import summarise, uncertainty_frame
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._evaluation.contracts import Evaluations, Output
@@ -86,7 +83,7 @@ def analyse(
     """Apply the methods to evaluations, which are keyed by their kind of design. Each value is read once."""
     kinds = {name: kind for name in methods if (kind := _design_for(name, evaluations))}
     order = sorted(evaluations, key=lambda kind: (*_PLAIN_SAMPLES, kind).index(kind))
-    inputs = {kind: Inputs(evaluations[kind].design, seed) for kind in order}
+    inputs = {kind: Sample(evaluations[kind].design, seed) for kind in order}
     repeats = find_repeats(inputs["data"], seed) if "data" in inputs else None
     averaged = tuple(
         name
@@ -153,13 +150,13 @@ def _design_for(name: str, evaluations: Mapping[str, Evaluations]) -> str | None
 def _analyse_output(
     output: Output,
     evaluations: Mapping[str, Evaluations],
-    inputs: Mapping[str, Inputs],
+    inputs: Mapping[str, Sample],
     kinds: Mapping[str, str],
     allow_failures: bool,
     repeats: Repeats | None,
     averaged: Sequence[str],
 ) -> _Outcome:
-    found: dict[str, Findings] = {}
+    found: dict[str, Estimation] = {}
     failed_rows, summary, tails, constant = {}, None, [], {}
     withheld, least = np.zeros(output.points, dtype=bool), np.full(output.points, np.nan)
     for kind in inputs:

@@ -17,6 +17,7 @@ FEW_SAMPLES = "the variance rests on a few samples"
 NO_INTERVAL = "no interval"
 TOO_FEW_FOR_INTERVAL = f"{NO_INTERVAL}, as {FEW_SAMPLES}"
 ONE_VALUE = "nearly all values are equal, which hides effects from this method"
+CONSTANT_INPUT = "the input is constant"
 CORRELATED = "correlated with other inputs, whose effects it shares"
 _NUMBERS = ("value", "low", "high", "p_value", "p_holm")
 _COLUMNS = ["output", "time", "method", "parameter", "value", "low", "high", "p_value", "note", "p_holm"]
@@ -96,7 +97,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Findings:
+class Estimation:
     """A method's estimates, the same from fewer samples, and its warnings."""
 
     estimates: list[Estimate]

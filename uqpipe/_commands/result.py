@@ -357,7 +357,7 @@ class Result(_Found):
         >>> result = uqpipe.run("sir", samples=64, outputs="R0")
         >>> result.plot_indices(methods="prcc").savefig("tornado.pdf")
         """
-        from uqpipe._report.plots.bars import draw_indices
+        from uqpipe._report.plots.indices import draw_indices
 
         return self._plot(draw_indices, output, methods=methods, top=top)
 
@@ -379,7 +379,7 @@ class Result(_Found):
         >>> result = uqpipe.run("sir", samples=64, outputs="R0")
         >>> figure = result.plot_uncertainty("R0")
         """
-        from uqpipe._report.plots.spread import draw_uncertainty
+        from uqpipe._report.plots.sample import draw_uncertainty
 
         return self._plot(draw_uncertainty, output)
 
@@ -405,7 +405,7 @@ class Result(_Found):
         >>> result = uqpipe.run("sir", samples=64, outputs="R0")
         >>> figure = result.plot_scatter(parameters=["beta", "gamma"])
         """
-        from uqpipe._report.plots.scatter import draw_scatter
+        from uqpipe._report.plots.sample import draw_scatter
 
         return self._plot(draw_scatter, output, parameters=parameters)
 
@@ -433,7 +433,7 @@ class Result(_Found):
         >>> result = uqpipe.run("sir", methods="prcc", samples=64)
         >>> figure = result.plot_over_time()
         """
-        from uqpipe._report.plots.heat import draw_over_time
+        from uqpipe._report.plots.indices import draw_over_time
 
         return self._plot(draw_over_time, output, series=True, methods=methods, top=top)
 
@@ -457,7 +457,7 @@ class Result(_Found):
         >>> result = uqpipe.run("ishigami", methods="sobol", samples=256, second_order=True)
         >>> figure = result.plot_interactions()
         """
-        from uqpipe._report.plots.heat import draw_interactions
+        from uqpipe._report.plots.indices import draw_interactions
 
         return self._plot(draw_interactions, output, top=top)
 
@@ -481,7 +481,7 @@ class Result(_Found):
         >>> result = uqpipe.run("sir", samples=256, outputs="R0")
         >>> figure = result.plot_convergence()
         """
-        from uqpipe._report.plots.convergence import draw_convergence
+        from uqpipe._report.plots.indices import draw_convergence
 
         return self._plot(draw_convergence, output, top=top)
 

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from uqpipe._analysis import local_indices
+from uqpipe._analysis.methods.local import local_indices
 from uqpipe._evaluation.contracts import Batch, Output, repeated
 from uqpipe._evaluation.team import Team
 from uqpipe._expressions.numeric import Formula

@@ -12,12 +12,9 @@ from joblib import delayed
 from PIL import Image
 
 from uqpipe._evaluation.workers import Workers
-from uqpipe._report.plots.bars import draw_indices
-from uqpipe._report.plots.convergence import draw_convergence
-from uqpipe._report.plots.heat import draw_interactions, draw_over_time
-from uqpipe._report.plots.plate import NothingToDraw, Plate, labelled
-from uqpipe._report.plots.scatter import draw_scatter
-from uqpipe._report.plots.spread import draw_uncertainty
+from uqpipe._report.plots.chart import Chart, NothingToDraw, labelled
+from uqpipe._report.plots.indices import draw_convergence, draw_indices, draw_interactions, draw_over_time
+from uqpipe._report.plots.sample import draw_scatter, draw_uncertainty
 from uqpipe._report.prose import Prose
 from uqpipe._report.style import DPI, figure_style, save_figure
 from uqpipe._report.view import OutputView, RunView
@@ -31,7 +28,7 @@ _PRINTED_ALONE = ("prcc", "sobol")
 # Starting a process takes about as long as drawing one output.
 _WORTH_PROCESSES = 4
 
-Drawing = Callable[[OutputView], Plate]
+Drawing = Callable[[OutputView], Chart]
 
 
 @dataclass(frozen=True)
@@ -78,7 +75,7 @@ def single_panels(output: OutputView, folder: Path) -> dict[str, str]:
 def _drawings(output: OutputView) -> Iterator[tuple[str, Drawing]]:
     yield "bands" if output.record.series else "distribution", draw_uncertainty
     is_first = output.name == next(iter(output.run.outputs))
-    bars: Callable[..., Plate] = draw_indices if is_first else partial(draw_indices, top=_LATER_TOP)
+    bars: Callable[..., Chart] = draw_indices if is_first else partial(draw_indices, top=_LATER_TOP)
     for kind, draw, timed in (("indices", bars, False), ("over-time", draw_over_time, True)):
         for place, block in enumerate(output.blocks(output.families(timed=timed), timed=timed)):
             methods = [family.name for family in block.families]
@@ -91,14 +88,14 @@ def _drawings(output: OutputView) -> Iterator[tuple[str, Drawing]]:
 def _picture(output: OutputView, kind: str, draw: Drawing, folder: Path) -> Picture | None:
     try:
         with figure_style():
-            plate = draw(output)
-            labelled(plate.figure, output.run)
+            chart = draw(output)
+            labelled(chart.figure, output.run)
     except NothingToDraw:
         return None
     # The output's name comes first, so that its files lie together.
-    path = save_figure(plate.figure, folder, f"{output.name}-{kind}")
+    path = save_figure(chart.figure, folder, f"{output.name}-{kind}")
     stream = io.BytesIO()
     with Image.open(path) as image:
         image.save(stream, "webp", lossless=True, method=1, quality=0)
         width, height = (round(pixels * _PAGE_DPI / DPI) for pixels in image.size)
-    return Picture(path.stem, plate.caption, base64.b64encode(stream.getvalue()).decode(), width, height)
+    return Picture(path.stem, chart.caption, base64.b64encode(stream.getvalue()).decode(), width, height)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Kind:
+class Index:
     """`method` is its name in indices.csv. `heading` tops a column, and `noun` stands in a sentence.
 
     A `signed` index shows a direction, and a `share` lies between 0 and 1 but for sampling error.
@@ -27,22 +27,22 @@ class Family:
 
     name: str
     title: str
-    kinds: tuple[Kind, ...]
+    kinds: tuple[Index, ...]
     width: int
     meaning: str
     takes_groups: bool = False
 
     @property
-    def main(self) -> Kind:
+    def main(self) -> Index:
         return self.kinds[-1]
 
 
-LOCAL = Kind("elasticity", "Local", "local index", signed=True, decimals=4)
-PRCC = Kind("prcc", "PRCC", "PRCC", signed=True)
-SOBOL_FIRST = Kind("sobol_first", "Sobol first", "first-order Sobol index", share=True)
-SOBOL_TOTAL = Kind("sobol_total", "Sobol total", "total Sobol index", share=True)
-SOBOL_SECOND = Kind("sobol_second", "Sobol second", "second-order Sobol index", share=True)
-MORRIS_MU = Kind("morris_mu", "Morris μ", "Morris μ", signed=True, decimals=None)
+LOCAL = Index("elasticity", "Local", "local index", signed=True, decimals=4)
+PRCC = Index("prcc", "PRCC", "PRCC", signed=True)
+SOBOL_FIRST = Index("sobol_first", "Sobol first", "first-order Sobol index", share=True)
+SOBOL_TOTAL = Index("sobol_total", "Sobol total", "total Sobol index", share=True)
+SOBOL_SECOND = Index("sobol_second", "Sobol second", "second-order Sobol index", share=True)
+MORRIS_MU = Index("morris_mu", "Morris μ", "Morris μ", signed=True, decimals=None)
 
 FAMILIES = (
     Family(
@@ -72,8 +72,8 @@ FAMILIES = (
         "efast",
         "eFAST index",
         (
-            Kind("efast_first", "eFAST first", "first-order eFAST index", share=True),
-            Kind("efast_total", "eFAST total", "total eFAST index", share=True),
+            Index("efast_first", "eFAST first", "first-order eFAST index", share=True),
+            Index("efast_total", "eFAST total", "total eFAST index", share=True),
         ),
         4,
         "An eFAST index is a share of the variance, alone (first order) or with all interactions (total).",
@@ -81,14 +81,14 @@ FAMILIES = (
     Family(
         "pawn",
         "PAWN index",
-        (Kind("pawn", "PAWN", "PAWN index", share=True),),
+        (Index("pawn", "PAWN", "PAWN index", share=True),),
         1,
         "PAWN is how far fixing a parameter moves the output’s cumulative distribution.",
     ),
     Family(
         "delta",
         "Delta index",
-        (Kind("delta", "Delta", "delta index", share=True),),
+        (Index("delta", "Delta", "delta index", share=True),),
         1,
         "Delta is how far fixing a parameter moves the output’s density.",
     ),
@@ -96,8 +96,8 @@ FAMILIES = (
         "morris",
         "Elementary effects",
         (
-            Kind("morris_sigma", "Morris σ", "Morris σ", decimals=None),
-            Kind("morris_mu_star", "Morris μ*", "Morris μ*", decimals=None),
+            Index("morris_sigma", "Morris σ", "Morris σ", decimals=None),
+            Index("morris_mu_star", "Morris μ*", "Morris μ*", decimals=None),
         ),
         5,
         "Morris μ* is the mean size of the elementary effects and σ their spread, in the output’s unit.",

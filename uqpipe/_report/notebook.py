@@ -15,7 +15,7 @@ from uqpipe._results.data import ResultData
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from uqpipe._report.plots.plate import Plate
+    from uqpipe._report.plots.chart import Chart
 
 
 def summary_html(data: ResultData) -> str:
@@ -32,14 +32,14 @@ def summary_html(data: ResultData) -> str:
 
 def figure_of(
     data: ResultData,
-    draw: "Callable[..., Plate]",
+    draw: "Callable[..., Chart]",
     output: str | None,
     *,
     series: bool = False,
     **options: Any,
 ) -> "Figure":
     """With no `output`, the first one that is a series, or that is not, as `series` says."""
-    from uqpipe._report.plots.plate import labelled
+    from uqpipe._report.plots.chart import labelled
 
     run = RunView(data)
     default = min(run.outputs.values(), key=lambda each: each.record.series != series)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from uqpipe._report.kinds import Kind
+from uqpipe._report.kinds import Index
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MOST_DIGITS = 10
@@ -40,13 +40,13 @@ def digits_between(low: float, high: float, least: int = 4) -> int:
     return max(least, needed) if needed <= _MOST_DIGITS else least
 
 
-def index_text(value: float, kind: Kind) -> str:
+def index_text(value: float, kind: Index) -> str:
     if kind.decimals is None or not 0 < abs(value) < 1e4:
         return significant(value, 3)
     return f"{value:z.{kind.decimals}f}".replace("-", "−")
 
 
-def interval_texts(value: float, low: float, high: float, *, kind: Kind) -> list[str]:
+def interval_texts(value: float, low: float, high: float, *, kind: Index) -> list[str]:
     """With more decimals if the ends would otherwise look alike."""
     while kind.decimals and kind.decimals < _MOST_DECIMALS and 0 < high - low < 10**-kind.decimals:
         kind = replace(kind, decimals=kind.decimals + 1)

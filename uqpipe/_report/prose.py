@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from uqpipe._report.symbols import Notation
-from uqpipe._report.tex import tex
+from uqpipe._report.symbols import Notation, tex
 
 
 @dataclass(frozen=True)

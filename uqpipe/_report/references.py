@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from uqpipe._report.tex import tex
+from uqpipe._report.symbols import tex
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from uqpipe._report import run_tables
 from uqpipe._report.equations import equation_groups
 from uqpipe._report.findings import output_findings, published_finding
 from uqpipe._report.gallery import Picture, draw_outputs, single_panels
-from uqpipe._report.index_tables import index_tables, ranking_table
 from uqpipe._report.latex import write_latex
 from uqpipe._report.methods import cited, methods_paragraph
 from uqpipe._report.page import render
 from uqpipe._report.prose import Prose, as_html
 from uqpipe._report.provenance import provenance
+from uqpipe._report.run_tables import index_tables, ranking_table
 from uqpipe._report.tables import Table
 from uqpipe._report.view import OutputView, RunView
 from uqpipe._results.data import ResultData

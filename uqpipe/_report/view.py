@@ -9,7 +9,7 @@ import pandas as pd
 
 from uqpipe._analysis.estimate import DUMMY
 from uqpipe._errors import InputError, did_you_mean
-from uqpipe._report.kinds import FAMILIES, RANKED_BY, Family, Kind
+from uqpipe._report.kinds import FAMILIES, RANKED_BY, Family, Index
 from uqpipe._report.symbols import Notation
 from uqpipe._results.data import ResultData
 from uqpipe._results.record import OutputRecord
@@ -100,11 +100,11 @@ class OutputView:
         keys = [table["method"].to_numpy(), table["time"].notna().to_numpy(), table.index == DUMMY]
         return {None: table[:0], **dict(iter(table.groupby(keys, sort=False)))}
 
-    def rows(self, kind: Kind, *, timed: bool = False, dummy: bool = False) -> pd.DataFrame:
+    def rows(self, kind: Index, *, timed: bool = False, dummy: bool = False) -> pd.DataFrame:
         """By parameter: the indices of a scalar or of a whole series, or if `timed` those at each time."""
         return self._parts.get((kind.method, timed, dummy), self._parts[None])
 
-    def sizes(self, kind: Kind) -> pd.Series:
+    def sizes(self, kind: Index) -> pd.Series:
         """The defined indices in size, largest first. A series without whole indices has their mean size."""
         if kind.method not in self._sizes:
             rows = self.rows(kind)
@@ -116,7 +116,7 @@ class OutputView:
         return self._sizes[kind.method]
 
     @cached_property
-    def ranked_by(self) -> Kind | None:
+    def ranked_by(self) -> Index | None:
         return next((kind for kind in RANKED_BY if len(self.sizes(kind))), None)
 
     def families(self, *, timed: bool = False) -> list[Family]:

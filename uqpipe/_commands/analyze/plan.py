@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from uqpipe._analysis import METHODS, analyse
+from uqpipe._analysis.analysis import analyse
+from uqpipe._analysis.methods import METHODS
 from uqpipe._commands.analyze.returns import as_batch, id_column, is_counter, match_rows, output_columns
 from uqpipe._commands.plan import Finished, Plan, Work
 from uqpipe._commands.run.gathering import gather, vocabulary

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from uqpipe._analysis import Analysis
+from uqpipe._analysis.analysis import Analysis
 from uqpipe._analysis.estimate import DUMMY
 from uqpipe._commands.plan import Finished, Plan, headings
 from uqpipe._commands.run.options import Options

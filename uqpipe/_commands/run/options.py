@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from uqpipe import _limits
-from uqpipe._analysis import METHODS
+from uqpipe._analysis.methods import METHODS
 from uqpipe._commands.declaring import MAX_SAMPLES, SAMPLES
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._inputs.arguments import names_in, whole_number

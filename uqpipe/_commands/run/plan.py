@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from uqpipe._analysis import Analysis, Local, analyse, local_indices
+from uqpipe._analysis.analysis import Analysis, analyse
+from uqpipe._analysis.methods.local import Local, local_indices
 from uqpipe._commands.plan import Finished, Plan, Work, plan_for
 from uqpipe._commands.run.gathering import gather, vocabulary
 from uqpipe._commands.run.options import DEFAULT_METHODS, Options, checked_options

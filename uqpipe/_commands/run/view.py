@@ -3,10 +3,16 @@
 import math
 
 from uqpipe._report.brief import Brief, Briefs, number
-from uqpipe._report.claims import INFERRED, WITH_CHANGES, published_indices, verdicts
-from uqpipe._report.findings import gaps
-from uqpipe._report.kinds import LOCAL, PRCC, SOBOL_FIRST, SOBOL_TOTAL, Family, Kind
-from uqpipe._report.leaders import drivers, is_whole
+from uqpipe._report.findings import (
+    INFERRED,
+    WITH_CHANGES,
+    drivers,
+    gaps,
+    is_whole,
+    published_indices,
+    verdicts,
+)
+from uqpipe._report.kinds import LOCAL, PRCC, SOBOL_FIRST, SOBOL_TOTAL, Family, Index
 from uqpipe._report.numbers import digits_between, probability
 from uqpipe._report.prose import as_text
 from uqpipe._report.view import OutputView, RunView
@@ -74,7 +80,7 @@ def _side_by_side(output: OutputView, families: list[Family], most: int, *, whol
     yield from _show(title, [first, *("local" if kind == LOCAL else kind.heading for kind in kinds)], rows)
 
 
-def _index(output: OutputView | None, kind: Kind, name: str) -> str:
+def _index(output: OutputView | None, kind: Index, name: str) -> str:
     if output is None:
         return ""
     values = output.rows(kind)["value"] if is_whole(output, kind) else output.sizes(kind)

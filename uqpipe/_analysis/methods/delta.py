@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from uqpipe._analysis.dependence import untied
-from uqpipe._analysis.estimate import Findings
-from uqpipe._analysis.given_data import compare_distributions
+from uqpipe._analysis.estimate import Estimation
+from uqpipe._analysis.methods.given_data import compare_distributions
 from uqpipe._analysis.responses import Responses
+from uqpipe._analysis.sample import untied
 
 _GRID_POINTS = 100
 _MOST_SLICES = 48
 
 
-def delta(responses: Responses) -> Findings:
+def delta(responses: Responses) -> Estimation:
     return compare_distributions(responses, "delta", _density_shift)
 
 

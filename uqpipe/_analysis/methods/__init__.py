@@ -4,15 +4,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
 
-from uqpipe._analysis.delta import delta
-from uqpipe._analysis.efast import efast
-from uqpipe._analysis.estimate import Findings
-from uqpipe._analysis.given_data import LEAST_ROWS
-from uqpipe._analysis.morris import morris
-from uqpipe._analysis.pawn import pawn
-from uqpipe._analysis.prcc import SPARE_ROWS, prcc
+from uqpipe._analysis.estimate import Estimation
+from uqpipe._analysis.methods.delta import delta
+from uqpipe._analysis.methods.efast import efast
+from uqpipe._analysis.methods.given_data import LEAST_ROWS
+from uqpipe._analysis.methods.morris import morris
+from uqpipe._analysis.methods.pawn import pawn
+from uqpipe._analysis.methods.prcc import SPARE_ROWS, prcc
+from uqpipe._analysis.methods.sobol import sobol
 from uqpipe._analysis.responses import Responses
-from uqpipe._analysis.sobol import sobol
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Method:
 
     design: str | None
     on_data: bool
-    estimator: Callable[[Responses], Findings] | None
+    estimator: Callable[[Responses], Estimation] | None
     least_rows: Callable[[int], int] = lambda _: LEAST_ROWS
 
 

@@ -4,13 +4,13 @@ import warnings
 
 import numpy as np
 
-from uqpipe._analysis.estimate import Findings
-from uqpipe._analysis.given_data import compare_distributions
+from uqpipe._analysis.estimate import Estimation
+from uqpipe._analysis.methods.given_data import compare_distributions
 from uqpipe._analysis.responses import Responses
 from uqpipe._inputs.designs.design import unit_problem
 
 
-def pawn(responses: Responses) -> Findings:
+def pawn(responses: Responses) -> Estimation:
     return compare_distributions(responses, "pawn", _median_distance)
 
 

@@ -5,22 +5,21 @@ from collections.abc import Callable
 import numpy as np
 
 from uqpipe._analysis.cautions import Caution, about, listed
-from uqpipe._analysis.dependence import dependence, untied
 from uqpipe._analysis.estimate import (
+    CONSTANT_INPUT,
     CORRELATED,
     DUMMY,
     ONE_VALUE,
     OUT_OF_REACH,
     Estimate,
-    Findings,
+    Estimation,
     out_of_reach,
 )
-from uqpipe._analysis.partial_correlation import CONSTANT_INPUT, ranks
-from uqpipe._analysis.responses import Responses
-from uqpipe._analysis.tails import blind_cautions
+from uqpipe._analysis.responses import Responses, blind_cautions
+from uqpipe._analysis.sample import dependence, ranks, untied
 
 # From inputs (samples, inputs), an output (samples,) and a generator to one index an input.
-Index = Callable[[np.ndarray, np.ndarray, np.random.Generator], np.ndarray]
+Statistic = Callable[[np.ndarray, np.ndarray, np.random.Generator], np.ndarray]
 
 _MOST_TIMES = 6
 LEAST_ROWS = 50
@@ -39,7 +38,7 @@ _LARGE_EFFECT = 0.1
 _SLICES = 10
 
 
-def compare_distributions(responses: Responses, method: str, index: Index) -> Findings:
+def compare_distributions(responses: Responses, method: str, index: Statistic) -> Estimation:
     output, names = responses.output, (*responses.design.names, DUMMY)
     columns, cautions = np.arange(output.points), []
     if output.points > _MOST_TIMES:
@@ -70,11 +69,11 @@ def compare_distributions(responses: Responses, method: str, index: Index) -> Fi
     if missed := [name for name, times in zip(names, too_fine, strict=True) if times.any()]:
         cautions.append(Caution(_TOO_FINE, output.name, f"of {listed(missed)}"))
     cautions += blind_cautions(output, one_value, is_data=responses.design.kind == "data")
-    return Findings([estimate], cautions=cautions + about(_FEW_ROWS, output, few & responses.usable))
+    return Estimation([estimate], cautions=cautions + about(_FEW_ROWS, output, few & responses.usable))
 
 
 def _at_time(
-    responses: Responses, time: int, method: str, index: Index
+    responses: Responses, time: int, method: str, index: Statistic
 ) -> tuple[np.ndarray, float, np.ndarray]:
     """The inputs' indices and the dummy's, how far a dummy's may stray, and which effects are too fine."""
     from scipy.special import stdtrit

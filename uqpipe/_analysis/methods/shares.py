@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from uqpipe._analysis.cautions import Caution, about
-from uqpipe._analysis.estimate import FEW_SAMPLES, OUT_OF_REACH, TOO_FEW_FOR_INTERVAL, Estimate, out_of_reach
+from uqpipe._analysis.estimate import TOO_FEW_FOR_INTERVAL, Estimate
 from uqpipe._analysis.responses import Responses
 
 # Small negative estimates of true zeros are everywhere, and get only their note.
@@ -23,20 +23,6 @@ def judged(estimate: Estimate, scarce: np.ndarray) -> Estimate:
         .noted(estimate.value > 1 + _ROUND_OFF, "not converged: above 1")
         .without_interval(scarce | ~(estimate.high - estimate.value < _ABSURD), TOO_FEW_FOR_INTERVAL)
     )
-
-
-def curve_estimates(
-    responses: Responses, names: Sequence[str], value: np.ndarray, margin: np.ndarray
-) -> list[Estimate]:
-    """The first-order and total eFAST indices, from arrays of shape (2, names, times). The dummy is last."""
-    output, tails = responses.output, responses.tails
-    return [
-        judged(Estimate.of(output.name, method, names, responses.times, *numbers), tails.scarce())
-        .noted(tails.heavy & ~tails.scarce(), FEW_SAMPLES)
-        .above_dummy()
-        .zeroed(out_of_reach(output, names), OUT_OF_REACH)
-        for method, *numbers in zip(("efast_first", "efast_total"), value, margin, strict=True)
-    ]
 
 
 def share_cautions(title: str, responses: Responses, estimates: Sequence[Estimate]) -> list[Caution]:

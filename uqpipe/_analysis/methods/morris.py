@@ -10,7 +10,7 @@ from uqpipe._analysis.estimate import (
     OUT_OF_REACH,
     TOO_FEW_FOR_INTERVAL,
     Estimate,
-    Findings,
+    Estimation,
     out_of_reach,
 )
 from uqpipe._analysis.responses import Responses
@@ -25,7 +25,7 @@ _OFF_GRID = (
 )
 
 
-def morris(responses: Responses) -> Findings:
+def morris(responses: Responses) -> Estimation:
     from scipy.special import stdtrit
 
     design, output, tally = cast(MorrisDesign, responses.design), responses.output, responses.tally
@@ -62,7 +62,7 @@ def morris(responses: Responses) -> Findings:
         for found in estimates
     ]
     unit = f"of {design.blocks} trajectories"
-    return Findings(
+    return Estimation(
         [responses.screen(found, design.blocks - counts, unit) for found in noted],
         cautions=_off_grid(design, output.name, mu_star) if isinstance(design, GridDesign) else [],
     )

@@ -1,0 +1,286 @@
+"""PRCC: the strength and sign of each parameter's monotone effect, with the others held still."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from uqpipe._analysis.cautions import Caution, about, listed
+from uqpipe._analysis.estimate import (
+    CONSTANT_INPUT,
+    DUMMY,
+    NOISE,
+    ONE_VALUE,
+    OUT_OF_REACH,
+    Estimate,
+    Estimation,
+    out_of_reach,
+)
+from uqpipe._analysis.responses import Responses, blind_cautions
+from uqpipe._analysis.sample import Sample, ranks
+
+COLLINEAR_INPUT = "the input is collinear with others"
+# Of a unit vector. Swapping one pair among 16 million ranks leaves more than this, and round-off less.
+_NOTHING_LEFT = 1e-22
+_RANK_TOLERANCE = 1e-10
+# Values pass through text, which may keep only six digits.
+_VALUE_TOLERANCE = 1e-5
+_CACHED_SAMPLES = 1024
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """Ranked inputs, ready for any number of outputs. The last input is a dummy, which is no covariate.
+
+    `basis` spans the real inputs. A row of `own` is the part of an input that the other real inputs leave
+    unexplained, scaled to length 1. `reasons` says why an input has no such part.
+    """
+
+    basis: np.ndarray
+    own: np.ndarray
+    reasons: np.ndarray
+
+
+@dataclass(frozen=True)
+class Correlations:
+    """Arrays of shape (inputs, outputs), and the share of each output's rank variance that is explained."""
+
+    value: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    p_value: np.ndarray
+    explained: np.ndarray
+
+
+def regressors(inputs: np.ndarray, dummy: np.ndarray, *, check_values: bool) -> Regressors:
+    """Prepare `inputs`, shape (inputs, samples). `check_values` also seeks collinearity before ranking."""
+    ranked = _standardised(ranks(inputs))
+    left, sizes, basis, collinear = _decompose(ranked, _RANK_TOLERANCE)
+    if check_values:
+        collinear |= _decompose(_standardised(inputs), _VALUE_TOLERANCE)[-1]
+    dummy = _standardised(ranks(dummy[None]))
+    own = np.vstack([left / sizes @ basis, dummy - dummy @ basis.T @ basis])
+    reasons = np.select([~ranked.any(axis=1), collinear], [CONSTANT_INPUT, COLLINEAR_INPUT], "")
+    return Regressors(basis, _unit(own), np.append(reasons, "").astype(object))
+
+
+def correlate(inputs: Regressors, outputs: np.ndarray) -> Correlations:
+    """The PRCCs of `outputs`, shape (outputs, samples). NaN where other inputs explain all of the order."""
+    from scipy.special import stdtr, stdtrit
+
+    ranked = _standardised(ranks(outputs))
+    residual = ranked - ranked @ inputs.basis.T @ inputs.basis
+    unexplained = np.einsum("ij,ij->i", residual, residual)
+    shared = inputs.own @ ranked.T
+    rest = np.tile(unexplained, (len(shared), 1))
+    rest[-1] -= shared[-1] ** 2
+    rest[rest < _NOTHING_LEFT] = 0
+    shared[(rest == 0) & (shared**2 < _NOTHING_LEFT)] = 0
+    # n - 2 - covariates. The covariates are the other real inputs, which for the dummy is all of them.
+    freedom = np.full((len(shared), 1), outputs.shape[1] - 1 - len(inputs.basis))
+    freedom[-1] -= 1
+    with np.errstate(divide="ignore", invalid="ignore"):
+        value = np.clip(shared / np.sqrt(shared**2 + rest), -1, 1)
+        p_value = 2 * stdtr(freedom, -np.abs(shared) * np.sqrt(freedom / rest))
+        observed = _observed_variance(inputs.own, _unit(residual), value) * outputs.shape[1] / freedom
+        margin = stdtrit(freedom, 0.975) * np.sqrt(np.maximum(observed, (1 + value**2 / 2) / (freedom - 1)))
+        z = np.arctanh(value)
+    return Correlations(value, np.tanh(z - margin), np.tanh(z + margin), p_value, 1 - unexplained)
+
+
+def _observed_variance(u: np.ndarray, e: np.ndarray, r: np.ndarray) -> np.ndarray:
+    """The variance of Fisher's z from its influence function, sqrt(1 - r²)·u·e + r·(u² - e²)/2.
+
+    Residuals of ranks are far from normal, and for strong effects the normal theory is too narrow.
+    """
+    even, odd, fourth = np.zeros((3, *r.shape))
+    for start in range(0, u.shape[1], _CACHED_SAMPLES):
+        x, y = u[:, start : start + _CACHED_SAMPLES], e[:, start : start + _CACHED_SAMPLES]
+        x2, y2 = x * x, y * y
+        even += x2 @ y2.T
+        odd += (x2 * x) @ y.T - x @ (y2 * y).T
+        fourth += np.einsum("ij,ij->i", x2, x2)[:, None] + np.einsum("ij,ij->i", y2, y2)
+    return (1 - 1.5 * r**2) * even + r**2 / 4 * fourth + r * np.sqrt(1 - r**2) * odd
+
+
+def holm(p_values: np.ndarray) -> np.ndarray:
+    """Holm's step-down adjustment within each column. NaNs are not counted as tests."""
+    order = np.argsort(p_values, axis=0)
+    remaining = np.count_nonzero(~np.isnan(p_values), axis=0) - np.arange(len(p_values))[:, None]
+    stepped = np.maximum.accumulate(np.take_along_axis(p_values, order, axis=0) * remaining, axis=0)
+    return np.take_along_axis(np.minimum(stepped, 1), np.argsort(order, axis=0), axis=0)
+
+
+def _decompose(rows: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The singular value decomposition without its null part, and which rows depend on the others."""
+    right, sizes, left = np.linalg.svd(rows.T, full_matrices=False)
+    kept = sizes > tolerance * sizes[0]
+    left = left[kept].T
+    return left, sizes[kept], np.ascontiguousarray(right.T[kept]), (left**2).sum(axis=1) < 1 - 1e-6
+
+
+def _standardised(rows: np.ndarray) -> np.ndarray:
+    # Starting from the first value leaves a constant row exactly 0.
+    shifted = rows - rows[:, :1]
+    return _unit(shifted - shifted.mean(axis=1, keepdims=True))
+
+
+def _unit(rows: np.ndarray) -> np.ndarray:
+    lengths = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    return rows / np.where(lengths > 0, lengths, 1)[:, None]
+
+
+SPARE_ROWS = 4
+_HALVINGS = 4
+_SIGNIFICANCE = 0.05
+_LEAST_EXPLAINED = 0.5
+_UNRESOLVED_SHARE = 0.05
+_FEW_ROWS = f"too few rows: PRCC needs {SPARE_ROWS} more than there are inputs"
+_INPUT_CAUTIONS = {
+    CONSTANT_INPUT: "An input that is constant has no PRCC: {}.",
+    COLLINEAR_INPUT: "PRCC cannot tell collinear inputs apart: {}. "
+    "Leave one of them out; the PRCC of the other then stands for both.",
+}
+_FEW_ROWS_CAUTION = f"There are too few rows for the PRCC of {{}}: it needs {SPARE_ROWS} more than inputs."
+_UNEXPLAINED = (
+    "Monotone trends explain under half of the variation in the ranks of {}. "
+    "PRCC cannot see the rest: compare with "
+)
+_IN_A_DESIGN = "sobol, pawn or delta."
+_IN_A_TABLE = "pawn or delta. The rest may also be noise, or due to an input that the table lacks."
+_UNRESOLVED = (
+    "Many values of {} are below the solver's absolute tolerance, so their order, "
+    "on which PRCC rests, is unreliable. Lower atol under [time] in the model file."
+)
+
+
+def prcc(responses: Responses) -> Estimation:
+    output, tally = responses.output, responses.tally
+    columns = np.arange(output.points)
+    estimate, explained = _estimate(responses, columns, responses.rows)
+    unresolved, one_value = _unresolved(responses), responses.tails.one_value
+    is_data = responses.design.kind == "data"
+    estimate = (
+        estimate.noted(estimate.p_holm >= _SIGNIFICANCE, NOISE)
+        .noted(out_of_reach(output, estimate.parameters), OUT_OF_REACH)
+        .noted(one_value, ONE_VALUE)
+        .noted(unresolved, "many values are below the solver's absolute tolerance")
+    )
+    estimate = responses.screen(estimate, tally.failed, "rows")
+    cautions = [
+        Caution(sentence, name)
+        for reason, sentence in _INPUT_CAUTIONS.items()
+        for name, notes in zip(estimate.parameters, estimate.note, strict=True)
+        if reason in notes
+    ]
+    cautions += about(_FEW_ROWS_CAUTION, output, estimate.note[0] == _FEW_ROWS)
+    unexplained = _UNEXPLAINED + (_IN_A_TABLE if is_data else _IN_A_DESIGN)
+    cautions += about(unexplained, output, (explained < _LEAST_EXPLAINED) & ~one_value)
+    cautions += blind_cautions(output, one_value, is_data=is_data)
+    cautions += about(_UNRESOLVED, output, unresolved)
+    return Estimation([estimate], _convergence(responses), cautions)
+
+
+def _estimate(responses: Responses, columns: np.ndarray, samples: int) -> tuple[Estimate, np.ndarray]:
+    """The PRCCs at some times from the first `samples` rows, and the share of rank variance explained."""
+    inputs, kept = responses.inputs, responses.tally.kept
+    names = (*responses.design.names, DUMMY)
+    value, low, high, p_value = np.full((4, len(names), len(columns)), np.nan)
+    reasons = np.full(value.shape, "", dtype=object)
+    explained = np.full(len(columns), np.nan)
+    for rows, alike in _by_failures(responses, columns, _first_rows(inputs, samples)):
+        prepared = _regressors(inputs, rows, complete=len(rows) == samples)
+        if prepared is None:
+            reasons[:, alike] = _FEW_ROWS
+            continue
+        reasons[:, alike] = prepared.reasons[:, None]
+        for band in responses.bands():
+            if len(here := alike[np.isin(columns[alike], band)]):
+                found = correlate(prepared, kept[columns[here]].take(rows, axis=1))
+                value[:, here], low[:, here], high[:, here] = found.value, found.low, found.high
+                p_value[:, here], explained[here] = found.p_value, found.explained
+    estimate = Estimate.of(responses.output.name, "prcc", names, responses.times[columns], value)
+    estimate = (
+        replace(estimate, low=low, high=high, p_value=p_value)
+        .undefined(np.isnan(value), "other inputs fix the order of the output entirely")
+        .undefined(reasons != "", reasons)
+    )
+    return replace(estimate, p_holm=holm(np.where(estimate.real, estimate.p_value, np.nan))), explained
+
+
+def _first_rows(inputs: Sample, samples: int) -> np.ndarray:
+    if inputs.design.kind != "data":
+        return np.arange(samples)
+    # A table may be sorted, and then its first rows are no sample of it.
+    return np.sort(inputs.random("rows").permutation(inputs.design.blocks)[:samples])
+
+
+def _by_failures(
+    responses: Responses, columns: np.ndarray, rows: np.ndarray
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each set of rows that succeeded, with the positions in `columns` of the usable times that share it."""
+    groups: dict[bytes, tuple[np.ndarray, list[int]]] = {}
+    for position in np.flatnonzero(responses.usable[columns]):
+        failed = np.isnan(responses.tally.kept[columns[position]])
+        key = np.packbits(failed).tobytes()
+        if key not in groups:
+            groups[key] = rows[~failed[rows]], []
+        groups[key][1].append(int(position))
+    return [(succeeded, np.array(positions)) for succeeded, positions in groups.values()]
+
+
+def _regressors(inputs: Sample, rows: np.ndarray, *, complete: bool) -> Regressors | None:
+    """The inputs on these rows; None if they are too few."""
+
+    def prepare() -> Regressors | None:
+        values = inputs.values[rows].T
+        if len(rows) < np.count_nonzero((values != values[:, :1]).any(axis=1)) + SPARE_ROWS:
+            return None
+        dummy = inputs.random("dummy").random(inputs.design.blocks)[rows]
+        return regressors(values, dummy, check_values=inputs.design.kind == "data")
+
+    return inputs.shared(("prcc", len(rows)), prepare) if complete else prepare()
+
+
+def _unresolved(responses: Responses) -> np.ndarray:
+    """For each time, whether many values are too small for the solver to have put them in order."""
+    atol = responses.output.atol
+    counts = [np.count_nonzero((np.abs(row) < atol) & (row != 0)) for row in responses.tally.kept]
+    return responses.usable & (np.array(counts) > _UNRESOLVED_SHARE * responses.rows)
+
+
+def _convergence(responses: Responses) -> list[tuple[int, Estimate]]:
+    """The PRCCs from ever more rows; for a series, at the time when it ranges most widely."""
+    if not responses.usable.any():
+        return []
+    spread = np.where(responses.usable, responses.tally.greatest - responses.tally.least, -1)
+    column = np.array([spread.argmax()])
+    sizes = [responses.rows >> halvings for halvings in range(_HALVINGS, -1, -1)]
+    least = len(responses.design.names) + SPARE_ROWS
+    return [(size, _estimate(responses, column, size)[0]) for size in sizes if size >= least]
+
+
+_SMALL_PRCC = 0.1
+_LARGE_TOTAL = 0.1
+_MISSED = "PRCC misses effects that are not monotone: it is near 0, yet the total index is large, for {}."
+
+
+def flag_missed_effects(estimates: Sequence[Estimate]) -> tuple[list[Estimate], list[Caution]]:
+    """One output's estimates, with a note on each PRCC near 0 whose parameter has a large total index."""
+    # Reversed, so that a series' own estimate wins over that of the whole series, which follows it.
+    by_method = {estimate.method: estimate for estimate in reversed(estimates)}
+    prcc, total = by_method.get("prcc"), by_method.get("sobol_total") or by_method.get("efast_total")
+    if prcc is None or total is None:
+        return list(estimates), []
+    least_total = total.low
+    large = dict(zip(total.parameters, least_total > _LARGE_TOTAL, strict=True))
+    missed = np.array([large.get(name, np.zeros(len(prcc.times), dtype=bool)) for name in prcc.parameters])
+    missed &= (np.abs(prcc.value) < _SMALL_PRCC) | ((prcc.low < 0) & (prcc.high > 0))
+    missed &= ~prcc.has_note(ONE_VALUE)
+    names = [name for name, times in zip(prcc.parameters, missed, strict=True) if times.any()]
+    if not names:
+        return list(estimates), []
+    noted = prcc.noted(missed, "not monotone: the total index is large")
+    when = "" if missed.any(axis=0).all() else " at some times"
+    caution = Caution(_MISSED, prcc.output, listed(names) + when)
+    return [noted if estimate is prcc else estimate for estimate in estimates], [caution]

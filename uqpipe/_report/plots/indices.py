@@ -1,0 +1,333 @@
+"""Figures of indices: bars, heat maps over time and of pairs, and lines as the sample grows."""
+
+from collections.abc import Iterable, Sequence
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps, ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from uqpipe._analysis.estimate import DUMMY, NO_INTERVAL, NOISE
+from uqpipe._report.kinds import LOCAL, PRCC, SOBOL_FIRST, SOBOL_SECOND, SOBOL_TOTAL, Family, Index
+from uqpipe._report.numbers import significant
+from uqpipe._report.plots.chart import (
+    GREY,
+    WIDTH,
+    Chart,
+    NothingToDraw,
+    Sheet,
+    checked_top,
+    defined_families,
+    few_ticks,
+)
+from uqpipe._report.prose import Name, Prose, prose, sentences
+from uqpipe._report.run_tables import pair_names
+from uqpipe._report.style import INK, PALETTE
+from uqpipe._report.symbols import plain
+from uqpipe._report.view import Block, OutputView
+
+_MOST_BARS = 30
+_BAR_INCHES = 0.175
+_FRAME_INCHES = 0.85
+_WIDTHS = {1: 3.6, 2: 5.4, 3: WIDTH}
+_RISING, _FALLING, _MAIN, _MINOR = PALETTE[3], PALETTE[0], PALETTE[2], "#8fd4c0"
+_PALE = 0.35
+_LEGENDS = {"morris": ("μ*", "σ")}
+
+
+def draw_indices(
+    output: OutputView, *, methods: str | Iterable[str] | None = None, top: int = _MOST_BARS
+) -> Chart:
+    blocks = output.blocks(defined_families(output, methods, timed=False))
+    shown = [output.leading(block, checked_top(top)) for block in blocks]
+    # A few rows may be taller than many.
+    heights = [_FRAME_INCHES + _BAR_INCHES * len(names) + min(0.6, 0.15 * len(names)) for names in shown]
+    columns = max(len(block.families) for block in blocks)
+    figure = Sheet(figsize=(_WIDTHS[columns], sum(heights)))
+    grid = figure.add_gridspec(len(blocks), columns, height_ratios=heights)
+    for row, (block, names) in enumerate(zip(blocks, shown, strict=True)):
+        for column, family in enumerate(block.families):
+            axes = figure.add_subplot(grid[row, column])
+            _bars(axes, output, family, names)
+            labelled = names if column == 0 else []
+            axes.set_yticks(range(len(labelled)), [output.run.notation.label(name) for name in labelled])
+    count = max(len(block.names) for block in blocks)
+    part = f"the leading {top} of {count}" * (top < count)
+    title = f"Sensitivity of {output.run.notation.label(output.name)}"
+    details = ", ".join(filter(None, ["whole series" * output.record.series, part]))
+    figure.suptitle(title + ((": ", "\n")[columns < 3] + details if details else ""), fontsize=10)
+    families = [family for block in blocks for family in block.families]
+    drawn = [output.rows(family.main) for family in families]
+    caption: list[str | Prose] = [
+        prose(
+            "Sensitivity of ",
+            Name(output.name),
+            f": {details}." if details else ".",
+        ),
+        *(family.meaning for family in families),
+        "Lines are 95% intervals." * any(rows["low"].notna().any() for rows in drawn),
+        "Pale bars are within sampling noise." * any(_noted(rows, NOISE).any() for rows in drawn),
+        "A hollow bar is too unsteady to have an interval."
+        * any(_noted(rows, NO_INTERVAL).any() for rows in drawn),
+        "A dashed line is the upper end of a dummy’s index." * any(_floor(output, f) > 0 for f in families),
+    ]
+    return Chart(figure, sentences(caption))
+
+
+def _bars(axes: Axes, output: OutputView, family: Family, names: Sequence[str]) -> None:
+    places, paired = np.arange(len(names)), len(family.kinds) > 1
+    stripes = [[(0, y - 0.5), (1, y - 0.5), (1, y + 0.5), (0, y + 0.5)] for y in places[1::2]]
+    axes.add_collection(
+        PolyCollection(stripes, facecolors="#f3f4f6", linewidths=0, transform=axes.get_yaxis_transform()),
+        autolim=False,
+    )
+    for order, kind in enumerate(reversed(family.kinds)):
+        rows = output.rows(kind).reindex(names)
+        value = rows["value"].to_numpy(dtype=float)
+        colours = [(_RISING if x > 0 else _FALLING) if kind.signed else (_MAIN, _MINOR)[order] for x in value]
+        hollow = _noted(rows, NO_INTERVAL)
+        strengths = np.select([hollow, _noted(rows, NOISE)], [0, _PALE], 1)
+        faded = [to_rgba(colour, strength) for colour, strength in zip(colours, strengths, strict=True)]
+        centres, half = (places + 0.4 * order - 0.2, 0.2) if paired else (places, 0.33)
+        # One collection is drawn many times as fast as a patch for each bar.
+        bars = [
+            [(0, y - half), (x, y - half), (x, y + half), (0, y + half)]
+            for x, y in zip(np.nan_to_num(value), centres, strict=True)
+        ]
+        axes.add_collection(
+            PolyCollection(bars, facecolors=faded, edgecolors=colours, linewidths=1.2 * hollow)
+        )
+        bounded = rows["low"].notna().to_numpy()
+        axes.hlines(centres[bounded], rows["low"][bounded], rows["high"][bounded], color=INK, linewidth=0.8)
+    axes.axvline(0, color=INK, linewidth=0.7)
+    if (floor := _floor(output, family)) > 0:
+        axes.axvline(floor, color=GREY, linewidth=0.9, linestyle="--")
+    _mark_gaps(axes, output, family, names)
+    axes.autoscale_view()
+    few_ticks(axes.xaxis)
+    if family.main == PRCC:
+        axes.set_xlim(-1.04, 1.04)
+    unit = f" ({output.record.unit})" * bool(output.record.unit and family.main.decimals is None)
+    axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=plain(family.title + unit))
+    axes.tick_params(axis="y", length=0, labelsize=9)
+    axes.spines["left"].set_visible(False)
+    if paired:
+        labels = _LEGENDS.get(family.name, ("total", "first order"))
+        handles = [Patch(color=_MAIN), Patch(color=_MINOR)]
+        style = {"handlelength": 1, "handletextpad": 0.4, "columnspacing": 1, "borderaxespad": 0}
+        axes.legend(handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, **style)
+
+
+def _mark_gaps(axes: Axes, output: OutputView, family: Family, names: Sequence[str]) -> None:
+    """So that no missing index is read as 0."""
+    values = output.rows(family.main)["value"]
+    for place, name in enumerate(names):
+        if pd.isna(values.get(name)):
+            word = "undefined" if name in values or family.main == LOCAL else "fixed"
+            where = axes.get_yaxis_transform()
+            axes.text(0.98, place, word, transform=where, ha="right", va="center", color=GREY, fontsize=7)
+
+
+def _noted(rows: pd.DataFrame, text: str) -> np.ndarray:
+    return np.array([isinstance(note, str) and text in note for note in rows["note"]], dtype=bool)
+
+
+def _floor(output: OutputView, family: Family) -> float:
+    """NaN without a dummy. PRCC has its test of significance instead."""
+    return np.nan if family.main == PRCC else output.rows(family.main, dummy=True)["high"].max()
+
+
+_MOST_ROWS = 12
+_ROW_INCHES = 0.16
+_UNDEFINED = "#bdbdbd"
+_MOST_VECTOR_CELLS = 2000
+_MOST_WRITTEN = 8
+
+
+def draw_over_time(
+    output: OutputView, *, methods: str | Iterable[str] | None = None, top: int = _MOST_ROWS
+) -> Chart:
+    families, top = defined_families(output, methods, timed=True), checked_top(top)
+    blocks = [_alike(output, families, family) for family in families]
+    shown = [output.leading(block, top) for block in blocks]
+    heights = [0.35 + max(0.8, _ROW_INCHES * len(names)) for names in shown]
+    figure = Sheet(figsize=(WIDTH, 0.4 + sum(heights)))
+    panels = figure.subplots(len(families), 2, width_ratios=[45, 1], height_ratios=heights, squeeze=False)
+    notation, times = output.run.notation, np.unique(output.indices["time"].dropna())
+    span, gaps, clipped = _edges(times)[[0, -1]], False, False
+    for (axes, bar), family, names in zip(panels, families, shown, strict=True):
+        rows = output.rows(family.main, timed=True)
+        table = rows[rows.index.isin(names)].pivot(columns="time", values="value").reindex(names)
+        edges = _edges(table.columns.to_numpy(dtype=float))
+        clipped |= _mesh(axes, bar, edges, table.to_numpy(dtype=float), family.main)
+        gaps |= bool(table.isna().any(axis=None))
+        axes.set_yticks(np.arange(len(names)) + 0.5, [notation.label(name) for name in names])
+        axes.set_title(f"{family.main.heading}: {notation.label(output.name)}", loc="left", pad=3)
+        axes.set_xlim(span)
+    panels[-1, 0].set_xlabel(plain(output.run.time_label))
+    count = max(len(block.names) for block in blocks)
+    caption: list[str | Prose] = [
+        prose(
+            "Indices of ",
+            Name(output.name),
+            f" over time{f': the leading {top} of {count}' * (top < count)}.",
+        ),
+        "Grey is undefined, or a parameter that is fixed." * gaps,
+        "A pointed end of a scale stands for all values beyond it." * clipped,
+        "indices.csv has the intervals and notes.",
+    ]
+    return Chart(figure, sentences(caption))
+
+
+def draw_interactions(output: OutputView, *, top: int = _MOST_ROWS) -> Chart:
+    values = output.rows(SOBOL_SECOND)["value"].dropna()
+    if values.empty:
+        raise NothingToDraw(f"{output.name} has no second-order indices. They need second_order=True.")
+    sobol = [family for family in output.families() if family.name == "sobol"]
+    order = output.order(sobol)
+    names = list(order[: max(2, checked_top(top))])
+    table = pd.DataFrame(np.nan, index=names, columns=names)
+    for pair, value in values.items():
+        if set(members := pair_names(output, pair)) <= set(names):
+            table.loc[tuple(sorted(members, key=names.index, reverse=True))] = value
+    cells, size = table.to_numpy()[1:, :-1], len(names) - 1
+    side = min(5.6, 1.4 + 0.5 * size)
+    figure = Sheet(figsize=(side + 1.4, side))
+    axes, bar = figure.subplots(1, 2, width_ratios=[6 * side, 1])
+    _mesh(axes, bar, np.arange(size + 1), cells, SOBOL_SECOND)
+    labels = [output.run.notation.label(name) for name in names]
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
+    wordy = not all(output.run.notation.symbol(name) for name in names)
+    axes.set_xticks(np.arange(size) + 0.5, labels[:-1], **slant if wordy else {})
+    axes.set_yticks(np.arange(size) + 0.5, labels[1:])
+    axes.set(
+        facecolor="white", title=f"Second-order Sobol indices of {output.run.notation.label(output.name)}"
+    )
+    for row, column in np.argwhere(~np.isnan(cells)) if size <= _MOST_WRITTEN else ():
+        colour = "white" if cells[row, column] > np.nanmax(np.abs(cells)) / 2 else "black"
+        text = f"{cells[row, column]:z.2f}".replace("-", "−")
+        axes.text(column + 0.5, row + 0.5, text, ha="center", va="center", color=colour, fontsize=8)
+    caption = prose(
+        "The share of the variance of ",
+        Name(output.name),
+        " that each pair explains together and neither does alone",
+        f", among the leading {len(names)} of {len(order)}" * (len(names) < len(order)),
+        ". These estimates are noisy: read them with the intervals in the table.",
+    )
+    return Chart(figure, caption)
+
+
+def _alike(output: OutputView, families: list[Family], family: Family) -> Block:
+    """All the families that cover the same parameters or groups as this one, so that their rows line up."""
+    grouped = output.run.is_grouped(family)
+    members = [other for other in families if output.run.is_grouped(other) == grouped]
+    return Block(tuple(members), output.order(members, timed=True), grouped)
+
+
+def _edges(times: np.ndarray) -> np.ndarray:
+    """Halfway between the times, and no further out than the first and the last."""
+    if len(times) == 1:
+        return times[0] + np.array([-0.5, 0.5]) * (abs(times[0]) / 10 or 1)
+    return np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
+
+
+def _mesh(axes: Axes, bar: Axes, edges: np.ndarray, cells: np.ndarray, kind: Index) -> bool:
+    """Draw the cells and their scale. Gives whether any lie beyond it."""
+    sizes = np.abs(cells[~np.isnan(cells)])
+    # A local index is unbounded where the output nears 0, and a few such would wash out all the rest.
+    high = (np.quantile(sizes, 0.98) if kind == LOCAL and len(sizes) else 0) or sizes.max(initial=0) or 1.0
+    high = 1.0 if kind == PRCC else min(high, 1.0) if kind.share else high
+    low = -high if kind.signed else 0.0
+    below, above = bool((cells < low - 0.02 * high).any()), bool((cells > 1.02 * high).any())
+    mesh = axes.pcolormesh(
+        edges,
+        np.arange(len(cells) + 1),
+        cells,
+        cmap=colormaps["RdBu_r" if kind.signed else "mako_r"],
+        vmin=low,
+        vmax=high,
+        rasterized=cells.size > _MOST_VECTOR_CELLS,
+    )
+    scale = axes.figure.colorbar(mesh, cax=bar, extend=("neither", "min", "max", "both")[below + 2 * above])
+    scale.solids.set_rasterized(False)  # type: ignore[union-attr]
+    scale.solids.set_edgecolor("face")  # type: ignore[union-attr]
+    scale.outline.set_visible(False)
+    few_ticks(bar.yaxis, 4)
+    axes.set(ylim=(len(cells), 0), facecolor=_UNDEFINED)
+    axes.tick_params(axis="y", length=0, labelsize=9)
+    axes.spines["left"].set_visible(False)
+    return below or above
+
+
+_MOST_LINES = 5
+_MARKERS = "osD^vP*X<>h"
+_MOST_TICKS = 4
+_LEGEND_CHARACTERS = 80
+
+
+def draw_convergence(output: OutputView, *, top: int = _MOST_LINES) -> Chart:
+    steps, top = output.run.data.convergence, checked_top(top)
+    steps = steps[(steps["output"] == output.name) & (steps["parameter"] != DUMMY) & steps["value"].notna()]
+    parts = {kind: steps[steps["method"] == kind.method] for kind in (PRCC, SOBOL_FIRST, SOBOL_TOTAL)}
+    parts = {kind: rows for kind, rows in parts.items() if rows["samples"].nunique() > 1}
+    if not parts:
+        raise NothingToDraw(
+            f"{output.name} has no convergence data. It comes with defined prcc or sobol indices."
+        )
+    shared = _leading(parts[list(parts)[-1]], top)
+    # PRCC has parameters where Sobol indices have groups.
+    leaders = {
+        k: _leading(rows, top) if k == PRCC and output.run.groups else shared for k, rows in parts.items()
+    }
+    names = list(dict.fromkeys(name for kind in reversed(parts) for name in leaders[kind]))
+    looks = dict(zip(names, zip(cycle(PALETTE), cycle(_MARKERS), strict=False), strict=False))
+    notation, width = output.run.notation, min(WIDTH, 1.8 + 2.2 * len(parts))
+    lengths = [6 + (3 if notation.symbol(name) else len(notation.label(name))) for name in names]
+    room = int(_LEGEND_CHARACTERS * width / WIDTH)
+    columns = len(names) if sum(lengths) <= room else max(1, room // max(lengths))
+    figure = Sheet(figsize=(width, 2.4 + 0.2 * -(-len(names) // columns)))
+    for axes, (kind, rows) in zip(
+        figure.subplots(1, len(parts), squeeze=False)[0], parts.items(), strict=True
+    ):
+        _lines(axes, rows, {name: looks[name] for name in leaders[kind]})
+        time = significant(rows["time"].iloc[0], 6, trim=True)
+        axes.set_ylabel(kind.heading + f" at t = {time}" * bool(time))
+        axes.set_xlabel("Samples" if kind == PRCC else "Base samples")
+    figure.suptitle(f"Convergence for {notation.label(output.name)}", fontsize=10)
+    handles = [Line2D([], [], color=colour, marker=marker, markersize=4) for colour, marker in looks.values()]
+    labels = [notation.label(name) for name in names]
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns, fontsize=9, columnspacing=1.4)
+    caption = prose(
+        "The leading indices of ",
+        Name(output.name),
+        " from ever more of the sample, with 95% intervals. They have converged where the lines are "
+        "level and the bands narrow.",
+        " Where there is no band, the samples were too few for an interval."
+        * any(rows["low"].isna().any() for rows in parts.values()),
+        " Sobol indices are of the whole series." * (output.record.series and SOBOL_TOTAL in parts),
+    )
+    return Chart(figure, caption)
+
+
+def _leading(rows: pd.DataFrame, top: int) -> list[str]:
+    last = rows[rows["samples"] == rows["samples"].max()]
+    return list(last.sort_values("value", key=abs, ascending=False, kind="stable")["parameter"][:top])
+
+
+def _lines(axes: Axes, rows: pd.DataFrame, looks: dict[str, tuple[str, str]]) -> None:
+    axes.set_xscale("log")
+    for name, (colour, marker) in looks.items():
+        own = rows[rows["parameter"] == name]
+        samples, value, low, high = (own[key].to_numpy(float) for key in ("samples", "value", "low", "high"))
+        axes.fill_between(samples, low, high, color=colour, alpha=0.16, linewidth=0)
+        axes.plot(samples, value, color=colour, marker=marker, markersize=3, linewidth=1.1)
+    sizes = sorted(rows["samples"].unique(), reverse=True)
+    ticks = sizes[:: -(-len(sizes) // _MOST_TICKS)]
+    axes.set_xticks(ticks, [f"{size:,}" for size in ticks])
+    axes.xaxis.set_minor_locator(ticker.NullLocator())
+    few_ticks(axes.yaxis)
