@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import uqpipe
-from uqpipe._analysis.sample import Sample, dependence
+from uqpipe._analysis.sample import Sample
 from uqpipe._inputs.designs import data_design
 from uqpipe._report.methods import methods_paragraph
 from uqpipe._report.view import RunView
@@ -107,4 +107,4 @@ def test_independent_inputs_are_not(rows, columns):
     for seed in range(10):
         x = np.random.default_rng(seed).lognormal(size=(rows, columns))
         x[:, ::2] = x[:, ::2] > 6
-        assert dependence(Sample(data_design([f"x{i}" for i in range(columns)], x), 0)).pairs == ()
+        assert Sample(data_design([f"x{i}" for i in range(columns)], x), 0).correlated == []

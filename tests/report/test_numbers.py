@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from uqpipe._report.kinds import PRCC
+from uqpipe._analysis.methods.prcc import PRCC
 from uqpipe._report.numbers import digits_between, index_text, probability, significant
 
 
@@ -29,4 +29,4 @@ def test_rounding_makes_no_certainty_and_no_negative_zero():
         "0.9998",
         "1.000",
     ]
-    assert [index_text(x, PRCC) for x in (-0.0001, 0, -0.25)] == ["0.000", "0", "−0.250"]
+    assert [index_text(x, PRCC.main) for x in (-0.0001, 0, -0.25)] == ["0.000", "0", "−0.250"]

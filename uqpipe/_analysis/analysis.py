@@ -8,28 +8,29 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from uqpipe._analysis.cautions import Caution, about, sentences
+from uqpipe._analysis.cautions import Caution, about, listed, sentences
 from uqpipe._analysis.estimate import Estimate, Estimation, convergence_frame, indices_frame
 from uqpipe._analysis.failures import describe_failures
-from uqpipe._analysis.methods import METHODS
-from uqpipe._analysis.methods.local import Local
-from uqpipe._analysis.methods.prcc import flag_missed_effects
+from uqpipe._analysis.methods import METHODS, method_named
+from uqpipe._analysis.methods.local import LOCAL, Local
 from uqpipe._analysis.ranking import ranking_frame
 from uqpipe._analysis.responses import TOLERATED_FAILURES, Responses, tail_cautions
-from uqpipe._analysis.sample import Repeats, Sample, dependence, find_repeats
+from uqpipe._analysis.sample import Repeats, Sample, find_repeats
 from uqpipe._analysis.uncertainty import summarise, uncertainty_frame
-from uqpipe._errors import InputError, did_you_mean
+from uqpipe._errors import InputError
 from uqpipe._evaluation.contracts import Evaluations, Output
+from uqpipe._inputs.designs import PLAIN_SAMPLES
 
-# The designs whose rows are a plain sample, best first.
-_PLAIN_SAMPLES = ("lhs", "data", "sobol")
-# The methods whose intervals narrow as their design is doubled.
-_REFINABLE = ("prcc", "sobol")
 _WITHHELD = (
     f"The indices of {{}} are withheld, because over {TOLERATED_FAILURES:.0%} of the evaluations failed. "
     "Narrow the ranges or mend the model; --allow-failures gives indices from the rest."
 )
 _CONSTANT = "No index is defined for {}: no sample varies beyond round-off or solver tolerance."
+_CORRELATED = (
+    "Some inputs are correlated: {}. PAWN and delta credit an input with the effects of its correlates, even "
+    "if it has none of its own. PRCC allows for monotone trends only. To tell them apart, sample them "
+    "independently."
+)
 _PARTLY_CONSTANT = (
     "Some methods have no index for {}: all their samples gave one value, though others did not. "
     "Draw a larger sample, with --samples."
@@ -41,7 +42,7 @@ class Analysis:
     """The tables of a run and its warnings.
 
     `withheld` names the outputs with too many failures for indices. `widest` gives, for each kind of design
-    with a defined Sobol index or PRCC, the greatest half-width, which is infinite if an index has no
+    with a defined index that can be refined, the greatest half-width, which is infinite if an index has no
     interval. `averaged` names the methods that were given the means of a table's rows with equal inputs.
     """
 
@@ -82,7 +83,7 @@ def analyse(
 ) -> Analysis:
     """Apply the methods to evaluations, which are keyed by their kind of design. Each value is read once."""
     kinds = {name: kind for name in methods if (kind := _design_for(name, evaluations))}
-    order = sorted(evaluations, key=lambda kind: (*_PLAIN_SAMPLES, kind).index(kind))
+    order = sorted(evaluations, key=lambda kind: (*PLAIN_SAMPLES, kind).index(kind))
     inputs = {kind: Sample(evaluations[kind].design, seed) for kind in order}
     repeats = find_repeats(inputs["data"], seed) if "data" in inputs else None
     averaged = tuple(
@@ -96,7 +97,7 @@ def analyse(
             o.name: _analyse_output(o, evaluations, inputs, kinds, allow_failures, repeats, averaged)
             for o in outputs
         }
-        together = dependence(repeats.inputs if repeats else inputs["data"]) if "data" in inputs else None
+        pairs = (repeats.inputs if repeats else inputs["data"]).correlated if "data" in inputs else []
     indices = indices_frame([estimate for outcome in outcomes.values() for estimate in outcome.estimates])
     if local is not None:
         indices = _with_local(indices, local.indices, list(outcomes))
@@ -104,8 +105,9 @@ def analyse(
         {kind: inputs[kind].design for kind in order}, {name: o.failed_rows for name, o in outcomes.items()}
     )
     notices = [repeats.notice(averaged, [name for name in kinds if name not in averaged])] if repeats else []
-    if together and together.pairs:
-        (warnings if {"pawn", "delta"} & kinds.keys() else notices).append(together.sentence)
+    if pairs:
+        said = warnings if any(METHODS[name].needs_independence for name in kinds) else notices
+        said.append(_CORRELATED.format(listed([" with ".join(pair) for pair in pairs])))
     widest: dict[str, float] = {}
     for kind, half_width in (pair for outcome in outcomes.values() for pair in outcome.half_widths):
         if half_width >= widest.get(kind, 0.0):
@@ -131,11 +133,7 @@ _thread_pools = cache(ThreadpoolController)
 
 
 def _design_for(name: str, evaluations: Mapping[str, Evaluations]) -> str | None:
-    if name not in METHODS:
-        raise InputError(
-            f'There is no method "{name}".{did_you_mean(name, METHODS)} Use {", ".join(METHODS)}.'
-        )
-    method = METHODS[name]
+    method = method_named(name)
     if method.design is None or method.design in evaluations:
         return method.design
     if method.on_data and "data" in evaluations:
@@ -143,7 +141,7 @@ def _design_for(name: str, evaluations: Mapping[str, Evaluations]) -> str | None
     able = [n for n, m in METHODS.items() if m.design in evaluations or (m.on_data and "data" in evaluations)]
     raise InputError(
         f'The method "{name}" needs the model to be run on its own pattern of rows, which these lack. '
-        f"They allow: {', '.join(able) or 'local'}."
+        f"They allow: {', '.join(able) or LOCAL.name}."
     )
 
 
@@ -160,31 +158,37 @@ def _analyse_output(
     failed_rows, summary, tails, constant = {}, None, [], {}
     withheld, least = np.zeros(output.points, dtype=bool), np.full(output.points, np.nan)
     for kind in inputs:
-        summarised = summary is None and kind in _PLAIN_SAMPLES
+        summarised = summary is None and kind in PLAIN_SAMPLES
         respond = partial(Responses, output=output, allow_failures=allow_failures, summarised=summarised)
         responses = means = respond(evaluations[kind], inputs=inputs[kind])
         if repeats and kind == "data":
             means = respond(
                 repeats.averages(responses.tally.kept), inputs=repeats.inputs, averaging=responses
             )
-        for name in kinds:
-            if kinds[name] == kind and (estimator := METHODS[name].estimator):
-                found[name] = estimator(means if name in averaged else responses)
-        if kind in kinds.values():
+        applied = [METHODS[name] for name in kinds if kinds[name] == kind]
+        for method in applied:
+            assert method.estimator
+            found[method.name] = method.estimator(means if method.name in averaged else responses)
+        if applied:
             withheld |= responses.withheld
             # A series that is constant at some times, as most are at their start, needs only its notes.
             constant[kind] = np.all((responses.constant != "") & ~responses.withheld)
         if summarised:
             summary = summarise(responses)
-        if summarised or (kind in kinds.values() and kind in ("sobol", "efast")):
+        if summarised or any(method.variance_based for method in applied):
             tails.append(responses.tails)
         least = np.fmin(least, responses.tally.least)
         failed_rows[kind] = responses.tally.failed_rows
     sameness = _CONSTANT if all(constant.values()) else _PARTLY_CONSTANT
     cautions = [Caution(sameness, output.name)] * any(constant.values())
     cautions += tail_cautions(output, tails, least, is_data="data" in inputs)
-    estimates, missed = flag_missed_effects([e for name in kinds for e in found[name].estimates])
-    cautions += [caution for name in kinds for caution in found[name].cautions] + missed
+    cautions += [caution for name in kinds for caution in found[name].cautions]
+    estimates = [estimate for name in kinds for estimate in found[name].estimates]
+    for review in filter(None, (METHODS[name].review for name in kinds)):
+        estimates, doubts = review(estimates)
+        cautions += doubts
+    # In the order of the methods, which is that of the warnings on a precision that was not reached.
+    refinable = [name for name in METHODS if name in kinds and METHODS[name].refinable]
     return _Outcome(
         estimates,
         [step for name in kinds for step in found[name].convergence],
@@ -192,7 +196,7 @@ def _analyse_output(
         summary,
         failed_rows,
         bool(withheld.any()),
-        [(kinds[name], e.widest) for name in _REFINABLE if name in found for e in found[name].estimates],
+        [(kinds[name], e.widest) for name in refinable for e in found[name].estimates],
     )
 
 

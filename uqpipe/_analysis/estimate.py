@@ -61,9 +61,6 @@ class Estimate:
         note[where] = np.where(note[where] == "", added, note[where] + "; " + added)
         return replace(self, note=note)
 
-    def has_note(self, text: str) -> np.ndarray:
-        return np.array([[text in note for note in notes] for notes in self.note])
-
     def undefined(self, where: np.ndarray | bool, reason: np.ndarray | str) -> "Estimate":
         """With the indices in `where` emptied, and `reason` as their only note."""
         numbers = {name: np.where(where, np.nan, getattr(self, name)) for name in _NUMBERS}
@@ -78,6 +75,10 @@ class Estimate:
         """With the indices in `where` exactly 0, and `reason` as their only note."""
         value, low, high = (np.where(where, 0.0, x) for x in (self.value, self.low, self.high))
         return replace(self, value=value, low=low, high=high, note=np.where(where, reason, self.note))
+
+    def within_reach(self, output: Output) -> "Estimate":
+        """With a note on the index of each parameter that provably cannot affect the output."""
+        return self.noted(out_of_reach(output, self.parameters), OUT_OF_REACH)
 
     def above_dummy(self) -> "Estimate":
         """With a note on each index that does not pass the interval of the dummy, which is the last row."""

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._analysis.estimate import DUMMY, NO_INTERVAL
+from uqpipe._analysis.methods import by_precedence
+from uqpipe._analysis.methods.local import ELASTICITY
 
-# The first of these that was run is the one that the local ranking is held against.
-_GLOBAL = ("sobol_total", "efast_total", "prcc", "morris_mu_star", "delta", "pawn")
 _LEADING = 5
 _WIDEST_GAP = 3
 # Without intervals, sizes within this share of each other are not told apart.
@@ -32,8 +32,9 @@ def ranking_frame(indices: pd.DataFrame, varied: set[str]) -> pd.DataFrame:
     """
     rows = indices[indices["time"].isna() & indices["value"].notna() & (indices["parameter"] != DUMMY)]
     if varied:
-        rows = rows[(rows["method"] != "elasticity") | rows["parameter"].isin(varied)]
-    methods = [method for method in ("elasticity", *_GLOBAL) if (indices["method"] == method).any()]
+        rows = rows[(rows["method"] != ELASTICITY.name) | rows["parameter"].isin(varied)]
+    *overall, local = (method.main.name for method in by_precedence())
+    methods = [method for method in (local, *overall) if (indices["method"] == method).any()]
     rows = rows[rows["method"].isin(methods)]
     outputs: dict[str, dict[str, dict[str, _Place]]] = {}
     for (output, method), group in rows.groupby(["output", "method"], sort=False):
@@ -47,11 +48,11 @@ def ranking_frame(indices: pd.DataFrame, varied: set[str]) -> pd.DataFrame:
 
 
 def _rows(ranked: dict[str, dict[str, _Place]], methods: list[str]) -> Iterator[list[object]]:
-    local = ranked.get("elasticity", {})
-    # Groups have no local index to be compared with.
-    rivals = [method for method in _GLOBAL if method in ranked]
+    local = ranked.get(ELASTICITY.name, {})
+    # The local ranking is held against the first that covers most of it. Groups have no local index.
+    rivals = [method for method in methods if method in ranked and method != ELASTICITY.name]
     rival = max(rivals, key=lambda method: len(ranked[method].keys() & local.keys()), default=None)
-    order = [ranked[method] for method in (rival, *rivals, "elasticity") if method and method in ranked]
+    order = [ranked[method] for method in (rival, *rivals, ELASTICITY.name) if method and method in ranked]
     for name in dict.fromkeys(name for places in order for name in sorted(places, key=places.__getitem__)):
         here, there = local.get(name), ranked[rival].get(name) if rival else None
         note = ""

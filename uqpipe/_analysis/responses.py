@@ -15,7 +15,7 @@ from uqpipe._analysis.cautions import Caution, about
 from uqpipe._analysis.estimate import Estimate, times_of
 from uqpipe._analysis.sample import Sample
 from uqpipe._evaluation.contracts import Evaluations, Output
-from uqpipe._inputs.designs.efast import SearchCurves
+from uqpipe._inputs.designs import DESIGNS
 
 # A solver bounds the error of each step. That of the whole solution is some times larger.
 _GLOBAL_ERROR = 30
@@ -31,20 +31,18 @@ def is_residue(values: np.ndarray) -> np.ndarray:
         return (np.abs(values) < _LARGEST_RESIDUE) & (mantissas * 2**_RESIDUE_BITS % 1 == 0)
 
 
-def resolution(output: Output, size: float) -> float:
-    """The least difference between values of this size that is neither round-off nor solver error."""
-    return max(_ROUND_OFF * size, _GLOBAL_ERROR * (output.atol + output.rtol * size))
+def _solver_error(output: Output, size: np.ndarray) -> np.ndarray:
+    return _GLOBAL_ERROR * (output.atol + output.rtol * size)
 
 
-def why_constant(output: Output, least: np.ndarray, greatest: np.ndarray) -> np.ndarray:
+def _why_constant(output: Output, least: np.ndarray, greatest: np.ndarray) -> np.ndarray:
     """For each time, why values between these bounds count as constant; empty text where they vary."""
     size, spread = np.maximum(np.abs(least), np.abs(greatest)), greatest - least
     reasons = {
         "the output is constant": spread == 0,
         "the output is constant up to round-off": (spread <= _ROUND_OFF * size)
         | (is_residue(least) & is_residue(greatest)),
-        "the output is constant up to solver tolerance": spread
-        <= _GLOBAL_ERROR * (output.atol + output.rtol * size),
+        "the output is constant up to solver tolerance": spread <= _solver_error(output, size),
     }
     return np.select(list(reasons.values()), list(reasons), "").astype(object)
 
@@ -97,7 +95,7 @@ class Tails:
         return self.departing < _RARE
 
 
-def judge_tails(output: Output, kept: np.ndarray, usable: np.ndarray, samples: int) -> Tails:
+def _judge_tails(output: Output, kept: np.ndarray, usable: np.ndarray, samples: int) -> Tails:
     """From the values `kept`, shape (times, values), which may be only the first of the `samples`."""
     heavy, heavy_in_log = np.zeros((2, output.points), dtype=bool)
     carrying, departing = np.ones((2, output.points))
@@ -107,7 +105,8 @@ def judge_tails(output: Output, kept: np.ndarray, usable: np.ndarray, samples: i
             continue
         median = values[len(values) // 2]
         distances = np.sort(np.abs(values - median))[::-1]
-        departing[time] = np.mean(distances > resolution(output, abs(median)))
+        resolution = max(_ROUND_OFF * abs(median), _solver_error(output, abs(median)))
+        departing[time] = np.mean(distances > resolution)
         carried = np.cumsum((distances / (distances[0] or 1)) ** 2)
         carrying[time] = (1 + np.searchsorted(carried, _CARRIED * carried[-1])) / len(values)
         heavy[time] = _is_heavy(values)
@@ -150,16 +149,9 @@ def tail_cautions(
     return cautions
 
 
-def blind_cautions(output: Output, one_value: np.ndarray, *, is_data: bool) -> list[Caution]:
-    """The warning of the methods that see only the order of the values."""
-    return about(_BLIND + ", which need a design from `uqpipe sample`" * is_data + ".", output, one_value)
-
-
 TOLERATED_FAILURES = 0.05
 _SLAB_VALUES = 2**20
-# The designs that are too large to keep whole after reading. Of these, only a plain sample is kept, with at
-# most so many values: for the output's summary, or only to judge its tails.
-_STREAMED = ("sobol", "efast")
+# At most so many values of a streamed design are kept: for the output's summary, or only to judge its tails.
 _KEPT_FOR_SUMMARY = 2**26
 _KEPT_FOR_TAILS = 2**23
 _BAND_VALUES = 2**22
@@ -169,8 +161,7 @@ _BAND_VALUES = 2**22
 class Tally:
     """For each time the range and the count of failures, and for each row whether it failed at any time.
 
-    `kept` has the shape (points, rows): A and B of a Sobol design, the first eFAST curve of each repeat,
-    else every row.
+    `kept` has the shape (points, rows): the design's representative rows.
     """
 
     least: np.ndarray
@@ -211,8 +202,8 @@ class Responses:
         """
         blocks, rows, points = self.design.blocks, self.design.block_rows, self.output.points
         size = size or _power_of_two(_SLAB_VALUES // (rows * points))
-        plain, keep = self._plain_sample
-        if self.design.kind in _STREAMED:
+        plain, keep = self.design.representative()
+        if DESIGNS[self.design.kind].streamed:
             plain = plain[: _power_of_two(self._most_kept // (len(keep) * points))]
         kept = np.empty((points, len(plain), len(keep)))
         least, greatest = np.full(points, np.nan), np.full(points, np.nan)
@@ -233,15 +224,6 @@ class Responses:
             kept[:, first:last] = slab[plain[first:last, None] - start, keep].transpose(2, 0, 1)
             yield slab
         self._tally = Tally(least, greatest, failed, failed_rows, kept.reshape(points, -1))
-
-    @property
-    def _plain_sample(self) -> tuple[np.ndarray, np.ndarray]:
-        """The blocks, and the rows of each, whose values are kept."""
-        design, rows = self.design, np.arange(self.design.block_rows)
-        if isinstance(design, SearchCurves):
-            firsts = np.arange(0, design.blocks, design.curves * design.curve_points)
-            return (firsts[:, None] + np.arange(design.curve_points)).ravel(), rows
-        return np.arange(design.blocks), rows[[0, -1]] if design.kind == "sobol" else rows
 
     @property
     def tally(self) -> Tally:
@@ -265,7 +247,7 @@ class Responses:
 
     @cached_property
     def constant(self) -> np.ndarray:
-        return why_constant(self.output, self.tally.least, self.tally.greatest)
+        return _why_constant(self.output, self.tally.least, self.tally.greatest)
 
     @cached_property
     def reasons(self) -> np.ndarray:
@@ -283,8 +265,13 @@ class Responses:
 
     @cached_property
     def tails(self) -> Tails:
-        blocks, rows = self._plain_sample
-        return judge_tails(self.output, self.tally.kept, self.usable, len(blocks) * len(rows))
+        blocks, rows = self.design.representative()
+        return _judge_tails(self.output, self.tally.kept, self.usable, len(blocks) * len(rows))
+
+    def blind_cautions(self) -> list[Caution]:
+        """The warning of the methods that see only the order of the values."""
+        sentence = _BLIND + ", which need a design from `uqpipe sample`" * self.inputs.is_table + "."
+        return about(sentence, self.output, self.tails.one_value)
 
     def screen(
         self, estimate: Estimate, dropped: np.ndarray, unit: str, columns: np.ndarray | slice = slice(None)

@@ -19,11 +19,16 @@ from uqpipe._evaluation.contracts import Output
 from uqpipe._inputs.designs import Design, data_design
 
 _Result = TypeVar("_Result")
+# The chance that a table of independent inputs is taken for dependent, whatever its size.
+_FALSE_ALARM = 1e-4
+# A weaker correlation moves no index by as much as its noise floor.
+_LEAST_CORRELATION = 0.05
+_MOST_ROWS = 32_768
 
 
 class Sample:
     def __init__(self, design: Design, seed: int) -> None:
-        self.design = design
+        self.design, self.is_table = design, design.kind == "data"
         self._seed = int(seed)
         self._shared: dict[Hashable, Any] = {}
 
@@ -43,31 +48,28 @@ class Sample:
             self._shared[key] = compute()
         return self._shared[key]
 
+    @cached_property
+    def correlated(self) -> list[tuple[str, str]]:
+        """The pairs of a table's inputs that vary together, the strongest first."""
+        # The inputs of a design that was drawn are independent by construction.
+        if not self.is_table:
+            return []
+        from scipy.special import ndtri
 
-# The chance that a table of independent inputs is taken for dependent, whatever its size.
-_FALSE_ALARM = 1e-4
-# A weaker correlation moves no index by as much as its noise floor.
-_LEAST_CORRELATION = 0.05
-_MOST_ROWS = 32_768
-
-
-@dataclass(frozen=True)
-class Dependence:
-    """The pairs of inputs that vary together, the strongest first."""
-
-    pairs: tuple[tuple[str, str], ...]
-
-    @property
-    def names(self) -> set[str]:
-        return {name for pair in self.pairs for name in pair}
-
-    @property
-    def sentence(self) -> str:
-        return (
-            f"Some inputs are correlated: {listed([' with '.join(pair) for pair in self.pairs])}. PAWN and "
-            "delta credit an input with the effects of its correlates, even if it has none of its own. PRCC "
-            "allows for monotone trends only. To tell them apart, sample them independently."
-        )
+        random, names = self.random("dependence"), self.design.names
+        values = self.values[random.permutation(self.design.blocks)[:_MOST_ROWS]]
+        count, (i, j) = len(values), np.triu_indices(len(names), 1)
+        if count < 3 or not len(i):
+            return []
+        # Without ties the test holds for inputs with rare values too. Folded ranks show a U or a funnel.
+        order = np.array([untied(column, random) for column in values.T])
+        correlations = np.corrcoef(np.vstack([order, np.abs(2 * order - (count - 1))]))
+        strength = np.abs(correlations).reshape(2, len(names), 2, len(names)).max(axis=(0, 2))[i, j]
+        # A correlation of ranks has the variance 1/(n - 1), and tails thinner than the normal's.
+        by_chance = -ndtri(_FALSE_ALARM / (8 * len(i))) / np.sqrt(count - 1)
+        found = np.flatnonzero(strength > max(_LEAST_CORRELATION, by_chance))
+        found = found[np.argsort(-strength[found].round(9), kind="stable")]
+        return [(names[i[pair]], names[j[pair]]) for pair in found]
 
 
 def ranks(rows: np.ndarray) -> np.ndarray:
@@ -89,32 +91,6 @@ def ranks(rows: np.ndarray) -> np.ndarray:
 def untied(values: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Ranks from 0, with ties broken at random. Broken by position, they would echo a table's sorting."""
     return np.lexsort((random.random(len(values)), values)).argsort()
-
-
-def dependence(inputs: Sample) -> Dependence:
-    """None is sought in a design that was drawn, whose inputs are independent by construction."""
-    if inputs.design.kind != "data":
-        return Dependence(())
-    return inputs.shared("dependence", lambda: _dependence(inputs))
-
-
-def _dependence(inputs: Sample) -> Dependence:
-    from scipy.special import ndtri
-
-    random, names = inputs.random("dependence"), inputs.design.names
-    values = inputs.values[random.permutation(inputs.design.blocks)[:_MOST_ROWS]]
-    count, (i, j) = len(values), np.triu_indices(len(names), 1)
-    if count < 3 or not len(i):
-        return Dependence(())
-    # Without ties the test holds for inputs with rare values too. The folded ranks show a U or a funnel.
-    ranks = np.array([untied(column, random) for column in values.T])
-    correlations = np.corrcoef(np.vstack([ranks, np.abs(2 * ranks - (count - 1))]))
-    strength = np.abs(correlations).reshape(2, len(names), 2, len(names)).max(axis=(0, 2))[i, j]
-    # A correlation of ranks has the variance 1/(n - 1), and tails thinner than the normal's.
-    by_chance = -ndtri(_FALSE_ALARM / (8 * len(i))) / np.sqrt(count - 1)
-    found = np.flatnonzero(strength > max(_LEAST_CORRELATION, by_chance))
-    found = found[np.argsort(-strength[found].round(9), kind="stable")]
-    return Dependence(tuple((names[i[pair]], names[j[pair]]) for pair in found))
 
 
 @dataclass(frozen=True)

@@ -32,10 +32,22 @@ def _statistics(ordered: np.ndarray) -> list[float]:
     middle, scale = ordered[count // 2], ordered[-1] - ordered[0] or 1.0
     scaled = (ordered - middle) / scale
     sd = scale * scaled.std(ddof=1) if count > 1 else np.nan
-    position = np.array(list(_QUANTILES.values())) * (count - 1)
-    below = ordered[np.floor(position).astype(int)]
-    quantiles = below + position % 1 * (ordered[np.ceil(position).astype(int)] - below)
-    return [middle + scale * scaled.mean(), sd, *quantiles, np.count_nonzero(ordered > 1) / count]
+    spread = _interpolated(ordered, count - 1)
+    return [middle + scale * scaled.mean(), sd, *spread, np.count_nonzero(ordered > 1) / count]
+
+
+def quantiles(values: np.ndarray) -> dict[str, np.ndarray]:
+    """By column name, of the values that are not NaN along the first axis; NaN where there are none."""
+    ordered = np.sort(np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)]), axis=0)
+    last = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0)
+    return dict(zip(_QUANTILES, _interpolated(ordered, last), strict=True))
+
+
+def _interpolated(ordered: np.ndarray, last: np.ndarray | int) -> np.ndarray:
+    """The quantiles of values that are sorted along the first axis, up to the position `last`."""
+    position = np.multiply.outer(list(_QUANTILES.values()), last)
+    below, above = (np.take_along_axis(ordered, end(position).astype(int), 0) for end in (np.floor, np.ceil))
+    return below + position % 1 * (above - below)
 
 
 def uncertainty_frame(

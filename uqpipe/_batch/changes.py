@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from uqpipe._analysis.methods import METHODS
+from uqpipe._analysis.methods.local import ELASTICITY
 from uqpipe._batch.summary import Changes, Move
 from uqpipe._errors import InputError
 from uqpipe._results.csv_files import read_csv
@@ -35,7 +37,7 @@ def _exact(table: pd.DataFrame, column: str, _: pd.Series) -> pd.Series:
 
 def _of_index(table: pd.DataFrame, column: str, other: pd.Series) -> pd.Series:
     end = table["high"].where(other > table[column], table["low"])
-    return ((end - table[column]).abs() / _INTERVAL_IN_ERRORS).mask(table["method"] == "elasticity", 0.0)
+    return ((end - table[column]).abs() / _INTERVAL_IN_ERRORS).mask(table["method"] == ELASTICITY.name, 0.0)
 
 
 def _of_mean(table: pd.DataFrame, column: str, _: pd.Series) -> pd.Series:
@@ -159,7 +161,8 @@ def _differences(name: str, old: pd.DataFrame, new: pd.DataFrame) -> Iterator[pd
         size = np.maximum(before.abs(), after.abs())
         least = np.maximum(size.groupby(part["curve"]).transform("max") / 100, 1e-8)
         if name == "indices":
-            least = least.where(new["method"].str.startswith("morris"), 1.0)
+            in_unit = [k.name for method in METHODS.values() for k in method.tabulated if k.decimals is None]
+            least = least.where(new["method"].isin(in_unit), 1.0)
         yield part.assign(
             change=(after - before).abs(),
             error=np.hypot(error(old, column, after), error(new, column, before)),

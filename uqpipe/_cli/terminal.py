@@ -69,7 +69,7 @@ def show_result(command: Command, data: "ResultData", folder: Path) -> None:
 @contextmanager
 def progress() -> Iterator[Callable[[str, int, int], None]]:
     """A bar for each stage on a terminal, and elsewhere a plain line now and then."""
-    from uqpipe._results.record import DESIGN_TITLES
+    from uqpipe._inputs.designs import design_title
 
     if not sys.stderr.isatty():
         last = time.monotonic()
@@ -79,7 +79,7 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
             if done == total or time.monotonic() - last > _LOG_SECONDS:
                 last = time.monotonic()
                 print(
-                    f"{DESIGN_TITLES.get(stage, stage)}: {done:,} of {total:,} evaluations",
+                    f"{design_title(stage)}: {done:,} of {total:,} evaluations",
                     file=sys.stderr,
                     flush=True,
                 )
@@ -97,7 +97,7 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
 
         def update(stage: str, done: int, total: int) -> None:
             nonlocal task
-            label = DESIGN_TITLES.get(stage, stage) if done < total else "Analysing and writing"
+            label = design_title(stage) if done < total else "Analysing and writing"
             if shown.tasks[0].description != label:
                 shown.remove_task(task)
                 task = shown.add_task(label, total=None)

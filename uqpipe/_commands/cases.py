@@ -9,6 +9,7 @@ import pandas as pd
 
 from uqpipe import _limits
 from uqpipe._analysis.responses import TOLERATED_FAILURES
+from uqpipe._analysis.uncertainty import quantiles
 from uqpipe._commands.plan import Finished, Plan, Work
 from uqpipe._commands.setup import Setup
 from uqpipe._commands.stores import (
@@ -32,7 +33,6 @@ from uqpipe._inputs.designs.design import Unpaired
 Changes = Callable[[Mapping[str, np.ndarray]], Mapping[str, np.ndarray]]
 
 _TRIAL_ROWS = 1024
-_QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 # The settings that bear on the statistics and not on the evaluations.
 _AFTERWARDS = ("allow_failures", "level", "maximise", "reference")
 
@@ -156,20 +156,6 @@ def evaluate_cases(
 def too_many_failed(values: np.ndarray) -> np.ndarray:
     """Along the first axis, which is that of the samples."""
     return np.isnan(values).sum(axis=0) > TOLERATED_FAILURES * len(values)
-
-
-def quantiles(values: np.ndarray) -> dict[str, np.ndarray]:
-    """Of the values that are not NaN along the first axis; NaN where there are none."""
-    ordered = np.sort(np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)]), axis=0)
-    last, found = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0), {}
-    for name, share in _QUANTILES.items():
-        position = share * last
-        below, above = (
-            np.take_along_axis(ordered, rounded(position).astype(int)[None], axis=0)[0]
-            for rounded in (np.floor, np.ceil)
-        )
-        found[name] = below + position % 1 * (above - below)
-    return found
 
 
 def mean_over(values: np.ndarray, counted: np.ndarray) -> np.ndarray:

@@ -9,37 +9,31 @@ from itertools import pairwise
 import pandas as pd
 
 from uqpipe._analysis.estimate import CORRELATED, FEW_SAMPLES, NO_INTERVAL, NOISE, ONE_VALUE, OUT_OF_REACH
+from uqpipe._analysis.methods.local import ELASTICITY, LOCAL
+from uqpipe._analysis.methods.prcc import NOT_MONOTONE, PRCC
+from uqpipe._analysis.methods.record import Index
 from uqpipe._expressions.grammar import NAME
-from uqpipe._report.kinds import KINDS, LOCAL, PRCC, RANKED_BY, Index
 from uqpipe._report.numbers import digits_between, interval_texts, probability, significant
 from uqpipe._report.prose import Name, Prose, listed, named, prose, sentences
-from uqpipe._report.view import OutputView, RunView
+from uqpipe._report.view import OutputView, RunView, noted
 
-LEADERS = 3
-# A local index below this is lost in the error of the differences.
-LEAST_LOCAL = 1e-6
+_LEADERS = 3
 # An index under this share of the largest drives nothing, however surely it is above 0.
 _NEGLIGIBLE = 0.01
 
 
-def stands_out(rows: pd.DataFrame) -> pd.Series:
+def _stands_out(rows: pd.DataFrame, kind: Index) -> pd.Series:
     """For each index, whether it is told apart from 0 and from the dummy."""
-    idle = rows["note"].map(lambda note: NOISE in note or OUT_OF_REACH in note).astype(bool)
-    least = (rows["method"] == LOCAL.method) * LEAST_LOCAL
     # A share of the variance that is below 0 is an error of sampling, however narrow its interval.
-    size = rows["value"].where(~rows["method"].isin([LOCAL.method, PRCC.method]), rows["value"].abs())
-    return (size > least) & ~((rows["low"] <= 0) & (rows["high"] >= 0)) & ~idle
+    size = rows["value"].abs() if kind.signed else rows["value"]
+    spans_zero = (rows["low"] <= 0) & (rows["high"] >= 0)
+    return (size > kind.least) & ~spans_zero & ~noted(rows, NOISE, OUT_OF_REACH)
 
 
-def lacks_interval(rows: pd.DataFrame) -> pd.Series:
-    """For each index, whether it is of a kind that has an interval, and yet none could be had."""
-    return rows["note"].map(lambda note: NO_INTERVAL in note).astype(bool)
-
-
-def influential(output: OutputView, kind: Index) -> list[str]:
+def _influential(output: OutputView, kind: Index) -> list[str]:
     """The parameters whose index stands out, at some time if need be, largest first."""
     rows = output.rows(kind, timed=not is_whole(output, kind))
-    clear = set(rows.index[stands_out(rows)])
+    clear = set(rows.index[_stands_out(rows, kind)])
     sizes = output.sizes(kind)[lambda sizes: sizes.index.isin(clear)]
     return list(sizes.index[sizes >= _NEGLIGIBLE * sizes.max()])
 
@@ -47,11 +41,9 @@ def influential(output: OutputView, kind: Index) -> list[str]:
 def drivers(output: OutputView) -> list[str]:
     """The few that lead. Local indices do not stand in for global ones that are withheld or undefined."""
     kind = output.ranked_by
-    return (
-        []
-        if not kind or (kind == LOCAL and output.run.record.counts)
-        else influential(output, kind)[:LEADERS]
-    )
+    if not kind or (kind == ELASTICITY and output.run.record.counts):
+        return []
+    return _influential(output, kind)[:_LEADERS]
 
 
 def is_whole(output: OutputView, kind: Index) -> bool:
@@ -59,32 +51,32 @@ def is_whole(output: OutputView, kind: Index) -> bool:
     return bool(output.rows(kind)["value"].notna().any())
 
 
-def unsettled(rows: pd.DataFrame, order: list[str]) -> list[list[str]]:
+def _unsettled(rows: pd.DataFrame, order: list[str]) -> list[list[str]]:
     """Runs of leaders whose intervals overlap in size. The last takes in others that could displace it."""
     bounds = rows.loc[order, ["low", "high"]].abs()
     least, greatest = bounds.min(axis=1), bounds.max(axis=1)
-    unknown = lacks_interval(rows.loc[order])
+    unknown = noted(rows.loc[order], NO_INTERVAL)
     least, greatest = least.mask(unknown, 0), greatest.mask(unknown, math.inf)
-    leaders, runs = order[:LEADERS], [order[:1]]
+    leaders, runs = order[:_LEADERS], [order[:1]]
     for above, below in pairwise(leaders):
         if least[above] <= greatest[below]:
             runs[-1].append(below)
         else:
             runs.append([below])
-    runs[-1] += [name for name in order[LEADERS:] if least[leaders[-1]] <= greatest[name]]
+    runs[-1] += [name for name in order[_LEADERS:] if least[leaders[-1]] <= greatest[name]]
     return [run for run in runs if len(run) > 1]
 
 
-def with_ties(sizes: pd.Series, order: list[str]) -> list[str]:
+def _with_ties(sizes: pd.Series, order: list[str]) -> list[str]:
     """The leaders, and any others that equal the last of them."""
-    leaders = order[:LEADERS]
-    return leaders + [n for n in order[LEADERS:] if math.isclose(sizes[n], sizes[leaders[-1]], rel_tol=1e-6)]
+    leaders = order[:_LEADERS]
+    return leaders + [n for n in order[_LEADERS:] if math.isclose(sizes[n], sizes[leaders[-1]], rel_tol=1e-6)]
 
 
-def directions(output: OutputView, names: list[str]) -> tuple[list[str], list[str]]:
+def _directions(output: OutputView, names: list[str]) -> tuple[list[str], list[str]]:
     """Those of `names` with which the output rises, and those with which it falls, by a PRCC that holds."""
-    rows = output.rows(PRCC)
-    rows = rows[stands_out(rows) & ~rows["note"].map(lambda note: "not monotone" in note).astype(bool)]
+    rows = output.rows(PRCC.main)
+    rows = rows[_stands_out(rows, PRCC.main) & ~noted(rows, NOT_MONOTONE)]
     signs = rows["value"].to_dict()
     return [n for n in names if signs.get(n, 0) > 0], [n for n in names if signs.get(n, 0) < 0]
 
@@ -111,6 +103,11 @@ def published_indices(comparison: pd.DataFrame) -> list[PublishedIndex]:
         for row in comparison.itertuples()
         if (index := _INDEX.fullmatch(row.quantity)) and re.match(r"\s*[-+−–]?[.\d]", row.published)
     ]
+
+
+def headline_indices(run: RunView) -> list[Index]:
+    """Those that stand beside published ones."""
+    return [kind for method in run.methods if method.headline for kind in method.indices]
 
 
 def verdicts(comparison: pd.DataFrame) -> list[str]:
@@ -204,15 +201,15 @@ def _series(output: OutputView) -> Iterator[Prose | str]:
 
 def _drivers(output: OutputView) -> Iterator[Prose | str]:
     kind, name = output.ranked_by, Name(output.name)
-    if kind is None or kind == LOCAL:
+    if kind is None or kind == ELASTICITY:
         return
-    order = influential(output, kind)
+    order = _influential(output, kind)
     if not order:
         yield prose(f"No {kind.noun} of ", name, " stands clear of 0 and of sampling noise.")
     elif not is_whole(output, kind):
         yield _mean_sizes(output, kind, order)
     else:
-        rows, leaders = output.rows(kind), with_ties(output.sizes(kind), order)
+        rows, leaders = output.rows(kind), _with_ties(output.sizes(kind), order)
         whole = " of the whole series" * output.record.series
         yield prose(
             f"By the {kind.noun}{whole}, ",
@@ -221,17 +218,14 @@ def _drivers(output: OutputView) -> Iterator[Prose | str]:
             listed([_with_index(rows, leader, kind, first=leader == order[0]) for leader in leaders], 5),
             ".",
         )
-        if runs := unsettled(rows, order):
+        if runs := _unsettled(rows, order):
             overlapping = [part for run in runs for part in (", and of ", named(run))][1:]
-            yield prose(
-                f"The {'samples' if lacks_interval(rows).any() else 'intervals'} leave open the order of ",
-                *overlapping,
-                ".",
-            )
+            evidence = "samples" if noted(rows, NO_INTERVAL).any() else "intervals"
+            yield prose(f"The {evidence} leave open the order of ", *overlapping, ".")
         notes = (note for leader in leaders for note in rows.at[leader, "note"].split("; "))
         if doubts := dict.fromkeys(note for note in notes if any(doubt in note for doubt in _DOUBTS)):
             yield f"Treat these indices with care ({'; '.join(doubts)})."
-        rising, falling = directions(output, [n for n in leaders if n not in output.run.groups])
+        rising, falling = _directions(output, [n for n in leaders if n not in output.run.groups])
         trends = [
             prose(verb, named(names))
             for verb, names in (("rise with ", rising), ("fall with ", falling))
@@ -239,7 +233,7 @@ def _drivers(output: OutputView) -> Iterator[Prose | str]:
         ]
         if trends:
             yield prose(
-                "It tends to " if kind == PRCC else "By PRCC it tends to ",
+                "It tends to " if kind == PRCC.main else "By PRCC it tends to ",
                 *[part for t in trends for part in (", and to ", t)][1:],
                 ".",
             )
@@ -253,7 +247,7 @@ def _with_index(rows: pd.DataFrame, name: str, kind: Index, *, first: bool) -> P
 
 def _mean_sizes(output: OutputView, kind: Index, order: list[str]) -> Prose:
     sizes = output.sizes(kind)
-    leaders = [prose(Name(name), f" ({significant(sizes[name], 3)})") for name in with_ties(sizes, order)]
+    leaders = [prose(Name(name), f" ({significant(sizes[name], 3)})") for name in _with_ties(sizes, order)]
     return prose(
         f"Averaged in size over the times where it is defined, the {kind.noun} of ",
         Name(output.name),
@@ -264,16 +258,16 @@ def _mean_sizes(output: OutputView, kind: Index, order: list[str]) -> Prose:
 
 
 def _local(output: OutputView) -> Iterator[Prose]:
-    if not len(output.sizes(LOCAL)):
+    if not len(output.sizes(ELASTICITY)):
         return
-    order = influential(output, LOCAL)
+    order = _influential(output, ELASTICITY)
     if not order:
         yield prose("Every local index of ", Name(output.name), " that is defined is 0.")
-    elif not is_whole(output, LOCAL):
-        yield _mean_sizes(output, LOCAL, order)
+    elif not is_whole(output, ELASTICITY):
+        yield _mean_sizes(output, ELASTICITY, order)
     else:
-        values = output.rows(LOCAL)["value"]
-        leaders = with_ties(output.sizes(LOCAL), order)
+        values = output.rows(ELASTICITY)["value"]
+        leaders = _with_ties(output.sizes(ELASTICITY), order)
         yield prose(
             "At the baseline, the local index is largest in size for ",
             listed([prose(Name(n), f" ({significant(values[n], 3)})") for n in leaders], 6),
@@ -290,14 +284,14 @@ def _local(output: OutputView) -> Iterator[Prose]:
 def gaps(output: OutputView, *, local: bool) -> Iterator[Prose]:
     """The indices that are withheld or undefined, with the reasons. Of a series, those that always are."""
     missed: dict[tuple[str, tuple[str, ...]], list[str]] = {}
-    for kind in (kind for kind in RANKED_BY if (kind == LOCAL) == local):
+    for kind in (kind for kind in output.run.ranked_by if (kind == ELASTICITY) == local):
         rows = output.rows(kind, timed=output.record.series)
         missing = rows[~rows.index.isin(rows.index[rows["value"].notna()])]
         last = missing[~missing.index.duplicated(keep="last")]
         for reason, part in last.groupby("note", sort=False):
             names = () if len(part) == rows.index.nunique() else tuple(part.index)
             missed.setdefault((reason, names), []).append(
-                "local" if local else kind.heading.removesuffix(" total")
+                LOCAL.label if local else kind.heading.removesuffix(" total")
             )
     for (reason, names), methods in missed.items():
         state = "withheld" if reason.startswith("withheld") else "undefined"
@@ -305,15 +299,15 @@ def gaps(output: OutputView, *, local: bool) -> Iterator[Prose]:
         yield prose(
             subject, prose(" for ", named(names)) if names else (), f": {reason.removeprefix('withheld: ')}."
         )
-    if not local and output.name in output.run.record.withheld and output.ranked_by not in (None, LOCAL):
+    if not local and output.name in output.run.record.withheld and output.ranked_by not in (None, ELASTICITY):
         yield prose(
             "Some indices of ", Name(output.name), " are withheld, because too many evaluations failed."
         )
 
 
 def _inert(output: OutputView) -> Iterator[Prose]:
-    rows = pd.concat(output.rows(kind, timed=output.record.series) for kind in (LOCAL, PRCC))
-    inert = rows.index[rows["note"].map(lambda note: OUT_OF_REACH in note).astype(bool)].unique()
+    rows = pd.concat(output.rows(kind, timed=output.record.series) for kind in (ELASTICITY, PRCC.main))
+    inert = rows.index[noted(rows, OUT_OF_REACH)].unique()
     if len(inert):
         yield prose(
             "By the structure of the model, ", named(inert), " cannot affect ", Name(output.name), "."
@@ -321,20 +315,19 @@ def _inert(output: OutputView) -> Iterator[Prose]:
 
 
 def _disagreements(output: OutputView) -> Iterator[Prose | str]:
-    ranking = output.run.data.ranking
-    ranking = ranking[ranking["output"] == output.name]
-    if LOCAL.method not in ranking:
+    ranking = output.ranking
+    if ELASTICITY.name not in ranking:
         return
-    rivals = [kind.method for kind in RANKED_BY if kind != LOCAL and kind.method in ranking]
-    both = ranking[ranking[LOCAL.method].notna() & ranking[rivals].notna().any(axis=1)]
+    rivals = {k.name: k for k in output.run.ranked_by if k != ELASTICITY and k.name in ranking}
+    both = ranking[ranking[ELASTICITY.name].notna() & ranking[list(rivals)].notna().any(axis=1)]
     flagged = both[both["disagree"].astype(bool)]
     if len(flagged):
         # The note ends with the method that the local ranks were held against.
         rival = flagged["note"].iloc[0].rpartition("(")[2].rstrip(")")
-        words = (" by the local index", f" by the {KINDS[rival].noun}")
+        words = (" by the local index", f" by the {rivals[rival].noun}")
         moves: list[str | Name] = []
         for row in flagged.to_dict("records"):
-            local, other = (_ordinal(row[method]) for method in (LOCAL.method, rival))
+            local, other = (_ordinal(row[method]) for method in (ELASTICITY.name, rival))
             moves += ["; ", Name(row["parameter"]), f" is {local}{words[0]} but {other}{words[1]}"]
             words = ("", "")
         yield prose("Local and global rankings disagree. Among the varied parameters, ", *moves[1:], ".")

@@ -24,7 +24,6 @@ from uqpipe._results.data import ResultData
 _PAGE_DPI = 124
 # The figures of later outputs show only the parameters that lead.
 _LATER_TOP = 15
-_PRINTED_ALONE = ("prcc", "sobol")
 # Starting a process takes about as long as drawing one output.
 _WORTH_PROCESSES = 4
 
@@ -62,13 +61,13 @@ def _pictures(output: OutputView, folder: Path) -> list[Picture]:
 
 
 def single_panels(output: OutputView, folder: Path) -> dict[str, str]:
-    """Write the PRCC tornado and the Sobol bars by themselves, as papers print them. Gives their stems."""
-    stems, families = {}, output.families()
-    for family in families if len(families) > 1 else ():
-        if family.name in _PRINTED_ALONE:
+    """Write the bars of each headline method by themselves, as papers print them. Gives their stems."""
+    stems, methods = {}, output.methods()
+    for method in methods if len(methods) > 1 else ():
+        if method.headline:
             with contextlib.suppress(NothingToDraw), figure_style():
-                figure = labelled(draw_indices(output, methods=[family.name]).figure, output.run)
-                stems[family.title] = save_figure(figure, folder, f"{output.name}-{family.name}").stem
+                figure = labelled(draw_indices(output, methods=[method.name]).figure, output.run)
+                stems[method.title] = save_figure(figure, folder, f"{output.name}-{method.name}").stem
     return stems
 
 
@@ -77,9 +76,8 @@ def _drawings(output: OutputView) -> Iterator[tuple[str, Drawing]]:
     is_first = output.name == next(iter(output.run.outputs))
     bars: Callable[..., Chart] = draw_indices if is_first else partial(draw_indices, top=_LATER_TOP)
     for kind, draw, timed in (("indices", bars, False), ("over-time", draw_over_time, True)):
-        for place, block in enumerate(output.blocks(output.families(timed=timed), timed=timed)):
-            methods = [family.name for family in block.families]
-            yield kind + f"-{methods[0]}" * bool(place), partial(draw, methods=methods)
+        for block in output.blocks(output.methods(timed=timed), timed=timed):
+            yield kind + block.suffix, partial(draw, methods=[method.name for method in block.methods])
     yield "pairs", draw_interactions
     yield "scatter", draw_scatter
     yield "convergence", draw_convergence

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from uqpipe._analysis.methods.record import Article
 from uqpipe._files import write_atomically
 from uqpipe._report.equations import Group
 from uqpipe._report.methods import Part, cited
@@ -47,7 +48,7 @@ def write_latex(
     files[_DOCUMENT] = _PREAMBLE + "\n".join(_document(run, list(files), cites=bool(references))) + "\n"
     for stem, text in files.items():
         write_atomically(folder / LATEX / f"{stem}.tex", text)
-    write_atomically(folder / LATEX / "references.bib", "\n".join(article.bibtex for article in references))
+    write_atomically(folder / LATEX / "references.bib", "\n".join(map(_bibtex, references)))
     return stems
 
 
@@ -71,6 +72,21 @@ def _methods(paragraph: list[Part], notation: Notation) -> str:
     )
     lines = textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False)
     return f"% The citations are in references.bib.\n{lines}\n"
+
+
+def _bibtex(article: Article) -> str:
+    fields = {
+        "author": tex(article.authors),
+        # The braces keep its capitals in any style.
+        "title": f"{{{tex(article.title)}}}",
+        "journal": tex(article.journal),
+        "year": article.year,
+        "volume": article.volume,
+        "pages": tex(article.pages or ""),
+        "doi": article.doi,
+    }
+    lines = "".join(f"  {name} = {{{value}}},\n" for name, value in fields.items() if value)
+    return f"@article{{{article.key},\n{lines}}}\n"
 
 
 def _equations(group: Group, notation: Notation) -> str:

@@ -3,40 +3,71 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from uqpipe._inputs.designs.first_edition import LEVELS
-from uqpipe._report import references as by
+from uqpipe._analysis.methods import METHODS
+from uqpipe._analysis.methods.record import Article, Usage
+from uqpipe._inputs.designs import DESIGNS
 from uqpipe._report.numbers import brief
 from uqpipe._report.prose import Name, listed
-from uqpipe._report.references import Article
 from uqpipe._report.view import RunView
 
 # A list of articles is a citation.
 Part = str | Name | list[Article]
-_TITLES = {"prcc": "PRCC", "pawn": "PAWN"}
+_DRIESSCHE = Article(
+    "van den Driessche, P. and Watmough, J. (2002). Reproduction numbers and sub-threshold endemic "
+    "equilibria for compartmental models of disease transmission. Mathematical Biosciences 180, 29–48. "
+    "doi:10.1016/S0025-5564(02)00108-6"
+)
+_DORMAND = Article(
+    "Dormand, J. R. and Prince, P. J. (1980). A family of embedded Runge–Kutta formulae. Journal of "
+    "Computational and Applied Mathematics 6, 19–26."
+)
+_STEINEBACH = Article(
+    "Steinebach, G. (2023). Construction of Rosenbrock–Wanner method Rodas5P and numerical benchmarks within "
+    "the Julia Differential Equations package. BIT Numerical Mathematics 63, 27. "
+    "doi:10.1007/s10543-023-00967-x"
+)
+_PETZOLD = Article(
+    "Petzold, L. (1983). Automatic selection of methods for solving stiff and nonstiff systems of ordinary "
+    "differential equations. SIAM Journal on Scientific and Statistical Computing 4, 136–148."
+)
+_MCKAY = Article(
+    "McKay, M. D. and Beckman, R. J. and Conover, W. J. (1979). A comparison of three methods for selecting "
+    "values of input variables in the analysis of output from a computer code. Technometrics 21, 239–245. "
+    "doi:10.2307/1268522"
+)
+_HERMAN = Article(
+    "Herman, J. and Usher, W. (2017). SALib: An open-source Python library for sensitivity analysis. Journal "
+    "of Open Source Software 2. doi:10.21105/joss.00097"
+)
+_IWANAGA = Article(
+    "Iwanaga, T. and Usher, W. and Herman, J. (2022). Toward SALib 2.0: Advancing the accessibility and "
+    "interpretability of global sensitivity analyses. Socio-Environmental Systems Modelling 4, 18155. "
+    "doi:10.18174/sesmo.18155"
+)
 
 
 def methods_paragraph(run: RunView) -> list[Part]:
-    return [*_model(run), *_sample(run), *_local(run), *_global(run), *_failures(run), *_software(run)]
+    return [*_model(run), *_sample(run), *_methods(run), *_failures(run), *_software(run)]
 
 
 def cited(paragraph: list[Part]) -> list[Article]:
-    articles = {article for part in paragraph if isinstance(part, list) for article in part}
-    return sorted(articles, key=lambda article: article.key)
+    articles = {article.key: article for part in paragraph if isinstance(part, list) for article in part}
+    return [articles[key] for key in sorted(articles)]
 
 
 def _model(run: RunView) -> Iterator[Part]:
     record = run.record
     if run.model.kind == "equations" and "R0" in run.outputs and not run.outputs["R0"].record.expression:
         yield from ("The basic reproduction number ", Name("R0"), " was computed as the spectral radius of ")
-        yield from ("the next-generation matrix at the disease-free state", [by.DRIESSCHE], ". ")
+        yield from ("the next-generation matrix at the disease-free state", [_DRIESSCHE], ". ")
     if record.solver:
         yield f"The equations were solved at a relative tolerance of {brief(record.solver['rtol'])} with "
         if record.solver.get("non_stiff"):
-            yield from ("the Dormand–Prince 5(4) method", [by.DORMAND], " or, where they proved stiff, ")
-        yield from ("the Rosenbrock method Rodas5P", [by.STEINEBACH])
+            yield from ("the Dormand–Prince 5(4) method", [_DORMAND], " or, where they proved stiff, ")
+        yield from ("the Rosenbrock method Rodas5P", [_STEINEBACH])
         retried = sum(design.retried for design in record.counts.values())
         if retried and record.solver.get("fallback"):
-            yield from (f"; {retried:,} of the solutions were attempted again with LSODA", [by.PETZOLD])
+            yield from (f"; {retried:,} of the solutions were attempted again with LSODA", [_PETZOLD])
         yield ". "
 
 
@@ -53,109 +84,37 @@ def _sample(run: RunView) -> Iterator[Part]:
         inputs = _counted(run.data.sample_inputs.shape[1], "input")
         yield f"We analysed an existing table of {counts['data'].rows:,} rows and {inputs}. "
         if averaged := run.record.settings.get("averaged"):
-            yield from ("For ", *listed([_TITLES.get(name, name) for name in averaged]))
+            yield from ("For ", *listed([METHODS[name].label for name in averaged]))
             yield ", the outputs of rows with equal inputs were averaged. "
     elif "lhs" in counts:
-        yield from (f"We drew a Latin hypercube sample of {counts['lhs'].rows:,} points", [by.MCKAY], ". ")
+        yield from (f"We drew a Latin hypercube sample of {counts['lhs'].rows:,} points", [_MCKAY], ". ")
     if run.data.uncertainty["n"].any():
         where = "that sample" if {"data", "lhs"} & counts.keys() else "the base points of the Sobol design"
         yield f"Uncertainty is summarised by the median and the 2.5th and 97.5th percentiles over {where}. "
 
 
-def _local(run: RunView) -> Iterator[Part]:
-    if "local" in run.record.settings["methods"]:
-        x, y = Name("x"), Name("y")
-        yield "Local sensitivity is given by the normalized forward sensitivity index "
-        yield from ("(", x, "/", y, ")(∂", y, "/∂", x, ") of each ")
-        yield from (
-            "output ",
-            y,
-            " to each parameter ",
-            x,
-            [by.CHITNIS],
-            ", from finite differences at the baseline. ",
-        )
-
-
-def _global(run: RunView) -> Iterator[Part]:
+def _methods(run: RunView) -> Iterator[Part]:
     settings, counts = run.record.settings, run.record.counts
-    methods, sample = settings["methods"], "the table" if "data" in counts else "the Latin hypercube sample"
-    if "prcc" in methods:
-        yield from (
-            "PRCCs, or partial rank correlation coefficients",
-            [by.MARINO],
-            f", were computed on {sample}, ",
-        )
-        yield "with 95% intervals from Fisher’s transformation and p-values adjusted across parameters by "
-        yield from ("Holm’s method", [by.HOLM], ". ")
-    if "sobol" in methods:
-        design = counts["sobol"]
-        yield from (
-            "First-order and total Sobol indices",
-            [by.SOBOL],
-            " were estimated with the estimators of ",
-        )
-        yield from (
-            "Saltelli and Jansen",
-            [by.SALTELLI_TOTAL, by.JANSEN],
-            ", from a scrambled Sobol sequence of ",
-        )
-        yield f"{design.samples:,} base points ({design.rows:,} evaluations), with 95% intervals "
-        yield "from a bootstrap over runs of consecutive points. "
-        if settings.get("second_order"):
-            yield from ("The same design gave second-order indices", [by.SALTELLI_PAIRS], ". ")
-        if any(output.series for output in run.record.outputs):
-            yield "The indices of a whole time series weight those at each time by the variance there"
-            yield from ([by.LAMBONI], ". ")
-    if "efast" in methods:
-        yield from _efast(run)
-    if "morris" in methods:
-        yield from ("Elementary effects", [by.MORRIS, by.CAMPOLONGO], " were computed along ")
-        yield f"{counts['morris'].samples:,} trajectories "
-        if settings.get("edition", 1) == 1:
-            yield f"on a grid of {LEVELS} levels. "
-        else:
-            yield "from stratified starting points, with random steps of a quarter to three quarters of each "
-            yield "parameter’s range of quantiles in place of a grid. "
-    if "pawn" in methods:
-        yield from (
-            "PAWN indices",
-            [by.PIANOSI],
-            " are median Kolmogorov–Smirnov distances over ten slices of ",
-        )
-        yield "each parameter. "
-    if "delta" in methods:
-        yield from (
-            "Moment-independent delta indices",
-            [by.BORGONOVO, by.PLISCHKE],
-            " were estimated on normal ",
-        )
-        yield "scores of the output. "
-    with_dummy = {"efast": "eFAST"} if settings.get("edition", 1) == 1 else {}
-    with_dummy |= {"pawn": "PAWN", "delta": "delta"}
-    if floors := [title for name, title in with_dummy.items() if name in methods]:
+    methods, floors = sorted(run.methods, key=lambda method: method.mention), []
+    on_data, has_series = "data" in counts, any(output.series for output in run.record.outputs)
+    for method in methods:
+        design = counts.get("data" if on_data else method.design or "")
+        samples, rows = (design.samples, design.rows) if design else (0, 0)
+        usage = Usage(settings, samples, rows, on_data, has_series)
+        floors += [method.label] * method.has_dummy_floor(usage)
+        for part in method.describe(usage):
+            if isinstance(part, str):
+                yield from (Name(text) if k % 2 else text for k, text in enumerate(part.split("$")))
+            else:
+                yield part
+    if floors:
         yield from ("A dummy parameter gave the noise floor of ", *listed(floors), ". ")
-    if run.groups and {"sobol", "morris"} & set(methods):
-        titles = [name.capitalize() for name in ("sobol", "morris") if name in methods]
-        yield from ("For ", *listed(titles), " indices, the parameters of each group were moved together. ")
-    if settings.get("precision") and {"prcc", "sobol"} & set(methods):
-        titles = [title for name, title in (("prcc", "PRCC"), ("sobol", "Sobol")) if name in methods]
-        yield from ("The samples for ", *listed(titles), " indices were doubled as needed ")
+    if labels := [method.label for method in methods if run.is_grouped(method)]:
+        yield from ("For ", *listed(labels), " indices, the parameters of each group were moved together. ")
+    if settings.get("precision") and (labels := [method.label for method in methods if method.refinable]):
+        yield from ("The samples for ", *listed(labels), " indices were doubled as needed ")
         yield f"towards a half-width of {settings['precision']:g} "
         yield f"for every interval, up to a cap of {settings['max_samples']:,}. "
-
-
-def _efast(run: RunView) -> Iterator[Part]:
-    # Runs of uqpipe 0.1 name no edition. They took four harmonics, and the totals as they came.
-    edition = run.record.settings.get("edition")
-    yield from ("The extended Fourier amplitude sensitivity test (eFAST)", [by.SALTELLI_FAST], " used ")
-    yield f"{run.record.counts['efast'].rows:,} evaluations, with 95% intervals from repeated search curves. "
-    if edition == 1:
-        yield "Its indices were corrected for each parameter’s harmonics beyond the fourth. "
-    elif edition:
-        yield "It was modified so that each curve differs from a reference curve in one parameter: "
-        yield "first-order indices sum all the harmonics of their difference, and total indices are "
-        yield from ("half its power", [by.JANSEN], ". ")
 
 
 def _failures(run: RunView) -> Iterator[Part]:
@@ -171,10 +130,10 @@ def _failures(run: RunView) -> Iterator[Part]:
 def _software(run: RunView) -> Iterator[Part]:
     record = run.record
     yield f"The analysis used uqpipe {record.versions['uqpipe']}"
-    # The other designs and estimators do not call SALib.
-    drawn = {"lhs", "morris", "efast"} if record.settings.get("edition", 1) == 1 else {"lhs"}
-    if drawn & record.counts.keys() or {"pawn", "delta"} & set(record.settings["methods"]):
-        yield from (f" and SALib {record.versions['SALib']}", [by.HERMAN, by.IWANAGA])
+    is_first, designs = record.settings.get("edition", 1) == 1, [DESIGNS[kind] for kind in record.counts]
+    drawn = any(design.by_salib or (is_first and design.first_edition) for design in designs)
+    if drawn or any(method.by_salib for method in run.methods):
+        yield from (f" and SALib {record.versions['SALib']}", [_HERMAN, _IWANAGA])
     yield f", with the random seed {record.settings['seed']}." if record.counts else "."
 
 

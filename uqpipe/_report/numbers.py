@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from uqpipe._report.kinds import Index
+from uqpipe._analysis.methods.record import Index
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MOST_DIGITS = 10

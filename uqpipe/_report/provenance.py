@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 
-from uqpipe._results.record import DESIGN_TITLES, Record
+from uqpipe._inputs.designs import design_title
+from uqpipe._results.record import Record
 
 
 def provenance(record: Record) -> dict[str, str]:
     designs = {
-        DESIGN_TITLES.get(kind, kind): f"{design.rows:,} rows, {design.failed:,} failed"
+        design_title(kind): f"{design.rows:,} rows, {design.failed:,} failed"
         + f", {design.retried:,} solved again by the fallback" * bool(design.retried)
         for kind, design in record.counts.items()
     }

@@ -7,56 +7,36 @@ from itertools import groupby
 import pandas as pd
 
 from uqpipe._analysis.estimate import DUMMY, NOISE
-from uqpipe._report.findings import INFERRED, PublishedIndex, drivers, published_indices
-from uqpipe._report.kinds import (
-    FAMILIES,
-    LOCAL,
-    MORRIS_MU,
-    PRCC,
-    SOBOL_FIRST,
-    SOBOL_SECOND,
-    SOBOL_TOTAL,
-    Index,
-)
+from uqpipe._analysis.methods.local import ELASTICITY
+from uqpipe._analysis.methods.record import Index
+from uqpipe._analysis.methods.sobol import SECOND_ORDER, WHOLE_SERIES
+from uqpipe._report.findings import INFERRED, PublishedIndex, drivers, headline_indices, published_indices
 from uqpipe._report.numbers import digits_between, index_text, p_text, significant
 from uqpipe._report.prose import Name, Prose, named, prose
-from uqpipe._report.tables import (
-    UNDEFINED,
-    Cell,
-    Column,
-    Table,
-    name_cell,
-    number_cell,
-    numbers,
-    text_cells,
-    words,
-)
+from uqpipe._report.tables import UNDEFINED, Cell, Column, Table, name_cell, number_cell, numbers, words
 from uqpipe._report.view import Block, OutputView, RunView
 
 _MOST_PAIRS = 30
-# The caption says this once.
-_WHOLE_SERIES = "whole series, weighted by variance"
-INSIGNIFICANT = "not significant at the 5% level after Holm’s adjustment"
+_INSIGNIFICANT = "not significant at the 5% level after Holm’s adjustment"
 
 
 def index_tables(output: OutputView) -> Iterator[Table]:
-    for place, block in enumerate(output.blocks(output.families())):
-        yield _side_by_side(output, block, f"-{block.families[0].name}" * bool(place))
-    if output.rows(SOBOL_SECOND)["value"].notna().any():
+    yield from (_side_by_side(output, block) for block in output.blocks(output.methods()))
+    if output.rows(SECOND_ORDER)["value"].notna().any():
         yield _pairs(output)
-    families = [family for family in output.families(timed=True) if len(output.sizes(family.main))]
-    for place, block in enumerate(output.blocks(families, timed=True)):
-        yield _extremes(output, block, f"-{block.families[0].name}" * bool(place))
+    methods = [method for method in output.methods(timed=True) if len(output.sizes(method.main))]
+    yield from (_extremes(output, block) for block in output.blocks(methods, timed=True))
 
 
-def index_cell(rows: pd.DataFrame, name: str, kind: Index) -> Cell:
+def _index_cell(rows: pd.DataFrame, name: str, kind: Index) -> Cell:
     """Empty for a parameter that the method does not cover."""
     if name not in rows.index:
         return Cell()
     value, low, high, note = (rows.at[name, column] for column in ("value", "low", "high", "note"))
-    if kind == PRCC:
-        note = note.replace(NOISE, INSIGNIFICANT)
-    notes = tuple(part for part in note.split("; ") if part not in ("", _WHOLE_SERIES))
+    if kind.tested:
+        note = note.replace(NOISE, _INSIGNIFICANT)
+    # The caption says once that the indices are of the whole series.
+    notes = tuple(part for part in note.split("; ") if part not in ("", WHOLE_SERIES))
     if pd.isna(value):
         return Cell(prose(UNDEFINED), notes=notes)
     interval = f"{index_text(low, kind)}, {index_text(high, kind)}" if low < high else ""
@@ -71,9 +51,8 @@ def pair_names(output: OutputView, pair: str) -> tuple[str, str]:
 
 
 def ranking_table(output: OutputView) -> Table | None:
-    ranking = output.run.data.ranking
-    ranking = ranking[ranking["output"] == output.name]
-    kinds = [f.main for f in FAMILIES if f.main.method in ranking and ranking[f.main.method].notna().any()]
+    ranking, mains = output.ranking, (method.main for method in output.run.methods)
+    kinds = [kind for kind in mains if kind.name in ranking and ranking[kind.name].notna().any()]
     if len(kinds) < 2:
         return None
     rows = [
@@ -81,7 +60,7 @@ def ranking_table(output: OutputView) -> Table | None:
             name_cell(row["parameter"]),
             *(
                 number_cell(rank, "" if pd.isna(rank) else f"{rank:.0f}")
-                for rank in (row[k.method] for k in kinds)
+                for rank in (row[k.name] for k in kinds)
             ),
             Cell(prose("disagree" * bool(row["disagree"]))),
         ]
@@ -93,61 +72,57 @@ def ranking_table(output: OutputView) -> Table | None:
 
 
 def _title(what: str, block: Block) -> str:
-    return f"Table of {what}: {', '.join(family.main.heading.split()[0] for family in block.families)}"
+    return f"Table of {what}: {', '.join(method.main.heading.split()[0] for method in block.methods)}"
 
 
 def _first_column(block: Block) -> list[Column]:
     return words("Parameter or group" if block.grouped else "Parameter")
 
 
-def _side_by_side(output: OutputView, block: Block, suffix: str) -> Table:
-    kinds = [
-        k
-        for f in block.families
-        for k in ((f.main, MORRIS_MU, f.kinds[0]) if f.name == "morris" else f.kinds)
-    ]
+def _side_by_side(output: OutputView, block: Block) -> Table:
+    kinds = [kind for method in block.methods for kind in method.tabulated]
     found = {kind: pd.concat([output.rows(kind), output.rows(kind, dummy=True)]) for kind in kinds}
     names = [*block.names, *[DUMMY] * any(DUMMY in rows.index for rows in found.values())]
     columns, rows = _first_column(block), [[name_cell(name)] for name in names]
     for kind, table in found.items():
-        columns += numbers(kind.heading, *["p (Holm)"] * (kind == PRCC))
+        columns += numbers(kind.heading, *["p (Holm)"] * kind.tested)
         for name, row in zip(names, rows, strict=True):
-            row.append(index_cell(table, name, kind))
-            if kind == PRCC:
+            row.append(_index_cell(table, name, kind))
+            if kind.tested:
                 p_value = table["p_holm"].get(name, float("nan"))
                 row.append(number_cell(p_value, p_text(p_value)))
     caption = prose("Sensitivity indices of ", Name(output.name))
     caption += (", over the whole series, weighted by variance",) * output.record.series
     caption += (".",)
-    if LOCAL in kinds and len(kinds) > 1 and any(p.fixed for p in output.run.parameters.values()):
+    if ELASTICITY in kinds and len(kinds) > 1 and any(p.fixed for p in output.run.parameters.values()):
         caption += (" A fixed parameter has a local index only.",)
     if DUMMY in names:
         caption += (" The dummy has no effect, and shows what chance alone gives.",)
     return Table(
-        f"{output.name}-indices{suffix}", caption, columns, rows, _title("indices", block)
+        f"{output.name}-indices{block.suffix}", caption, columns, rows, _title("indices", block)
     ).with_interval_columns()
 
 
 def _pairs(output: OutputView) -> Table:
-    found = output.rows(SOBOL_SECOND)
+    found = output.rows(SECOND_ORDER)
     largest = found["value"].nlargest(_MOST_PAIRS).index
-    rows = [[*map(name_cell, pair_names(output, p)), index_cell(found, p, SOBOL_SECOND)] for p in largest]
+    rows = [[*map(name_cell, pair_names(output, p)), _index_cell(found, p, SECOND_ORDER)] for p in largest]
     part = f": the largest {len(largest)} of {len(found)}" * (len(largest) < len(found))
     caption = prose("Second-order Sobol indices of ", Name(output.name), f"{part}.")
-    columns = [*words("Of", "With"), *numbers(SOBOL_SECOND.heading)]
+    columns = [*words("Of", "With"), *numbers(SECOND_ORDER.heading)]
     return Table(
         f"{output.name}-pairs", caption, columns, rows, "Table of second-order indices"
     ).with_interval_columns()
 
 
-def _extremes(output: OutputView, block: Block, suffix: str) -> Table:
+def _extremes(output: OutputView, block: Block) -> Table:
     columns, rows = _first_column(block), [[name_cell(name)] for name in block.names]
-    for kind in (family.main for family in block.families):
+    for kind in (method.main for method in block.methods):
         found = output.rows(kind, timed=True).sort_values("value", key=abs, ascending=False, kind="stable")
         found = found[~found.index.duplicated()]
         columns += numbers(kind.heading, "at t")
         for name, row in zip(block.names, rows, strict=True):
-            cell = index_cell(found, name, kind)
+            cell = _index_cell(found, name, kind)
             time = found.at[name, "time"] if abs(cell.number) > 0 else float("nan")
             row += [cell, number_cell(time, significant(time, 6, trim=True))]
     unit = output.run.model.time_unit
@@ -158,7 +133,9 @@ def _extremes(output: OutputView, block: Block, suffix: str) -> Table:
         "An interval is for that one time, and makes no allowance for the choice of it.",
     )
     title = _title("the largest indices over time", block)
-    return Table(f"{output.name}-over-time{suffix}", caption, columns, rows, title).with_interval_columns()
+    return Table(
+        f"{output.name}-over-time{block.suffix}", caption, columns, rows, title
+    ).with_interval_columns()
 
 
 _LONGEST_SOURCE = 12
@@ -208,7 +185,7 @@ def parameter_table(run: RunView) -> Table | None:
             Cell(prose(p.description)),
             *(number_cell(x, significant(x, 5, trim=True)) for x in (p.baseline, p.low, p.high)),
             Cell(prose(p.distribution), notes=(p.source,) if noted and p.source else ()),
-            *text_cells([p.unit, p.group, "" if noted else p.source]),
+            *(Cell(prose(text)) for text in (p.unit, p.group, "" if noted else p.source)),
         ]
         for p in run.parameters.values()
     ]
@@ -277,8 +254,8 @@ def _published_indices(run: RunView, claims: list[PublishedIndex], name: str) ->
             _computed(claim.with_reading) if pd.notna(claim.with_reading) else Cell() for claim in claims
         ]
     if output := run.outputs.get(first.output):
-        for kind in (PRCC, SOBOL_FIRST, SOBOL_TOTAL):
-            cells = [index_cell(output.rows(kind), claim.parameter, kind) for claim in claims]
+        for kind in headline_indices(run):
+            cells = [_index_cell(output.rows(kind), claim.parameter, kind) for claim in claims]
             rows |= {kind.heading: cells} if any(cell.text for cell in cells) else {}
     caption = prose(
         "Published local indices of ",

@@ -1,7 +1,7 @@
 """The tables of a report, apart from how HTML or LaTeX sets them."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import count, product
@@ -88,10 +88,6 @@ def words(*headings: str, share: float = 0.0) -> list[Column]:
 
 def numbers(*headings: "str | Prose") -> list[Column]:
     return [Column(prose(heading), numeric=True) for heading in headings]
-
-
-def text_cells(texts: Iterable[str]) -> list[Cell]:
-    return [Cell(prose(text)) for text in texts]
 
 
 def name_cell(name: str) -> Cell:

@@ -1,6 +1,6 @@
 """A run's tables, arranged by output: what the page, the figures and the terminal all read."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._analysis.estimate import DUMMY
+from uqpipe._analysis.methods import METHODS, by_precedence
+from uqpipe._analysis.methods.local import ELASTICITY
+from uqpipe._analysis.methods.record import Index, Method
 from uqpipe._errors import InputError, did_you_mean
-from uqpipe._report.kinds import FAMILIES, RANKED_BY, Family, Index
 from uqpipe._report.symbols import Notation
 from uqpipe._results.data import ResultData
 from uqpipe._results.record import OutputRecord
@@ -20,21 +22,33 @@ _MOST_PANELS = 3
 
 @dataclass(frozen=True)
 class Block:
-    """Families that fit side by side, and their parameters or groups, most influential first."""
+    """Methods that fit side by side, and their parameters or groups, most influential first."""
 
-    families: tuple[Family, ...]
+    methods: tuple[Method, ...]
     names: tuple[str, ...]
     grouped: bool
+    # What sets its files apart from those of the first block.
+    suffix: str
 
 
 class RunView:
-    """`outputs` starts with R0, if there is one."""
+    """`outputs` starts with R0, if there is one.
+
+    `methods` are those that were run, in the order of the tables. `ranked_by` has the index that ranks for
+    each of them, and the first of these with any value orders an output's parameters.
+    """
 
     def __init__(self, data: ResultData) -> None:
         assert data.record.model
         self.data, self.record, self.model = data, data.record, data.record.model
         self.parameters = {p.name: p for p in data.ranges.parameters} if data.ranges else {}
         self.groups = {p.group for p in self.parameters.values() if p.group and not p.fixed}
+        ranked = [method for method in by_precedence() if method.name in self.record.settings["methods"]]
+        self.ranked_by = [method.main for method in ranked]
+        # Indices that share a scale stand together, before those in the output's unit.
+        self.methods = sorted(
+            (method for method in METHODS.values() if method in ranked), key=lambda m: m.main.decimals is None
+        )
         indices, summaries = (
             dict(iter(table.groupby("output", sort=False))) for table in (data.indices, data.uncertainty)
         )
@@ -57,9 +71,9 @@ class RunView:
             )
         return self.outputs[name]
 
-    def is_grouped(self, family: Family) -> bool:
+    def is_grouped(self, method: Method) -> bool:
         """Whether its indices are of groups, and not of single parameters."""
-        return family.takes_groups and bool(self.groups)
+        return method.takes_groups and bool(self.groups)
 
     @cached_property
     def caveat(self) -> str:
@@ -102,53 +116,58 @@ class OutputView:
 
     def rows(self, kind: Index, *, timed: bool = False, dummy: bool = False) -> pd.DataFrame:
         """By parameter: the indices of a scalar or of a whole series, or if `timed` those at each time."""
-        return self._parts.get((kind.method, timed, dummy), self._parts[None])
+        return self._parts.get((kind.name, timed, dummy), self._parts[None])
 
     def sizes(self, kind: Index) -> pd.Series:
         """The defined indices in size, largest first. A series without whole indices has their mean size."""
-        if kind.method not in self._sizes:
+        if kind.name not in self._sizes:
             rows = self.rows(kind)
             rows = rows if rows["value"].notna().any() else self.rows(kind, timed=True)
             sizes = rows["value"].astype(float).abs().groupby(level=0, sort=False).mean().dropna()
             # Indices that are equal in theory differ in their last digits, and should keep the table's order.
             rounded = (sizes / (sizes.max() or 1)).round(9)
-            self._sizes[kind.method] = sizes[rounded.sort_values(ascending=False, kind="stable").index]
-        return self._sizes[kind.method]
+            self._sizes[kind.name] = sizes[rounded.sort_values(ascending=False, kind="stable").index]
+        return self._sizes[kind.name]
 
     @cached_property
     def ranked_by(self) -> Index | None:
-        return next((kind for kind in RANKED_BY if len(self.sizes(kind))), None)
+        return next((kind for kind in self.run.ranked_by if len(self.sizes(kind))), None)
 
-    def families(self, *, timed: bool = False) -> list[Family]:
+    def methods(self, *, timed: bool = False) -> list[Method]:
         """Those that were run, whether or not any index is defined."""
-        return [family for family in FAMILIES if len(self.rows(family.main, timed=timed))]
+        return [method for method in self.run.methods if len(self.rows(method.main, timed=timed))]
 
-    def blocks(self, families: Sequence[Family], *, timed: bool = False) -> list[Block]:
-        packed: list[tuple[bool, list[Family]]] = []
-        for family in families:
-            grouped = self.run.is_grouped(family)
-            for alike, members in packed:
-                width = sum(member.width for member in [*members, family])
-                if alike == grouped and width <= _WIDEST_BLOCK and len(members) < _MOST_PANELS:
-                    members.append(family)
+    def blocks(self, methods: Sequence[Method], *, timed: bool = False) -> list[Block]:
+        packed: list[list[Method]] = []
+        for method in methods:
+            for members in packed:
+                width = sum(member.width for member in [*members, method])
+                alike = self.run.is_grouped(members[0]) == self.run.is_grouped(method)
+                if alike and width <= _WIDEST_BLOCK and len(members) < _MOST_PANELS:
+                    members.append(method)
                     break
             else:
-                packed.append((grouped, [family]))
-        return [Block(tuple(members), self.order(members, timed=timed), alike) for alike, members in packed]
+                packed.append([method])
+        return [self.block(members, timed=timed, first=members is packed[0]) for members in packed]
 
-    def order(self, families: Collection[Family], *, timed: bool = False) -> tuple[str, ...]:
-        """Every parameter or group of these families, the most influential first."""
-        kinds = [kind for kind in RANKED_BY if any(kind == family.main for family in families)]
+    def block(self, methods: Sequence[Method], *, timed: bool = False, first: bool = True) -> Block:
+        kinds = [kind for kind in self.run.ranked_by if any(kind == method.main for method in methods)]
         ranked = [name for kind in kinds for name in self.sizes(kind).index[self.sizes(kind) > 0]]
         rest = [name for kind in kinds for name in self.rows(kind, timed=timed).index.unique()]
-        return tuple(dict.fromkeys([*ranked, *rest]))
+        names, suffix = tuple(dict.fromkeys([*ranked, *rest])), "" if first else f"-{methods[0].name}"
+        return Block(tuple(methods), names, self.run.is_grouped(methods[0]), suffix)
 
     def leading(self, block: Block, count: int) -> list[str]:
-        """`count` of a block's names, in its order, among them those that lead under each family."""
-        ranks = [list(self.sizes(family.main).index[: (count + 1) // 2]) for family in block.families]
+        """`count` of a block's names, in its order, among them those that lead under each method."""
+        ranks = [list(self.sizes(method.main).index[: (count + 1) // 2]) for method in block.methods]
         best = [rank[place] for place in range(count) for rank in ranks if place < len(rank)]
         chosen = set(list(dict.fromkeys([*block.names[:1], *best, *block.names]))[:count])
         return [name for name in block.names if name in chosen]
+
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        ranking = self.run.data.ranking
+        return ranking[ranking["output"] == self.name]
 
     @cached_property
     def values(self) -> np.ndarray:
@@ -159,6 +178,12 @@ class OutputView:
     @cached_property
     def constant(self) -> bool:
         """Whether it varies by no more than round-off or solver tolerance, at every time."""
-        rows = self.indices[self.indices["method"] != "elasticity"]
+        rows = self.indices[self.indices["method"] != ELASTICITY.name]
         notes = rows["note"].unique()
         return len(notes) > 0 and all(note.startswith("the output is constant") for note in notes)
+
+
+def noted(rows: pd.DataFrame, *texts: str) -> np.ndarray:
+    """For each row, whether its note has any of these."""
+    notes = (note if isinstance(note, str) else "" for note in rows["note"])
+    return np.array([any(text in note for text in texts) for note in notes], dtype=bool)

@@ -19,16 +19,6 @@ from uqpipe._version import __version__
 
 FORMAT = 1
 RECORD = "run.json"
-# The keys of a record's counts, in words.
-DESIGN_TITLES = {
-    "lhs": "Latin hypercube",
-    "sobol": "Sobol design",
-    "morris": "Morris design",
-    "efast": "eFAST design",
-    "data": "Table of data",
-    "scenarios": "Scenarios",
-    "sweep": "Sweep",
-}
 _LIBRARIES = ("SALib", "joblib", "llvmlite", "numpy", "pandas", "pyarrow", "scipy")
 # So many characters of a key tell the command, the version, the hashes and the settings.
 _KEY_HEAD = 48

@@ -1,42 +1,41 @@
-"""The methods, by the names that users give."""
+"""The methods, by the names that users give. Listing the names imports no method, and so no NumPy."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from types import MappingProxyType
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-from uqpipe._analysis.estimate import Estimation
-from uqpipe._analysis.methods.delta import delta
-from uqpipe._analysis.methods.efast import efast
-from uqpipe._analysis.methods.given_data import LEAST_ROWS
-from uqpipe._analysis.methods.morris import morris
-from uqpipe._analysis.methods.pawn import pawn
-from uqpipe._analysis.methods.prcc import SPARE_ROWS, prcc
-from uqpipe._analysis.methods.sobol import sobol
-from uqpipe._analysis.responses import Responses
+from uqpipe._errors import InputError, did_you_mean
 
+if TYPE_CHECKING:
+    from uqpipe._analysis.methods.record import Method
 
-@dataclass(frozen=True)
-class Method:
-    """The kind of design that a method needs, whether any table will do instead, and its estimator.
-
-    Local indices have neither design nor estimator: they come from `local_indices`. `least_rows` gives
-    the rows that a table needs, from its count of inputs.
-    """
-
-    design: str | None
-    on_data: bool
-    estimator: Callable[[Responses], Estimation] | None
-    least_rows: Callable[[int], int] = lambda _: LEAST_ROWS
+# Each has a module of that name here, which holds its record under that name in capitals.
+NAMES = ("local", "prcc", "sobol", "morris", "efast", "pawn", "delta")
+DEFAULT_METHODS = ("local", "prcc", "sobol")
 
 
-METHODS: Mapping[str, Method] = MappingProxyType(
-    {
-        "local": Method(None, False, None),
-        "prcc": Method("lhs", True, prcc, lambda inputs: inputs + SPARE_ROWS),
-        "sobol": Method("sobol", False, sobol),
-        "morris": Method("morris", False, morris),
-        "efast": Method("efast", False, efast),
-        "pawn": Method("lhs", True, pawn),
-        "delta": Method("lhs", True, delta),
-    }
-)
+class _Methods(Mapping[str, "Method"]):
+    def __getitem__(self, name: str) -> "Method":
+        if name not in NAMES:
+            raise KeyError(name)
+        return getattr(import_module(f"{__name__}.{name}"), name.upper())
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(NAMES)
+
+    def __len__(self) -> int:
+        return len(NAMES)
+
+
+METHODS = _Methods()
+
+
+def method_named(name: str) -> "Method":
+    if name not in NAMES:
+        raise InputError(f'There is no method "{name}".{did_you_mean(name, NAMES)} Use {", ".join(NAMES)}.')
+    return METHODS[name]
+
+
+def by_precedence() -> "list[Method]":
+    """The first of these that has any value ranks an output's parameters. The local method is last."""
+    return sorted(METHODS.values(), key=lambda method: (not method.design, method.precedence))

@@ -6,7 +6,7 @@ parameter's frequency. Each harmonic is read twice, once from each curve, and th
 the square of one would add the power of whatever else falls there.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
@@ -21,7 +21,8 @@ from uqpipe._analysis.estimate import (
     Estimation,
     out_of_reach,
 )
-from uqpipe._analysis.methods.shares import judged, share_cautions
+from uqpipe._analysis.methods.record import Article, Index, Method, Sentences, Usage
+from uqpipe._analysis.methods.shares import JANSEN, judged, share_cautions
 from uqpipe._analysis.responses import Responses
 from uqpipe._inputs.designs.efast import FourierDesign
 from uqpipe._inputs.designs.first_edition import HARMONICS, UnpairedCurves
@@ -29,7 +30,7 @@ from uqpipe._inputs.designs.first_edition import HARMONICS, UnpairedCurves
 _LEAST_PAIRS = 32
 
 
-def efast(responses: Responses) -> Estimation:
+def _efast(responses: Responses) -> Estimation:
     if isinstance(responses.design, UnpairedCurves):
         return _unpaired(responses)
     design, points = cast(FourierDesign, responses.design), responses.output.points
@@ -56,22 +57,20 @@ def efast(responses: Responses) -> Estimation:
         .undefined(np.isnan(estimate.value), "the output varies in too few samples")
         .undefined(few, "too few points are free of failures")
         .undefined(~responses.usable, responses.reasons)
-        for estimate in _curve_estimates(responses, (*design.names, DUMMY), value, margin)
+        for estimate in _curve_estimates(responses, value, margin)
     ]
-    return Estimation(estimates, cautions=share_cautions("eFAST", responses, estimates))
+    return Estimation(estimates, cautions=share_cautions(EFAST.label, responses, estimates))
 
 
-def _curve_estimates(
-    responses: Responses, names: Sequence[str], value: np.ndarray, margin: np.ndarray
-) -> list[Estimate]:
+def _curve_estimates(responses: Responses, value: np.ndarray, margin: np.ndarray) -> list[Estimate]:
     """The first-order and total eFAST indices, from arrays of shape (2, names, times). The dummy is last."""
-    output, tails = responses.output, responses.tails
+    output, tails, names = responses.output, responses.tails, (*responses.design.names, DUMMY)
     return [
-        judged(Estimate.of(output.name, method, names, responses.times, *numbers), tails.scarce())
+        judged(Estimate.of(output.name, index.name, names, responses.times, *numbers), tails.scarce())
         .noted(tails.heavy & ~tails.scarce(), FEW_SAMPLES)
         .above_dummy()
         .zeroed(out_of_reach(output, names), OUT_OF_REACH)
-        for method, *numbers in zip(("efast_first", "efast_total"), value, margin, strict=True)
+        for index, *numbers in zip(EFAST.indices, value, margin, strict=True)
     ]
 
 
@@ -194,11 +193,11 @@ def _unpaired(responses: Responses) -> Estimation:
         .undefined(np.isnan(estimate.value), "the output varies in too few samples")
         .undefined(counts < _LEAST_CURVES, "too few curves are free of failures")
         .undefined(~responses.usable, responses.reasons)
-        for estimate in _curve_estimates(responses, (*design.names, DUMMY), value[:2], margin)
+        for estimate in _curve_estimates(responses, value[:2], margin)
     ]
     cautions = about(_BROKEN, output, (counts < _LEAST_CURVES).any(axis=0) & responses.usable)
     cautions += about(_NOISY, output, mixed)
-    return Estimation(estimates, cautions=cautions or share_cautions("eFAST", responses, estimates))
+    return Estimation(estimates, cautions=cautions or share_cautions(EFAST.label, responses, estimates))
 
 
 def _layout(design: UnpairedCurves, harmonics: np.ndarray, line: int) -> tuple[np.ndarray, np.ndarray]:
@@ -210,3 +209,42 @@ def _layout(design: UnpairedCurves, harmonics: np.ndarray, line: int) -> tuple[n
         frequencies.append([np.abs(np.fft.rfft(u - 0.5, axis=0)).argmax(axis=0) for u in curves])
     folded = np.array(frequencies)[..., None] * harmonics % design.curve_points
     return np.array(own), np.minimum(folded, design.curve_points - folded) > line
+
+
+def _describe(usage: Usage) -> Sentences:
+    # Runs of uqpipe 0.1 name no edition. They took four harmonics, and the totals as they came.
+    edition = usage.settings.get("edition")
+    yield from ("The extended Fourier amplitude sensitivity test (eFAST)", [_SALTELLI_FAST], " used ")
+    yield f"{usage.rows:,} evaluations, with 95% intervals from repeated search curves. "
+    if edition == 1:
+        yield "Its indices were corrected for each parameter’s harmonics beyond the fourth. "
+    elif edition:
+        yield "It was modified so that each curve differs from a reference curve in one parameter: "
+        yield "first-order indices sum all the harmonics of their difference, and total indices are "
+        yield from ("half its power", [JANSEN], ". ")
+
+
+_SALTELLI_FAST = Article(
+    "Saltelli, A. and Tarantola, S. and Chan, K. P.-S. (1999). A quantitative model-independent method for "
+    "global sensitivity analysis of model output. Technometrics 41, 39–56. "
+    "doi:10.1080/00401706.1999.10485594"
+)
+EFAST = Method(
+    name="efast",
+    label="eFAST",
+    title="eFAST index",
+    meaning="An eFAST index is a share of the variance, alone (first order) or with all interactions "
+    "(total).",
+    describe=_describe,
+    indices=(
+        Index("efast_first", "eFAST first", "first-order eFAST index", bounded=True, legend="first order"),
+        Index("efast_total", "eFAST total", "total eFAST index", bounded=True, legend="total"),
+    ),
+    design="efast",
+    estimator=_efast,
+    variance_based=True,
+    has_dummy_floor=lambda usage: usage.first_edition,
+    precedence=20,
+    mention=30,
+    width=4,
+)

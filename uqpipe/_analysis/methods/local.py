@@ -10,11 +10,16 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._analysis.estimate import OUT_OF_REACH, Estimate, indices_frame, out_of_reach, times_of
+from uqpipe._analysis.methods.record import Article, Index, Method, Sentences, Usage
 from uqpipe._analysis.responses import is_residue
 from uqpipe._evaluation.contracts import Evaluator, Output
 
+# An elasticity under a millionth is lost in the error of the differences.
+ELASTICITY = Index("elasticity", "Local", "local index", signed=True, decimals=4, least=1e-6)
 _RATIO = 4
-STEPS = 2.0**-5 / _RATIO ** np.arange(7)
+_STEPS = 2.0**-5 / _RATIO ** np.arange(7)
+_FACTORS = np.concatenate([1 + _STEPS, 1 - _STEPS])
+_ROUND_OFF = 1e-14
 _EPSILON = 2e-16
 # Errors are measured against the slope's size, or against this where it is smaller.
 _SMALL_SLOPE = 0.2
@@ -23,20 +28,13 @@ _HOPELESS = 0.05
 _LEAST_JUMP = 1e-6
 
 
-@dataclass(frozen=True)
-class Slopes:
-    """Derivatives, NaN where there is none, each with the reason or a remark."""
+def _slopes(above: np.ndarray, below: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives at 0 of functions with f(0) = 0, from f(step) and f(-step) along the first axis.
 
-    value: np.ndarray
-    note: np.ndarray
-
-
-def slopes(above: np.ndarray, below: np.ndarray) -> Slopes:
-    """The derivatives at 0 of functions with f(0) = 0, from f(STEPS) and f(-STEPS) along the first axis.
-
-    The functions are relative changes, so that their round-off is that of numbers near 1.
+    The functions are relative changes, so that their round-off is that of numbers near 1. Gives the values,
+    NaN where there is none, and for each the reason or a remark.
     """
-    steps = STEPS.reshape(-1, *[1] * (above.ndim - 1))
+    steps = _STEPS.reshape(-1, *[1] * (above.ndim - 1))
     with np.errstate(all="ignore"):
         central, error = _extrapolate((above - below) / (2 * steps), orders=[2])
         right, right_error = _extrapolate(above / steps, orders=[1, 2])
@@ -70,14 +68,14 @@ def slopes(above: np.ndarray, below: np.ndarray) -> Slopes:
         value[where], note[where] = np.nan, reason
     for place in map(tuple, np.argwhere(kink & (note == "the output has a kink at the baseline"))):
         note[place] += f": {left[place]:.4g} on the side towards 0, {right[place]:.4g} on the other"
-    return Slopes(value, note)
+    return value, note
 
 
 def _extrapolate(quotients: np.ndarray, orders: list[int]) -> tuple[np.ndarray, np.ndarray]:
     """Richardson's extrapolation over the given orders of error: the steadiest value, and its error."""
     for order in orders:
         quotients = quotients[1:] + (quotients[1:] - quotients[:-1]) / (_RATIO**order - 1)
-    round_off = (_EPSILON / STEPS[len(orders) + 1 :]).reshape(-1, *[1] * (quotients.ndim - 1))
+    round_off = (_EPSILON / _STEPS[len(orders) + 1 :]).reshape(-1, *[1] * (quotients.ndim - 1))
     gaps = np.abs(np.diff(quotients, axis=0))
     # Wide steps can agree with each other and still straddle a bend, which the finest would contradict.
     contradiction = np.abs(quotients[:-1] - quotients[-1]) - 100 * (gaps[-1] + round_off[-1])
@@ -95,10 +93,6 @@ def _jumps(changes: np.ndarray) -> np.ndarray:
     """Whether the change stays the same as the step shrinks."""
     last = np.abs(changes[-1])
     return (last > _LEAST_JUMP) & (np.abs(changes[-3:] - changes[-1]).max(axis=0) < last / 4)
-
-
-_FACTORS = np.concatenate([1 + STEPS, 1 - STEPS])
-_ROUND_OFF = 1e-14
 
 
 @dataclass(frozen=True)
@@ -148,13 +142,13 @@ def _elasticities(
     names = list(baseline)
     with np.errstate(all="ignore"):
         changes = (around - centre) / centre
-        found = slopes(changes[: len(STEPS)], changes[len(STEPS) :])
+        value, note = _slopes(changes[: len(_STEPS)], changes[len(_STEPS) :])
     # A value lost among the changes that the finest step makes is 0 but for round-off, as sin(π) is.
-    finest = np.abs(around[[len(STEPS) - 1, -1]]).min(axis=0).max(axis=0)
+    finest = np.abs(around[[len(_STEPS) - 1, -1]]).min(axis=0).max(axis=0)
     zero = is_residue(centre) | (np.abs(centre) < 1e-6 * finest)
-    estimate = Estimate.of(output.name, "elasticity", names, times_of(output), found.value)
+    estimate = Estimate.of(output.name, ELASTICITY.name, names, times_of(output), value)
     estimate = (
-        replace(estimate, note=found.note)
+        replace(estimate, note=note)
         .noted(np.abs(centre) < output.atol, "the output is below the solver's absolute tolerance")
         .zeroed((np.abs(changes) < _ROUND_OFF).all(axis=0), "the output does not change with it")
         .zeroed(_among(names, [n for n in names if not baseline[n]]), "trivially 0: its baseline is 0")
@@ -168,3 +162,29 @@ def _elasticities(
 
 def _among(names: Sequence[str], chosen: Collection[str]) -> np.ndarray:
     return np.array([[name in chosen] for name in names])
+
+
+def _describe(_: Usage) -> Sentences:
+    yield "Local sensitivity is given by the normalized forward sensitivity index ($x$/$y$)(∂$y$/∂$x$) of "
+    yield from ("each output $y$ to each parameter $x$", [_CHITNIS])
+    yield ", from finite differences at the baseline. "
+
+
+_CHITNIS = Article(
+    "Chitnis, N. and Hyman, J. M. and Cushing, J. M. (2008). Determining important parameters in the spread "
+    "of malaria through the sensitivity analysis of a mathematical model. Bulletin of Mathematical Biology "
+    "70, 1272–1296. doi:10.1007/s11538-008-9299-0"
+)
+LOCAL = Method(
+    name="local",
+    label="local",
+    title="Local index",
+    meaning="The local index is the relative change in the output per relative change in one parameter, "
+    "at the baseline.",
+    describe=_describe,
+    indices=(ELASTICITY,),
+    design=None,
+    estimator=None,
+    mention=0,
+    width=1,
+)

@@ -13,10 +13,14 @@ from uqpipe._analysis.estimate import (
     Estimation,
     out_of_reach,
 )
+from uqpipe._analysis.methods.record import Article, Index, Method, Sentences, Usage
 from uqpipe._analysis.responses import Responses
 from uqpipe._inputs.designs.first_edition import LEVELS, GridDesign
 from uqpipe._inputs.designs.morris import LEAST_TRAJECTORIES, MorrisDesign, count_of_values
 
+_MU = Index("morris_mu", "Morris μ", "Morris μ", signed=True, decimals=None)
+_MU_STAR = Index("morris_mu_star", "Morris μ*", "Morris μ*", decimals=None, legend="μ*")
+_SIGMA = Index("morris_sigma", "Morris σ", "Morris σ", decimals=None, legend="σ")
 # A mean size below this share of the largest is round-off.
 _NEGLIGIBLE = 1e-9
 _OFF_GRID = (
@@ -25,7 +29,7 @@ _OFF_GRID = (
 )
 
 
-def morris(responses: Responses) -> Estimation:
+def _morris(responses: Responses) -> Estimation:
     from scipy.special import stdtrit
 
     design, output, tally = cast(MorrisDesign, responses.design), responses.output, responses.tally
@@ -41,9 +45,9 @@ def morris(responses: Responses) -> Estimation:
         for mean, spread, values in ((mu, sigma, effects), (mu_star, sigma_star, np.abs(effects))):
             mean[:, time], spread[:, time] = scale * values.mean(axis=0), scale * values.std(axis=0, ddof=1)
 
-    def estimate(method: str, value: np.ndarray, spread: np.ndarray | float = np.nan) -> Estimate:
+    def estimate(index: Index, value: np.ndarray, spread: np.ndarray | float = np.nan) -> Estimate:
         margin = stdtrit(counts - 1, 0.975) * spread / np.sqrt(np.maximum(counts, 1))
-        found = Estimate.of(output.name, method, list(design.factors), responses.times, value, margin)
+        found = Estimate.of(output.name, index.name, list(design.factors), responses.times, value, margin)
         scarce = responses.tails.scarce() & ~np.isnan(margin) & ~inert
         return found.without_interval(scarce, TOO_FEW_FOR_INTERVAL)
 
@@ -51,9 +55,9 @@ def morris(responses: Responses) -> Estimation:
     inert = np.array([[out_of_reach(output, names).all()] for names in design.factors.values()])
     no_direction = "a group's parameters move in different directions: read morris_mu_star"
     estimates = [
-        estimate("morris_mu", mu, sigma).undefined(several, no_direction),
-        estimate("morris_mu_star", mu_star, sigma_star),
-        estimate("morris_sigma", sigma).undefined(several, no_direction),
+        estimate(_MU, mu, sigma).undefined(several, no_direction),
+        estimate(_MU_STAR, mu_star, sigma_star),
+        estimate(_SIGMA, sigma).undefined(several, no_direction),
     ]
     noted = [
         found.noted(inert, OUT_OF_REACH)
@@ -78,3 +82,39 @@ def _off_grid(design: GridDesign, output: str, mu_star: np.ndarray) -> list[Caut
         if is_unseen or skipped.intersection(members)
     ]
     return [Caution(_OFF_GRID, output, f"of {listed(names)}")] if names else []
+
+
+def _describe(usage: Usage) -> Sentences:
+    yield from ("Elementary effects", [_MORRIS, _CAMPOLONGO])
+    yield f" were computed along {usage.samples:,} trajectories "
+    if usage.first_edition:
+        yield f"on a grid of {LEVELS} levels. "
+    else:
+        yield "from stratified starting points, with random steps of a quarter to three quarters of each "
+        yield "parameter’s range of quantiles in place of a grid. "
+
+
+_MORRIS = Article(
+    "Morris, M. (1991). Factorial sampling plans for preliminary computational experiments. Technometrics "
+    "33, 161–174. doi:10.1080/00401706.1991.10484804"
+)
+_CAMPOLONGO = Article(
+    "Campolongo, F. and Cariboni, J. and Saltelli, A. (2007). An effective screening design for sensitivity "
+    "analysis of large models. Environmental Modelling & Software 22, 1509–1518. "
+    "doi:10.1016/j.envsoft.2006.10.004"
+)
+MORRIS = Method(
+    name="morris",
+    label="Morris",
+    title="Elementary effects",
+    meaning="Morris μ* is the mean size of the elementary effects and σ their spread, in the output’s unit.",
+    describe=_describe,
+    indices=(_SIGMA, _MU_STAR),
+    design="morris",
+    estimator=_morris,
+    takes_groups=True,
+    precedence=40,
+    mention=40,
+    columns=(_MU_STAR, _MU, _SIGMA),
+    width=5,
+)

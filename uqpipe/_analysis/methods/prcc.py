@@ -6,20 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uqpipe._analysis.cautions import Caution, about, listed
-from uqpipe._analysis.estimate import (
-    CONSTANT_INPUT,
-    DUMMY,
-    NOISE,
-    ONE_VALUE,
-    OUT_OF_REACH,
-    Estimate,
-    Estimation,
-    out_of_reach,
-)
-from uqpipe._analysis.responses import Responses, blind_cautions
+from uqpipe._analysis.estimate import CONSTANT_INPUT, DUMMY, NOISE, ONE_VALUE, Estimate, Estimation
+from uqpipe._analysis.methods.efast import EFAST
+from uqpipe._analysis.methods.record import Article, Index, Method, Sentences, Usage
+from uqpipe._analysis.methods.sobol import SOBOL
+from uqpipe._analysis.responses import Responses
 from uqpipe._analysis.sample import Sample, ranks
 
-COLLINEAR_INPUT = "the input is collinear with others"
+_COLLINEAR_INPUT = "the input is collinear with others"
 # Of a unit vector. Swapping one pair among 16 million ranks leaves more than this, and round-off less.
 _NOTHING_LEFT = 1e-22
 _RANK_TOLERANCE = 1e-10
@@ -41,17 +35,6 @@ class Regressors:
     reasons: np.ndarray
 
 
-@dataclass(frozen=True)
-class Correlations:
-    """Arrays of shape (inputs, outputs), and the share of each output's rank variance that is explained."""
-
-    value: np.ndarray
-    low: np.ndarray
-    high: np.ndarray
-    p_value: np.ndarray
-    explained: np.ndarray
-
-
 def regressors(inputs: np.ndarray, dummy: np.ndarray, *, check_values: bool) -> Regressors:
     """Prepare `inputs`, shape (inputs, samples). `check_values` also seeks collinearity before ranking."""
     ranked = _standardised(ranks(inputs))
@@ -60,12 +43,16 @@ def regressors(inputs: np.ndarray, dummy: np.ndarray, *, check_values: bool) -> 
         collinear |= _decompose(_standardised(inputs), _VALUE_TOLERANCE)[-1]
     dummy = _standardised(ranks(dummy[None]))
     own = np.vstack([left / sizes @ basis, dummy - dummy @ basis.T @ basis])
-    reasons = np.select([~ranked.any(axis=1), collinear], [CONSTANT_INPUT, COLLINEAR_INPUT], "")
+    reasons = np.select([~ranked.any(axis=1), collinear], [CONSTANT_INPUT, _COLLINEAR_INPUT], "")
     return Regressors(basis, _unit(own), np.append(reasons, "").astype(object))
 
 
-def correlate(inputs: Regressors, outputs: np.ndarray) -> Correlations:
-    """The PRCCs of `outputs`, shape (outputs, samples). NaN where other inputs explain all of the order."""
+def _correlate(inputs: Regressors, outputs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From `outputs`, shape (outputs, samples): the PRCCs, their intervals' ends and their p-values, shape
+    (4, inputs, outputs), and the share of each output's rank variance that is explained.
+
+    A PRCC is NaN where other inputs explain all of the order.
+    """
     from scipy.special import stdtr, stdtrit
 
     ranked = _standardised(ranks(outputs))
@@ -85,7 +72,7 @@ def correlate(inputs: Regressors, outputs: np.ndarray) -> Correlations:
         observed = _observed_variance(inputs.own, _unit(residual), value) * outputs.shape[1] / freedom
         margin = stdtrit(freedom, 0.975) * np.sqrt(np.maximum(observed, (1 + value**2 / 2) / (freedom - 1)))
         z = np.arctanh(value)
-    return Correlations(value, np.tanh(z - margin), np.tanh(z + margin), p_value, 1 - unexplained)
+    return np.array([value, np.tanh(z - margin), np.tanh(z + margin), p_value]), 1 - unexplained
 
 
 def _observed_variance(u: np.ndarray, e: np.ndarray, r: np.ndarray) -> np.ndarray:
@@ -103,7 +90,7 @@ def _observed_variance(u: np.ndarray, e: np.ndarray, r: np.ndarray) -> np.ndarra
     return (1 - 1.5 * r**2) * even + r**2 / 4 * fourth + r * np.sqrt(1 - r**2) * odd
 
 
-def holm(p_values: np.ndarray) -> np.ndarray:
+def _holm(p_values: np.ndarray) -> np.ndarray:
     """Holm's step-down adjustment within each column. NaNs are not counted as tests."""
     order = np.argsort(p_values, axis=0)
     remaining = np.count_nonzero(~np.isnan(p_values), axis=0) - np.arange(len(p_values))[:, None]
@@ -130,18 +117,18 @@ def _unit(rows: np.ndarray) -> np.ndarray:
     return rows / np.where(lengths > 0, lengths, 1)[:, None]
 
 
-SPARE_ROWS = 4
+_SPARE_ROWS = 4
 _HALVINGS = 4
 _SIGNIFICANCE = 0.05
 _LEAST_EXPLAINED = 0.5
 _UNRESOLVED_SHARE = 0.05
-_FEW_ROWS = f"too few rows: PRCC needs {SPARE_ROWS} more than there are inputs"
+_FEW_ROWS = f"too few rows: PRCC needs {_SPARE_ROWS} more than there are inputs"
 _INPUT_CAUTIONS = {
     CONSTANT_INPUT: "An input that is constant has no PRCC: {}.",
-    COLLINEAR_INPUT: "PRCC cannot tell collinear inputs apart: {}. "
+    _COLLINEAR_INPUT: "PRCC cannot tell collinear inputs apart: {}. "
     "Leave one of them out; the PRCC of the other then stands for both.",
 }
-_FEW_ROWS_CAUTION = f"There are too few rows for the PRCC of {{}}: it needs {SPARE_ROWS} more than inputs."
+_FEW_ROWS_CAUTION = f"There are too few rows for the PRCC of {{}}: it needs {_SPARE_ROWS} more than inputs."
 _UNEXPLAINED = (
     "Monotone trends explain under half of the variation in the ranks of {}. "
     "PRCC cannot see the rest: compare with "
@@ -154,15 +141,14 @@ _UNRESOLVED = (
 )
 
 
-def prcc(responses: Responses) -> Estimation:
+def _prcc(responses: Responses) -> Estimation:
     output, tally = responses.output, responses.tally
     columns = np.arange(output.points)
     estimate, explained = _estimate(responses, columns, responses.rows)
     unresolved, one_value = _unresolved(responses), responses.tails.one_value
-    is_data = responses.design.kind == "data"
     estimate = (
         estimate.noted(estimate.p_holm >= _SIGNIFICANCE, NOISE)
-        .noted(out_of_reach(output, estimate.parameters), OUT_OF_REACH)
+        .within_reach(output)
         .noted(one_value, ONE_VALUE)
         .noted(unresolved, "many values are below the solver's absolute tolerance")
     )
@@ -174,9 +160,9 @@ def prcc(responses: Responses) -> Estimation:
         if reason in notes
     ]
     cautions += about(_FEW_ROWS_CAUTION, output, estimate.note[0] == _FEW_ROWS)
-    unexplained = _UNEXPLAINED + (_IN_A_TABLE if is_data else _IN_A_DESIGN)
+    unexplained = _UNEXPLAINED + (_IN_A_TABLE if responses.inputs.is_table else _IN_A_DESIGN)
     cautions += about(unexplained, output, (explained < _LEAST_EXPLAINED) & ~one_value)
-    cautions += blind_cautions(output, one_value, is_data=is_data)
+    cautions += responses.blind_cautions()
     cautions += about(_UNRESOLVED, output, unresolved)
     return Estimation([estimate], _convergence(responses), cautions)
 
@@ -185,7 +171,7 @@ def _estimate(responses: Responses, columns: np.ndarray, samples: int) -> tuple[
     """The PRCCs at some times from the first `samples` rows, and the share of rank variance explained."""
     inputs, kept = responses.inputs, responses.tally.kept
     names = (*responses.design.names, DUMMY)
-    value, low, high, p_value = np.full((4, len(names), len(columns)), np.nan)
+    value, low, high, p_value = found = np.full((4, len(names), len(columns)), np.nan)
     reasons = np.full(value.shape, "", dtype=object)
     explained = np.full(len(columns), np.nan)
     for rows, alike in _by_failures(responses, columns, _first_rows(inputs, samples)):
@@ -196,20 +182,19 @@ def _estimate(responses: Responses, columns: np.ndarray, samples: int) -> tuple[
         reasons[:, alike] = prepared.reasons[:, None]
         for band in responses.bands():
             if len(here := alike[np.isin(columns[alike], band)]):
-                found = correlate(prepared, kept[columns[here]].take(rows, axis=1))
-                value[:, here], low[:, here], high[:, here] = found.value, found.low, found.high
-                p_value[:, here], explained[here] = found.p_value, found.explained
-    estimate = Estimate.of(responses.output.name, "prcc", names, responses.times[columns], value)
+                values = kept[columns[here]].take(rows, axis=1)
+                found[:, :, here], explained[here] = _correlate(prepared, values)
+    estimate = Estimate.of(responses.output.name, PRCC.main.name, names, responses.times[columns], value)
     estimate = (
         replace(estimate, low=low, high=high, p_value=p_value)
         .undefined(np.isnan(value), "other inputs fix the order of the output entirely")
         .undefined(reasons != "", reasons)
     )
-    return replace(estimate, p_holm=holm(np.where(estimate.real, estimate.p_value, np.nan))), explained
+    return replace(estimate, p_holm=_holm(np.where(estimate.real, estimate.p_value, np.nan))), explained
 
 
 def _first_rows(inputs: Sample, samples: int) -> np.ndarray:
-    if inputs.design.kind != "data":
+    if not inputs.is_table:
         return np.arange(samples)
     # A table may be sorted, and then its first rows are no sample of it.
     return np.sort(inputs.random("rows").permutation(inputs.design.blocks)[:samples])
@@ -234,12 +219,12 @@ def _regressors(inputs: Sample, rows: np.ndarray, *, complete: bool) -> Regresso
 
     def prepare() -> Regressors | None:
         values = inputs.values[rows].T
-        if len(rows) < np.count_nonzero((values != values[:, :1]).any(axis=1)) + SPARE_ROWS:
+        if len(rows) < np.count_nonzero((values != values[:, :1]).any(axis=1)) + _SPARE_ROWS:
             return None
         dummy = inputs.random("dummy").random(inputs.design.blocks)[rows]
-        return regressors(values, dummy, check_values=inputs.design.kind == "data")
+        return regressors(values, dummy, check_values=inputs.is_table)
 
-    return inputs.shared(("prcc", len(rows)), prepare) if complete else prepare()
+    return inputs.shared((PRCC.name, len(rows)), prepare) if complete else prepare()
 
 
 def _unresolved(responses: Responses) -> np.ndarray:
@@ -256,31 +241,67 @@ def _convergence(responses: Responses) -> list[tuple[int, Estimate]]:
     spread = np.where(responses.usable, responses.tally.greatest - responses.tally.least, -1)
     column = np.array([spread.argmax()])
     sizes = [responses.rows >> halvings for halvings in range(_HALVINGS, -1, -1)]
-    least = len(responses.design.names) + SPARE_ROWS
+    least = len(responses.design.names) + _SPARE_ROWS
     return [(size, _estimate(responses, column, size)[0]) for size in sizes if size >= least]
 
 
+NOT_MONOTONE = "not monotone: the total index is large"
 _SMALL_PRCC = 0.1
 _LARGE_TOTAL = 0.1
 _MISSED = "PRCC misses effects that are not monotone: it is near 0, yet the total index is large, for {}."
 
 
-def flag_missed_effects(estimates: Sequence[Estimate]) -> tuple[list[Estimate], list[Caution]]:
+def _flag_missed_effects(estimates: Sequence[Estimate]) -> tuple[list[Estimate], list[Caution]]:
     """One output's estimates, with a note on each PRCC near 0 whose parameter has a large total index."""
     # Reversed, so that a series' own estimate wins over that of the whole series, which follows it.
     by_method = {estimate.method: estimate for estimate in reversed(estimates)}
-    prcc, total = by_method.get("prcc"), by_method.get("sobol_total") or by_method.get("efast_total")
-    if prcc is None or total is None:
+    prcc, total = by_method[PRCC.main.name], by_method.get(SOBOL.main.name) or by_method.get(EFAST.main.name)
+    if total is None:
         return list(estimates), []
-    least_total = total.low
-    large = dict(zip(total.parameters, least_total > _LARGE_TOTAL, strict=True))
+    large = dict(zip(total.parameters, total.low > _LARGE_TOTAL, strict=True))
     missed = np.array([large.get(name, np.zeros(len(prcc.times), dtype=bool)) for name in prcc.parameters])
     missed &= (np.abs(prcc.value) < _SMALL_PRCC) | ((prcc.low < 0) & (prcc.high > 0))
-    missed &= ~prcc.has_note(ONE_VALUE)
+    missed &= np.array([[ONE_VALUE not in note for note in notes] for notes in prcc.note])
     names = [name for name, times in zip(prcc.parameters, missed, strict=True) if times.any()]
     if not names:
         return list(estimates), []
-    noted = prcc.noted(missed, "not monotone: the total index is large")
+    noted = prcc.noted(missed, NOT_MONOTONE)
     when = "" if missed.any(axis=0).all() else " at some times"
     caution = Caution(_MISSED, prcc.output, listed(names) + when)
     return [noted if estimate is prcc else estimate for estimate in estimates], [caution]
+
+
+def _describe(usage: Usage) -> Sentences:
+    yield from ("PRCCs, or partial rank correlation coefficients", [_MARINO])
+    yield f", were computed on {'the table' if usage.on_data else 'the Latin hypercube sample'}, "
+    yield "with 95% intervals from Fisher’s transformation and p-values adjusted across parameters by "
+    yield from ("Holm’s method", [_HOLM], ". ")
+
+
+_MARINO = Article(
+    "Marino, S. and Hogue, I. B. and Ray, C. J. and Kirschner, D. E. (2008). A methodology for performing "
+    "global uncertainty and sensitivity analysis in systems biology. Journal of Theoretical Biology 254, "
+    "178–196. doi:10.1016/j.jtbi.2008.04.011"
+)
+_HOLM = Article(
+    "Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian Journal of "
+    "Statistics 6, 65–70."
+)
+PRCC = Method(
+    name="prcc",
+    label="PRCC",
+    title="PRCC",
+    meaning="PRCC is the strength and sign of a monotone effect, allowing for the other parameters.",
+    describe=_describe,
+    indices=(Index("prcc", "PRCC", "PRCC", signed=True, bounded=True, tested=True),),
+    design="lhs",
+    estimator=_prcc,
+    review=_flag_missed_effects,
+    on_data=True,
+    least_rows=lambda inputs: inputs + _SPARE_ROWS,
+    refinable=True,
+    precedence=30,
+    mention=10,
+    headline=True,
+    width=3,
+)

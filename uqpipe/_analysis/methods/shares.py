@@ -1,4 +1,4 @@
-"""What Sobol and eFAST indices have in common as shares of a variance: their notes and their warnings."""
+"""What Sobol and eFAST indices have in common as shares of a variance: notes, warnings and a source."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,13 @@ import numpy as np
 
 from uqpipe._analysis.cautions import Caution, about
 from uqpipe._analysis.estimate import TOO_FEW_FOR_INTERVAL, Estimate
+from uqpipe._analysis.methods.record import Article
 from uqpipe._analysis.responses import Responses
 
+JANSEN = Article(
+    "Jansen, M. J. W. (1999). Analysis of variance designs for model output. Computer Physics Communications "
+    "117, 35–43. doi:10.1016/S0010-4655(98)00154-4"
+)
 # Small negative estimates of true zeros are everywhere, and get only their note.
 _FAR_OUTSIDE = 0.05
 _WIDE = 0.1

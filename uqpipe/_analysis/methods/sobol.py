@@ -13,11 +13,16 @@ from typing import cast
 import numpy as np
 
 from uqpipe._analysis.estimate import FEW_SAMPLES, NO_EFFECT, OUT_OF_REACH, Estimate, Estimation, out_of_reach
-from uqpipe._analysis.methods.shares import judged, share_cautions
+from uqpipe._analysis.methods.record import Article, Index, Method, Sentences, Usage
+from uqpipe._analysis.methods.shares import JANSEN, judged, share_cautions
 from uqpipe._analysis.responses import Responses
 from uqpipe._inputs.designs.sobol import SobolDesign
 
-BATCHES = 128
+_FIRST = Index("sobol_first", "Sobol first", "first-order Sobol index", bounded=True, legend="first order")
+_TOTAL = Index("sobol_total", "Sobol total", "total Sobol index", bounded=True, legend="total")
+SECOND_ORDER = Index("sobol_second", "Sobol second", "second-order Sobol index", bounded=True)
+WHOLE_SERIES = "whole series, weighted by variance"
+_BATCHES = 128
 # The terms of a batch start with these four: the count of usable blocks, A, B and A² + B².
 _BASIC = 4
 
@@ -65,7 +70,7 @@ class Sums:
 
 def accumulate(slabs: Iterable[np.ndarray], blocks: int, factors: int) -> Sums:
     """The sums over slabs of shape (blocks, block_rows, points). Every count of blocks is a power of two."""
-    batch, start, sums = max(1, blocks // BATCHES), 0, None
+    batch, start, sums = max(1, blocks // _BATCHES), 0, None
     for slab in slabs:
         centre, scale = _centre_and_scale(slab) if sums is None else (sums.centre, sums.scale)
         terms = _terms(slab.reshape(-1, min(batch, len(slab)), *slab.shape[1:]), centre, scale, factors)
@@ -112,7 +117,7 @@ _RUNS = 32
 _BAND_VALUES = 2**19
 
 
-def sobol(responses: Responses) -> Estimation:
+def _sobol(responses: Responses) -> Estimation:
     design, output = cast(SobolDesign, responses.design), responses.output
     with np.errstate(all="ignore"):
         sums = accumulate(responses.slabs(), design.blocks, len(design.factors))
@@ -128,7 +133,7 @@ def sobol(responses: Responses) -> Estimation:
         )
         for estimate in each_time
     ]
-    cautions = share_cautions("Sobol", responses, estimates)
+    cautions = share_cautions(SOBOL.label, responses, estimates)
     # A constant time weighs nothing in the whole series, but any other gap leaves it undefined.
     gaps = reasons[(reasons != "") & ((responses.constant == "") | responses.withheld | (not len(columns)))]
     if output.times is not None:
@@ -140,7 +145,7 @@ def sobol(responses: Responses) -> Estimation:
 def _whole_series(estimate: Estimate, gaps: np.ndarray, dropped: np.ndarray) -> Estimate:
     if len(gaps):
         return estimate.undefined(True, gaps[0])
-    estimate = estimate.noted(True, "whole series, weighted by variance")
+    estimate = estimate.noted(True, WHOLE_SERIES)
     return estimate.noted(bool(dropped.any()), f"up to {dropped.max():.0f} blocks dropped for failures")
 
 
@@ -216,10 +221,10 @@ def _members(responses: Responses) -> dict[str, list[tuple[str, ...]]]:
     """For each kind of index, the factors of each of its rows."""
     design = cast(SobolDesign, responses.design)
     alone: list[tuple[str, ...]] = [(factor,) for factor in design.factors]
-    members = {"sobol_first": alone, "sobol_total": alone}
-    return (
-        members | {"sobol_second": list(combinations(design.factors, 2))} if design.second_order else members
-    )
+    members = {_FIRST.name: alone, _TOTAL.name: alone}
+    if design.second_order:
+        members[SECOND_ORDER.name] = list(combinations(design.factors, 2))
+    return members
 
 
 def _estimates(
@@ -238,3 +243,53 @@ def _estimates(
             .zeroed(np.array([[not inert.isdisjoint(member)] for member in members]), OUT_OF_REACH)
         )
     return estimates
+
+
+def _describe(usage: Usage) -> Sentences:
+    yield from ("First-order and total Sobol indices", [_SOBOL], " were estimated with the estimators of ")
+    yield from ("Saltelli and Jansen", [_SALTELLI_TOTAL, JANSEN], ", from a scrambled Sobol sequence of ")
+    yield f"{usage.samples:,} base points ({usage.rows:,} evaluations), with 95% intervals "
+    yield "from a bootstrap over runs of consecutive points. "
+    if usage.settings.get("second_order"):
+        yield from ("The same design gave second-order indices", [_SALTELLI_PAIRS], ". ")
+    if usage.has_series:
+        yield "The indices of a whole time series weight those at each time by the variance there"
+        yield from ([_LAMBONI], ". ")
+
+
+_SOBOL = Article(
+    "Sobol, I. M. (2001). Global sensitivity indices for nonlinear mathematical models and their Monte Carlo "
+    "estimates. Mathematics and Computers in Simulation 55, 271–280. doi:10.1016/S0378-4754(00)00270-6"
+)
+_SALTELLI_TOTAL = Article(
+    "Saltelli, A. and Annoni, P. and Azzini, I. and Campolongo, F. and Ratto, M. and Tarantola, S. (2010). "
+    "Variance based sensitivity analysis of model output. Design and estimator for the total sensitivity "
+    "index. Computer Physics Communications 181, 259–270. doi:10.1016/j.cpc.2009.09.018"
+)
+_SALTELLI_PAIRS = Article(
+    "Saltelli, A. (2002). Making best use of model evaluations to compute sensitivity indices. Computer "
+    "Physics Communications 145, 280–297. doi:10.1016/S0010-4655(02)00280-1"
+)
+_LAMBONI = Article(
+    "Lamboni, M. and Monod, H. and Makowski, D. (2011). Multivariate sensitivity analysis to measure global "
+    "contribution of input factors in dynamic models. Reliability Engineering & System Safety 96, 450–459. "
+    "doi:10.1016/j.ress.2010.12.002"
+)
+SOBOL = Method(
+    name="sobol",
+    label="Sobol",
+    title="Sobol index",
+    meaning="A Sobol index is a share of the variance, alone (first order) or with all interactions (total).",
+    describe=_describe,
+    indices=(_FIRST, _TOTAL),
+    others=(SECOND_ORDER,),
+    design="sobol",
+    estimator=_sobol,
+    takes_groups=True,
+    variance_based=True,
+    refinable=True,
+    precedence=10,
+    mention=20,
+    headline=True,
+    width=4,
+)

@@ -12,6 +12,7 @@ import numpy as np
 
 from uqpipe._analysis.analysis import analyse
 from uqpipe._analysis.methods import METHODS
+from uqpipe._analysis.methods.prcc import PRCC
 from uqpipe._commands.analyze.returns import as_batch, id_column, is_counter, match_rows, output_columns
 from uqpipe._commands.plan import Finished, Plan, Work
 from uqpipe._commands.run.gathering import gather, vocabulary
@@ -46,7 +47,7 @@ def plan_analyze(
     allow_failures: bool,
 ) -> Plan[Any]:
     if data is not None and folder is None and results is None:
-        options = checked_options(methods or "prcc", seed=seed or 0, allow_failures=allow_failures)
+        options = checked_options(methods or PRCC.name, seed=seed or 0, allow_failures=allow_failures)
         return _from_data(data, names_in(outputs), names_in(inputs), options)
     if data is not None or folder is None or results is None:
         raise InputError(

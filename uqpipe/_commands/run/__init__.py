@@ -6,6 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
+from uqpipe._analysis.methods import NAMES
 from uqpipe._commands.declaring import (
     COMPARISON,
     FAILURES,
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
     from uqpipe._commands.result import Result
     from uqpipe._inputs.ranges.choices import ColumnsLike
 
-METHODS_OPTION = Option(Kind.NAMES, "Any of local, prcc, sobol, morris, efast, pawn and delta.", "A,B")
+METHODS_OPTION = Option(Kind.NAMES, f"Any of {', '.join(NAMES[:-1])} and {NAMES[-1]}.", "A,B")
 TABLES = {
     "indices": Layout("output method parameter note", "time value low high p_value p_holm", "value"),
     "uncertainty": Layout("output", f"time p_above_1 {STATISTICS}"),

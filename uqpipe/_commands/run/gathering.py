@@ -8,14 +8,15 @@ import pandas as pd
 
 from uqpipe._analysis.analysis import Analysis
 from uqpipe._analysis.estimate import DUMMY
+from uqpipe._analysis.methods import METHODS
 from uqpipe._commands.plan import Finished, Plan, headings
 from uqpipe._commands.run.options import Options
 from uqpipe._commands.stores import design_record, failure_reasons, failures_table
 from uqpipe._evaluation.store import Store
 from uqpipe._expressions.numeric import take
+from uqpipe._inputs.designs import PLAIN_SAMPLES
 from uqpipe._inputs.printed import COMPARISON_COLUMNS
 from uqpipe._inputs.ranges import Ranges
-from uqpipe._report.kinds import FAMILIES
 
 # Enough for a smooth histogram.
 _KEPT_SAMPLES = 16_384
@@ -62,15 +63,14 @@ def vocabulary(
 ) -> tuple[dict[str, Collection[str]], dict[str, Collection[str]]]:
     """The `columns` and `values` of a plan whose tables are gathered here."""
     groups = [row.group for row in ranges.parameters] if ranges else []
-    indices = [kind.method for family in FAMILIES if family.name in options.methods for kind in family.kinds]
-    indices += ["sobol_second"] * options.second_order + ["morris_mu"] * ("morris" in options.methods)
+    indices = [index.name for name in options.methods for index in METHODS[name].written]
     values: dict[str, Collection[str]] = {"method": indices, "parameter": [*parameters, *groups, DUMMY]}
     columns = {"failures": headings(parameters, "sample-and-run", "failures", "in."), "ranking": indices}
     return dict(columns), values | ({"output": outputs} if outputs else {})
 
 
 def _plain_sample(stores: Mapping[str, Store]) -> Sequence[pd.DataFrame]:
-    store = next((stores[kind] for kind in ("lhs", "data", "sobol") if kind in stores), None)
+    store = next((stores[kind] for kind in PLAIN_SAMPLES if kind in stores), None)
     if store is None:
         return pd.DataFrame(), pd.DataFrame()
     count, step = min(store.design.blocks, _KEPT_SAMPLES), store.design.block_rows

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from uqpipe import _limits
-from uqpipe._analysis.methods import METHODS
+from uqpipe._analysis.cautions import listed
+from uqpipe._analysis.methods import METHODS, method_named
+from uqpipe._analysis.methods.sobol import SOBOL
 from uqpipe._commands.declaring import MAX_SAMPLES, SAMPLES
-from uqpipe._errors import InputError, did_you_mean
+from uqpipe._errors import InputError
 from uqpipe._inputs.arguments import names_in, whole_number
-from uqpipe._inputs.designs import EDITION, Design, make_design
+from uqpipe._inputs.designs import EDITION, PLAIN_SAMPLES, Design, make_design
 from uqpipe._inputs.ranges import Ranges
-
-DEFAULT_METHODS = ("local", "prcc", "sobol")
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Options:
 
     def designs(self, ranges: Ranges) -> dict[str, Design]:
         kinds = [kind for name in self.methods if (kind := METHODS[name].design)]
-        if kinds and not {"lhs", "sobol"} & set(kinds):
+        if kinds and set(kinds).isdisjoint(PLAIN_SAMPLES):
             kinds.insert(0, "lhs")  # the uncertainty summary needs a plain sample
         return {
             kind: make_design(
@@ -56,16 +56,13 @@ def checked_options(
     max_samples: Any = MAX_SAMPLES,
 ) -> Options:
     names = tuple(dict.fromkeys(name.lower() for name in names_in(methods) or ()))
-    for name in names or [""]:
-        if name not in METHODS:
-            raise InputError(
-                f'There is no method "{name}".{did_you_mean(name, METHODS)} Use {", ".join(METHODS)}.'
-            )
+    chosen = [method_named(name) for name in names or [""]]
     if precision is not None and not 0 < precision < 1:
         raise InputError(f"The precision is {precision}. Give the half-width of an interval, such as 0.01.")
-    if precision is not None and not {"prcc", "sobol"} & set(names):
-        raise InputError("A precision applies to prcc and sobol. Add one of them to the methods.")
-    if second_order and "sobol" not in names:
+    if precision is not None and not any(method.refinable for method in chosen):
+        refinable = listed([name for name, method in METHODS.items() if method.refinable])
+        raise InputError(f"A precision applies to {refinable}. Add one of them to the methods.")
+    if second_order and SOBOL.name not in names:
         raise InputError("Second-order indices are Sobol indices. Add sobol to the methods.")
     return Options(
         names,

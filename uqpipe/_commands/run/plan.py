@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from uqpipe._analysis.analysis import Analysis, analyse
-from uqpipe._analysis.methods.local import Local, local_indices
+from uqpipe._analysis.methods import DEFAULT_METHODS, METHODS
+from uqpipe._analysis.methods.local import LOCAL, Local, local_indices
 from uqpipe._commands.plan import Finished, Plan, Work, plan_for
 from uqpipe._commands.run.gathering import gather, vocabulary
-from uqpipe._commands.run.options import DEFAULT_METHODS, Options, checked_options
+from uqpipe._commands.run.options import Options, checked_options
 from uqpipe._commands.setup import Setup, claim_values, equations
 from uqpipe._commands.stores import check_space, evaluations_place, open_store, take_up
 from uqpipe._evaluation.contracts import repeated
@@ -30,7 +31,7 @@ def plan_run(
     """Check everything that can be checked without evaluating. `more` go to `checked_options`."""
     model, is_local = setup.model, methods is None and not setup.ranges.varied
     options = checked_options(
-        "local" if is_local else DEFAULT_METHODS if methods is None else methods, **more
+        LOCAL.name if is_local else DEFAULT_METHODS if methods is None else methods, **more
     )
     names = setup.output_names(names_in(outputs))
     designs, paper = options.designs(setup.ranges), setup.paper()
@@ -45,7 +46,7 @@ def plan_run(
         reuse = take_up(model, stores.values(), team, setup.fixed, work.workers)
         check_space(stores.values(), work.path)
         local = None
-        if "local" in options.methods:
+        if LOCAL.name in options.methods:
             local = local_indices(team.plain, setup.ranges.baseline, model.whole(setup.ranges))
         analysis, shortfalls = _analysed(setup, options, team, stores, local, work)
         known = model.outputs or {}
@@ -123,7 +124,9 @@ def _baseline(team: Team, baseline: Mapping[str, float]) -> dict[str, np.ndarray
 
 
 def _shortfall(options: Options, design: Design, width: float) -> str:
-    name = "Sobol" if design.kind == "sobol" else "PRCC"
+    name = next(
+        x.label for x in map(METHODS.__getitem__, options.methods) if x.refinable and x.design == design.kind
+    )
     found = (
         f"the widest {name} interval is ±{width:.2g}"
         if width < np.inf

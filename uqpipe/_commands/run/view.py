@@ -2,17 +2,19 @@
 
 import math
 
+from uqpipe._analysis.methods.local import ELASTICITY, LOCAL
+from uqpipe._analysis.methods.record import Index, Method
 from uqpipe._report.brief import Brief, Briefs, number
 from uqpipe._report.findings import (
     INFERRED,
     WITH_CHANGES,
     drivers,
     gaps,
+    headline_indices,
     is_whole,
     published_indices,
     verdicts,
 )
-from uqpipe._report.kinds import LOCAL, PRCC, SOBOL_FIRST, SOBOL_TOTAL, Family, Index
 from uqpipe._report.numbers import digits_between, probability
 from uqpipe._report.prose import as_text
 from uqpipe._report.view import OutputView, RunView
@@ -59,25 +61,27 @@ def _uncertainty(run: RunView) -> Briefs:
 
 
 def _indices(output: OutputView, most: int) -> Briefs:
-    whole = [family for family in output.families() if is_whole(output, family.main)]
-    families = whole or [family for family in output.families(timed=True) if len(output.sizes(family.main))]
+    whole = [method for method in output.methods() if is_whole(output, method.main)]
+    methods = whole or [method for method in output.methods(timed=True) if len(output.sizes(method.main))]
     # Groups and single parameters cannot share rows.
-    parts = [[f for f in families if output.run.is_grouped(f) == grouped] for grouped in (False, True)]
+    parts = [[m for m in methods if output.run.is_grouped(m) == grouped] for grouped in (False, True)]
     for part in filter(None, parts):
         yield from _side_by_side(output, part, most // 2 if all(parts) else most, whole=bool(whole))
     for sentence in [*gaps(output, local=False), *gaps(output, local=True)][:_MOST_GAPS]:
         yield as_text(sentence)
 
 
-def _side_by_side(output: OutputView, families: list[Family], most: int, *, whole: bool) -> Briefs:
-    kinds = [kind for f in families for kind in (f.kinds if whole and f.name == "sobol" else [f.main])]
-    names = output.order(families, timed=not whole)
+def _side_by_side(output: OutputView, methods: list[Method], most: int, *, whole: bool) -> Briefs:
+    kinds = [kind for m in methods for kind in (m.indices if whole and m.headline else [m.main])]
+    names = output.block(methods, timed=not whole).names
     rows = [[name, *(_index(output, kind, name) for kind in kinds)] for name in names[:most]]
     title = f"Indices of {output.name}" if whole else f"Mean size over time of the indices of {output.name}"
     title += ", whole series" * bool(whole and output.record.series)
     title += f", the leading {len(rows)} of {len(names)}" * (len(rows) < len(names))
-    first = "group" if output.run.is_grouped(families[0]) else "parameter"
-    yield from _show(title, [first, *("local" if kind == LOCAL else kind.heading for kind in kinds)], rows)
+    first = "group" if output.run.is_grouped(methods[0]) else "parameter"
+    yield from _show(
+        title, [first, *(LOCAL.label if kind == ELASTICITY else kind.heading for kind in kinds)], rows
+    )
 
 
 def _index(output: OutputView | None, kind: Index, name: str) -> str:
@@ -92,7 +96,7 @@ def _published(run: RunView) -> Briefs:
     """Published local indices beside ours and the global ones; other claims are only counted."""
     comparison = run.data.comparison
     claims = published_indices(comparison)[:_MOST_CLAIMS]
-    kinds = (PRCC, SOBOL_FIRST, SOBOL_TOTAL)
+    kinds = headline_indices(run)
     rows = [
         [
             f"{claim.output}: {claim.parameter}",

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from uqpipe._analysis.methods.local import LOCAL
 from uqpipe._commands.plan import Finished, Plan, Work
 from uqpipe._commands.run.options import Options
 from uqpipe._commands.stores import check_room
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._files import digest, write_atomically
 from uqpipe._inputs.arguments import as_number
-from uqpipe._inputs.designs import EDITION, Design
+from uqpipe._inputs.designs import DESIGNS, EDITION, Design
 from uqpipe._inputs.ranges import Ranges, fix, read_ranges, read_saved_ranges, spread
 from uqpipe._paths import shell_word
 from uqpipe._results.data import RANGES_FILE, Copies, ResultData
@@ -52,7 +53,7 @@ class Handout:
             options.seed,
             options.second_order,
             # Results for the rows of an earlier edition must not pass for those of this one.
-            *[options.edition] * bool({"morris", "efast"} & self.designs.keys()),
+            *[options.edition] * any(DESIGNS[kind].first_edition for kind in self.designs),
         )
 
     @property
@@ -89,7 +90,7 @@ def plan_sample(
     spread_by: float | str | None,
     options: Options,
 ) -> Plan[Any]:
-    if "local" in options.methods:
+    if LOCAL.name in options.methods:
         raise InputError(
             "Local indices need outputs to more digits than a file of results vouches for. "
             "Leave local out, or give the model as a file or a function to sample-and-run."

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from uqpipe._analysis.uncertainty import quantiles
 from uqpipe._commands.cases import (
     case_design,
     evaluate_cases,
     mean_over,
-    quantiles,
     statistics,
     too_many_failed,
 )

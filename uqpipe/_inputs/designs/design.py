@@ -37,6 +37,9 @@ class Design(Protocol):
     def twins(self, reach: Collection[str]) -> np.ndarray:
         """For each row of a block, the first row that equals it in `reach` in every block."""
 
+    def representative(self) -> tuple[np.ndarray, np.ndarray]:
+        """The blocks, and the rows of each, whose values stand for an output's distribution."""
+
     def doubled(self) -> "Design":
         """A design twice the size that starts with this one; this one if it cannot grow."""
 
@@ -50,6 +53,9 @@ class Unpaired:
 
     def twins(self, reach: Collection[str]) -> np.ndarray:
         return np.arange(self.block_rows)
+
+    def representative(self: Any) -> tuple[np.ndarray, np.ndarray]:
+        return np.arange(self.blocks), np.arange(self.block_rows)
 
     def doubled(self) -> Any:
         return self

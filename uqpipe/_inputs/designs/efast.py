@@ -42,6 +42,11 @@ class SearchCurves(Drawn):
     def blocks(self) -> int:
         return self.repeats * self.curves * self.curve_points
 
+    def representative(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first curve of each repeat."""
+        firsts = np.arange(0, self.blocks, self.curves * self.curve_points)
+        return (firsts[:, None] + np.arange(self.curve_points)).ravel(), np.arange(1)
+
 
 @dataclass(frozen=True)
 class FourierDesign(SearchCurves):

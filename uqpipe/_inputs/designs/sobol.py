@@ -45,6 +45,10 @@ class SobolDesign(Drawn):
         first: dict[bytes, int] = {}
         return np.array([first.setdefault(source.tobytes(), row) for row, source in enumerate(sources)])
 
+    def representative(self) -> tuple[np.ndarray, np.ndarray]:
+        """A and B."""
+        return np.arange(self.blocks), np.array([0, self.block_rows - 1])
+
     def doubled(self) -> "SobolDesign":
         return replace(self, blocks=2 * self.blocks, _recent={})
 

@@ -10,9 +10,8 @@ from matplotlib import ticker
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
+from uqpipe._analysis.methods.record import Method
 from uqpipe._errors import InputError, did_you_mean
-from uqpipe._report.findings import LEAST_LOCAL
-from uqpipe._report.kinds import FAMILIES, LOCAL, Family
 from uqpipe._report.numbers import brief
 from uqpipe._report.prose import Prose
 from uqpipe._report.symbols import plain
@@ -70,13 +69,13 @@ def chosen(asked: str | Iterable[str], known: Collection[str], what: str) -> lis
     return names
 
 
-def defined_families(output: OutputView, methods: str | Iterable[str] | None, *, timed: bool) -> list[Family]:
+def defined_methods(output: OutputView, methods: str | Iterable[str] | None, *, timed: bool) -> list[Method]:
     """Those of `methods`, or of all that were run, that have any index to draw."""
     run = output.run.record.settings["methods"]
     names = run if methods is None else chosen(methods, run, "method")
-    found = {f: output.rows(f.main, timed=timed) for f in FAMILIES if f.name in names}
-    defined = [family for family, rows in found.items() if rows["value"].notna().any()]
-    if any(found[family]["value"].abs().max() > LEAST_LOCAL * (family.main == LOCAL) for family in defined):
+    found = {m: output.rows(m.main, timed=timed) for m in output.run.methods if m.name in names}
+    defined = [method for method, rows in found.items() if rows["value"].notna().any()]
+    if any(found[method]["value"].abs().max() > method.main.least for method in defined):
         return defined
     if defined:
         raise NothingToDraw(f"Every index of {output.name} that is defined is 0.")

@@ -13,7 +13,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from uqpipe._analysis.estimate import DUMMY, NO_INTERVAL, NOISE
-from uqpipe._report.kinds import LOCAL, PRCC, SOBOL_FIRST, SOBOL_SECOND, SOBOL_TOTAL, Family, Index
+from uqpipe._analysis.methods.local import ELASTICITY
+from uqpipe._analysis.methods.record import Index, Method
+from uqpipe._analysis.methods.sobol import SECOND_ORDER, SOBOL
+from uqpipe._inputs.designs import DESIGNS
 from uqpipe._report.numbers import significant
 from uqpipe._report.plots.chart import (
     GREY,
@@ -22,14 +25,14 @@ from uqpipe._report.plots.chart import (
     NothingToDraw,
     Sheet,
     checked_top,
-    defined_families,
+    defined_methods,
     few_ticks,
 )
 from uqpipe._report.prose import Name, Prose, prose, sentences
 from uqpipe._report.run_tables import pair_names
 from uqpipe._report.style import INK, PALETTE
 from uqpipe._report.symbols import plain
-from uqpipe._report.view import Block, OutputView
+from uqpipe._report.view import OutputView, noted
 
 _MOST_BARS = 30
 _BAR_INCHES = 0.175
@@ -37,23 +40,22 @@ _FRAME_INCHES = 0.85
 _WIDTHS = {1: 3.6, 2: 5.4, 3: WIDTH}
 _RISING, _FALLING, _MAIN, _MINOR = PALETTE[3], PALETTE[0], PALETTE[2], "#8fd4c0"
 _PALE = 0.35
-_LEGENDS = {"morris": ("μ*", "σ")}
 
 
 def draw_indices(
     output: OutputView, *, methods: str | Iterable[str] | None = None, top: int = _MOST_BARS
 ) -> Chart:
-    blocks = output.blocks(defined_families(output, methods, timed=False))
+    blocks = output.blocks(defined_methods(output, methods, timed=False))
     shown = [output.leading(block, checked_top(top)) for block in blocks]
     # A few rows may be taller than many.
     heights = [_FRAME_INCHES + _BAR_INCHES * len(names) + min(0.6, 0.15 * len(names)) for names in shown]
-    columns = max(len(block.families) for block in blocks)
+    columns = max(len(block.methods) for block in blocks)
     figure = Sheet(figsize=(_WIDTHS[columns], sum(heights)))
     grid = figure.add_gridspec(len(blocks), columns, height_ratios=heights)
     for row, (block, names) in enumerate(zip(blocks, shown, strict=True)):
-        for column, family in enumerate(block.families):
+        for column, method in enumerate(block.methods):
             axes = figure.add_subplot(grid[row, column])
-            _bars(axes, output, family, names)
+            _bars(axes, output, method, names)
             labelled = names if column == 0 else []
             axes.set_yticks(range(len(labelled)), [output.run.notation.label(name) for name in labelled])
     count = max(len(block.names) for block in blocks)
@@ -61,37 +63,33 @@ def draw_indices(
     title = f"Sensitivity of {output.run.notation.label(output.name)}"
     details = ", ".join(filter(None, ["whole series" * output.record.series, part]))
     figure.suptitle(title + ((": ", "\n")[columns < 3] + details if details else ""), fontsize=10)
-    families = [family for block in blocks for family in block.families]
-    drawn = [output.rows(family.main) for family in families]
+    drawn = [method for block in blocks for method in block.methods]
+    tables = [output.rows(method.main) for method in drawn]
     caption: list[str | Prose] = [
-        prose(
-            "Sensitivity of ",
-            Name(output.name),
-            f": {details}." if details else ".",
-        ),
-        *(family.meaning for family in families),
-        "Lines are 95% intervals." * any(rows["low"].notna().any() for rows in drawn),
-        "Pale bars are within sampling noise." * any(_noted(rows, NOISE).any() for rows in drawn),
+        prose("Sensitivity of ", Name(output.name), f": {details}." if details else "."),
+        *(method.meaning for method in drawn),
+        "Lines are 95% intervals." * any(rows["low"].notna().any() for rows in tables),
+        "Pale bars are within sampling noise." * any(noted(rows, NOISE).any() for rows in tables),
         "A hollow bar is too unsteady to have an interval."
-        * any(_noted(rows, NO_INTERVAL).any() for rows in drawn),
-        "A dashed line is the upper end of a dummy’s index." * any(_floor(output, f) > 0 for f in families),
+        * any(noted(rows, NO_INTERVAL).any() for rows in tables),
+        "A dashed line is the upper end of a dummy’s index." * any(_floor(output, m) > 0 for m in drawn),
     ]
     return Chart(figure, sentences(caption))
 
 
-def _bars(axes: Axes, output: OutputView, family: Family, names: Sequence[str]) -> None:
-    places, paired = np.arange(len(names)), len(family.kinds) > 1
+def _bars(axes: Axes, output: OutputView, method: Method, names: Sequence[str]) -> None:
+    places, paired = np.arange(len(names)), len(method.indices) > 1
     stripes = [[(0, y - 0.5), (1, y - 0.5), (1, y + 0.5), (0, y + 0.5)] for y in places[1::2]]
     axes.add_collection(
         PolyCollection(stripes, facecolors="#f3f4f6", linewidths=0, transform=axes.get_yaxis_transform()),
         autolim=False,
     )
-    for order, kind in enumerate(reversed(family.kinds)):
+    for order, kind in enumerate(reversed(method.indices)):
         rows = output.rows(kind).reindex(names)
         value = rows["value"].to_numpy(dtype=float)
         colours = [(_RISING if x > 0 else _FALLING) if kind.signed else (_MAIN, _MINOR)[order] for x in value]
-        hollow = _noted(rows, NO_INTERVAL)
-        strengths = np.select([hollow, _noted(rows, NOISE)], [0, _PALE], 1)
+        hollow = noted(rows, NO_INTERVAL)
+        strengths = np.select([hollow, noted(rows, NOISE)], [0, _PALE], 1)
         faded = [to_rgba(colour, strength) for colour, strength in zip(colours, strengths, strict=True)]
         centres, half = (places + 0.4 * order - 0.2, 0.2) if paired else (places, 0.33)
         # One collection is drawn many times as fast as a patch for each bar.
@@ -105,41 +103,37 @@ def _bars(axes: Axes, output: OutputView, family: Family, names: Sequence[str]) 
         bounded = rows["low"].notna().to_numpy()
         axes.hlines(centres[bounded], rows["low"][bounded], rows["high"][bounded], color=INK, linewidth=0.8)
     axes.axvline(0, color=INK, linewidth=0.7)
-    if (floor := _floor(output, family)) > 0:
+    if (floor := _floor(output, method)) > 0:
         axes.axvline(floor, color=GREY, linewidth=0.9, linestyle="--")
-    _mark_gaps(axes, output, family, names)
+    _mark_gaps(axes, output, method, names)
     axes.autoscale_view()
     few_ticks(axes.xaxis)
-    if family.main == PRCC:
+    if method.main.signed and method.main.bounded:
         axes.set_xlim(-1.04, 1.04)
-    unit = f" ({output.record.unit})" * bool(output.record.unit and family.main.decimals is None)
-    axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=plain(family.title + unit))
+    unit = f" ({output.record.unit})" * bool(output.record.unit and method.main.decimals is None)
+    axes.set(ylim=(len(names) - 0.5, -0.5), xlabel=plain(method.title + unit))
     axes.tick_params(axis="y", length=0, labelsize=9)
     axes.spines["left"].set_visible(False)
     if paired:
-        labels = _LEGENDS.get(family.name, ("total", "first order"))
+        labels = [kind.legend for kind in reversed(method.indices)]
         handles = [Patch(color=_MAIN), Patch(color=_MINOR)]
         style = {"handlelength": 1, "handletextpad": 0.4, "columnspacing": 1, "borderaxespad": 0}
         axes.legend(handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, **style)
 
 
-def _mark_gaps(axes: Axes, output: OutputView, family: Family, names: Sequence[str]) -> None:
+def _mark_gaps(axes: Axes, output: OutputView, method: Method, names: Sequence[str]) -> None:
     """So that no missing index is read as 0."""
-    values = output.rows(family.main)["value"]
+    values = output.rows(method.main)["value"]
     for place, name in enumerate(names):
         if pd.isna(values.get(name)):
-            word = "undefined" if name in values or family.main == LOCAL else "fixed"
+            word = "undefined" if name in values or method.main == ELASTICITY else "fixed"
             where = axes.get_yaxis_transform()
             axes.text(0.98, place, word, transform=where, ha="right", va="center", color=GREY, fontsize=7)
 
 
-def _noted(rows: pd.DataFrame, text: str) -> np.ndarray:
-    return np.array([isinstance(note, str) and text in note for note in rows["note"]], dtype=bool)
-
-
-def _floor(output: OutputView, family: Family) -> float:
-    """NaN without a dummy. PRCC has its test of significance instead."""
-    return np.nan if family.main == PRCC else output.rows(family.main, dummy=True)["high"].max()
+def _floor(output: OutputView, method: Method) -> float:
+    """NaN without a dummy, or where a test of significance takes its place."""
+    return np.nan if method.main.tested else output.rows(method.main, dummy=True)["high"].max()
 
 
 _MOST_ROWS = 12
@@ -152,22 +146,24 @@ _MOST_WRITTEN = 8
 def draw_over_time(
     output: OutputView, *, methods: str | Iterable[str] | None = None, top: int = _MOST_ROWS
 ) -> Chart:
-    families, top = defined_families(output, methods, timed=True), checked_top(top)
-    blocks = [_alike(output, families, family) for family in families]
+    drawn, top = defined_methods(output, methods, timed=True), checked_top(top)
+    # The methods that cover the same parameters or groups share one order, so that their rows line up.
+    grouped = output.run.is_grouped
+    blocks = [output.block([m for m in drawn if grouped(m) == grouped(own)], timed=True) for own in drawn]
     shown = [output.leading(block, top) for block in blocks]
     heights = [0.35 + max(0.8, _ROW_INCHES * len(names)) for names in shown]
     figure = Sheet(figsize=(WIDTH, 0.4 + sum(heights)))
-    panels = figure.subplots(len(families), 2, width_ratios=[45, 1], height_ratios=heights, squeeze=False)
+    panels = figure.subplots(len(drawn), 2, width_ratios=[45, 1], height_ratios=heights, squeeze=False)
     notation, times = output.run.notation, np.unique(output.indices["time"].dropna())
     span, gaps, clipped = _edges(times)[[0, -1]], False, False
-    for (axes, bar), family, names in zip(panels, families, shown, strict=True):
-        rows = output.rows(family.main, timed=True)
+    for (axes, bar), method, names in zip(panels, drawn, shown, strict=True):
+        rows = output.rows(method.main, timed=True)
         table = rows[rows.index.isin(names)].pivot(columns="time", values="value").reindex(names)
         edges = _edges(table.columns.to_numpy(dtype=float))
-        clipped |= _mesh(axes, bar, edges, table.to_numpy(dtype=float), family.main)
+        clipped |= _mesh(axes, bar, edges, table.to_numpy(dtype=float), method.main)
         gaps |= bool(table.isna().any(axis=None))
         axes.set_yticks(np.arange(len(names)) + 0.5, [notation.label(name) for name in names])
-        axes.set_title(f"{family.main.heading}: {notation.label(output.name)}", loc="left", pad=3)
+        axes.set_title(f"{method.main.heading}: {notation.label(output.name)}", loc="left", pad=3)
         axes.set_xlim(span)
     panels[-1, 0].set_xlabel(plain(output.run.time_label))
     count = max(len(block.names) for block in blocks)
@@ -185,11 +181,10 @@ def draw_over_time(
 
 
 def draw_interactions(output: OutputView, *, top: int = _MOST_ROWS) -> Chart:
-    values = output.rows(SOBOL_SECOND)["value"].dropna()
+    values = output.rows(SECOND_ORDER)["value"].dropna()
     if values.empty:
         raise NothingToDraw(f"{output.name} has no second-order indices. They need second_order=True.")
-    sobol = [family for family in output.families() if family.name == "sobol"]
-    order = output.order(sobol)
+    order = output.block([SOBOL]).names
     names = list(order[: max(2, checked_top(top))])
     table = pd.DataFrame(np.nan, index=names, columns=names)
     for pair, value in values.items():
@@ -199,7 +194,7 @@ def draw_interactions(output: OutputView, *, top: int = _MOST_ROWS) -> Chart:
     side = min(5.6, 1.4 + 0.5 * size)
     figure = Sheet(figsize=(side + 1.4, side))
     axes, bar = figure.subplots(1, 2, width_ratios=[6 * side, 1])
-    _mesh(axes, bar, np.arange(size + 1), cells, SOBOL_SECOND)
+    _mesh(axes, bar, np.arange(size + 1), cells, SECOND_ORDER)
     labels = [output.run.notation.label(name) for name in names]
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     wordy = not all(output.run.notation.symbol(name) for name in names)
@@ -222,13 +217,6 @@ def draw_interactions(output: OutputView, *, top: int = _MOST_ROWS) -> Chart:
     return Chart(figure, caption)
 
 
-def _alike(output: OutputView, families: list[Family], family: Family) -> Block:
-    """All the families that cover the same parameters or groups as this one, so that their rows line up."""
-    grouped = output.run.is_grouped(family)
-    members = [other for other in families if output.run.is_grouped(other) == grouped]
-    return Block(tuple(members), output.order(members, timed=True), grouped)
-
-
 def _edges(times: np.ndarray) -> np.ndarray:
     """Halfway between the times, and no further out than the first and the last."""
     if len(times) == 1:
@@ -240,8 +228,10 @@ def _mesh(axes: Axes, bar: Axes, edges: np.ndarray, cells: np.ndarray, kind: Ind
     """Draw the cells and their scale. Gives whether any lie beyond it."""
     sizes = np.abs(cells[~np.isnan(cells)])
     # A local index is unbounded where the output nears 0, and a few such would wash out all the rest.
-    high = (np.quantile(sizes, 0.98) if kind == LOCAL and len(sizes) else 0) or sizes.max(initial=0) or 1.0
-    high = 1.0 if kind == PRCC else min(high, 1.0) if kind.share else high
+    bulk = np.quantile(sizes, 0.98) if kind == ELASTICITY and len(sizes) else 0
+    high = bulk or sizes.max(initial=0) or 1.0
+    if kind.bounded:
+        high = 1.0 if kind.signed else min(high, 1.0)
     low = -high if kind.signed else 0.0
     below, above = bool((cells < low - 0.02 * high).any()), bool((cells > 1.02 * high).any())
     mesh = axes.pcolormesh(
@@ -273,17 +263,16 @@ _LEGEND_CHARACTERS = 80
 def draw_convergence(output: OutputView, *, top: int = _MOST_LINES) -> Chart:
     steps, top = output.run.data.convergence, checked_top(top)
     steps = steps[(steps["output"] == output.name) & (steps["parameter"] != DUMMY) & steps["value"].notna()]
-    parts = {kind: steps[steps["method"] == kind.method] for kind in (PRCC, SOBOL_FIRST, SOBOL_TOTAL)}
+    owners = {kind: method for method in output.run.methods for kind in method.indices}
+    parts = {kind: steps[steps["method"] == kind.name] for kind in owners}
     parts = {kind: rows for kind, rows in parts.items() if rows["samples"].nunique() > 1}
     if not parts:
         raise NothingToDraw(
             f"{output.name} has no convergence data. It comes with defined prcc or sobol indices."
         )
-    shared = _leading(parts[list(parts)[-1]], top)
-    # PRCC has parameters where Sobol indices have groups.
-    leaders = {
-        k: _leading(rows, top) if k == PRCC and output.run.groups else shared for k, rows in parts.items()
-    }
+    # The last panel of groups, and the last of single parameters, choose the lines of those like them.
+    last = {output.run.is_grouped(owners[kind]): rows for kind, rows in parts.items()}
+    leaders = {kind: _leading(last[output.run.is_grouped(owners[kind])], top) for kind in parts}
     names = list(dict.fromkeys(name for kind in reversed(parts) for name in leaders[kind]))
     looks = dict(zip(names, zip(cycle(PALETTE), cycle(_MARKERS), strict=False), strict=False))
     notation, width = output.run.notation, min(WIDTH, 1.8 + 2.2 * len(parts))
@@ -297,7 +286,7 @@ def draw_convergence(output: OutputView, *, top: int = _MOST_LINES) -> Chart:
         _lines(axes, rows, {name: looks[name] for name in leaders[kind]})
         time = significant(rows["time"].iloc[0], 6, trim=True)
         axes.set_ylabel(kind.heading + f" at t = {time}" * bool(time))
-        axes.set_xlabel("Samples" if kind == PRCC else "Base samples")
+        axes.set_xlabel(DESIGNS[owners[kind].design or "data"].blocks)
     figure.suptitle(f"Convergence for {notation.label(output.name)}", fontsize=10)
     handles = [Line2D([], [], color=colour, marker=marker, markersize=4) for colour, marker in looks.values()]
     labels = [notation.label(name) for name in names]
@@ -309,7 +298,7 @@ def draw_convergence(output: OutputView, *, top: int = _MOST_LINES) -> Chart:
         "level and the bands narrow.",
         " Where there is no band, the samples were too few for an interval."
         * any(rows["low"].isna().any() for rows in parts.values()),
-        " Sobol indices are of the whole series." * (output.record.series and SOBOL_TOTAL in parts),
+        " Sobol indices are of the whole series." * (output.record.series and SOBOL.main in parts),
     )
     return Chart(figure, caption)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from uqpipe._report.kinds import LOCAL, RANKED_BY
+from uqpipe._analysis.methods.local import ELASTICITY
 from uqpipe._report.numbers import probability
 from uqpipe._report.plots.chart import (
     WIDTH,
@@ -169,7 +169,8 @@ def _leading(output: OutputView) -> list[str]:
     inputs = output.run.data.sample_inputs
     # Groups have no axis, so their members are ranked by another method.
     kinds = sorted(
-        RANKED_BY, key=lambda k: (k == LOCAL, not output.run.groups.isdisjoint(output.sizes(k).index))
+        output.run.ranked_by,
+        key=lambda k: (k == ELASTICITY, not output.run.groups.isdisjoint(output.sizes(k).index)),
     )
     ranked = dict.fromkeys([*(name for kind in kinds for name in output.sizes(kind).index), *inputs])
     return [name for name in ranked if name in inputs and inputs[name].nunique() > 1][:_COLUMNS]
