@@ -1,45 +1,24 @@
 """Exact derivatives, taken on the graph so that shared parts are differentiated once."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from uqpipe._expressions.graph import (
     ONE,
-    TESTS,
     ZERO,
     Node,
     apply,
     constant,
     dependants,
     in_order,
-    maximum,
-    minimum,
     rewrite,
     substitute,
     where,
 )
+from uqpipe._expressions.operators import OPERATORS, TESTS
+from uqpipe._expressions.translate import rule
 
-# Each rule gets the node, its operands and their derivatives. At a kink (abs, min, max) the derivative
-# is the one-sided one in the direction of travel, which is what `max(I, 0)` at I = 0 needs.
-_RULES: dict[str, Callable[..., Node]] = {
-    "+": lambda f, a, b, da, db: da + db,
-    "-": lambda f, a, b, da, db: da - db,
-    "*": lambda f, a, b, da, db: da * b + a * db,
-    "/": lambda f, a, b, da, db: (da - f * db) / b,
-    "^": lambda f, a, b, da, db: b * apply("^", a, b - 1) * da + f * apply("log", a) * db,
-    "neg": lambda f, a, da: -da,
-    "exp": lambda f, a, da: f * da,
-    "log": lambda f, a, da: da / a,
-    "log10": lambda f, a, da: da / (a * math.log(10)),
-    "sqrt": lambda f, a, da: da / (2 * f),
-    "sin": lambda f, a, da: apply("cos", a) * da,
-    "cos": lambda f, a, da: -apply("sin", a) * da,
-    "tanh": lambda f, a, da: (1 - f * f) * da,
-    "abs": lambda f, a, da: where(a > 0, da, where(a < 0, -da, abs(da))),
-    "max": lambda f, a, b, da, db: where(a > b, da, where(a < b, db, maximum(da, db))),
-    "min": lambda f, a, b, da, db: where(a < b, da, where(a > b, db, minimum(da, db))),
-    "where": lambda f, test, a, b, dtest, da, db: where(test, da, db),
-}
+# The names in the rule for a derivative, by the number of operands.
+_NAMES = {1: "f a da", 2: "f a b da db", 3: "f a b c da db dc"}
 
 
 def jacobian(rows: Sequence[Node], variables: Sequence[Node]) -> dict[tuple[int, int], Node]:
@@ -88,9 +67,9 @@ def _forward(rows: Sequence[Node], seeds: dict[Node, dict[int, Node]]) -> list[d
         elif node.op == "+" and parts[0].keys().isdisjoint(parts[1]):
             gradients[node] = parts[0] | parts[1]  # long sums would otherwise take quadratic time
         else:
-            rule = _RULES[node.op]
+            derivative = rule(OPERATORS[node.op].derivative, _NAMES[len(parts)])
             entries = {
-                key: rule(node, *node.args, *(part.get(key, ZERO) for part in parts))
+                key: derivative((node, *node.args, *[part.get(key, ZERO) for part in parts]))
                 for key in sorted(set().union(*parts))
             }
             gradients[node] = {key: entry for key, entry in entries.items() if entry is not ZERO}

@@ -13,17 +13,21 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from uqpipe import _limits
+from uqpipe._expressions.operators import ALIASES, COMPARISON, OPERATORS, PRODUCT, SUM
 
 NAME = re.compile(r"[^\W\d]\w*")
-COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+COMPARISONS, _SUMS, _PRODUCTS = (
+    tuple(name for name, each in OPERATORS.items() if each.binding == binding and each.arity == 2)
+    for binding in (COMPARISON, SUM, PRODUCT)
+)
 
+_SIGNS = sorted((each for each in (*OPERATORS, *ALIASES) if not NAME.match(each)), key=len, reverse=True)
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
     rf"|(?P<name>{NAME.pattern})"
-    r"|(?P<operator>\*\*|[<>=!]=|[-+*/^<>(),−×·⋅∗≤≥])"
+    rf"|(?P<operator>{'|'.join(map(re.escape, _SIGNS))}|[(),])"
     r"|(?P<other>\S)"
 )
-_TYPESET = {"**": "^", "−": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*", "≤": "<=", "≥": ">="}
 _CURES = {
     "[": "Use round brackets.",
     "{": "Use round brackets.",
@@ -90,7 +94,8 @@ def _tokens(text: str) -> list[_Token]:
         if match.lastgroup == "other":
             cure = _CURES.get(found, "An expression holds numbers, names, + - * / ^, comparisons and ( ).")
             raise ExpressionError(f"has the character {found!r}", *match.span(), cure)
-        tokens.append(_Token(str(match.lastgroup), _TYPESET.get(found, found), *match.span()))
+        found = ALIASES.get(found, found) if match.lastgroup == "operator" else found
+        tokens.append(_Token(str(match.lastgroup), found, *match.span()))
     return [*tokens, _Token("end", "", len(text), len(text) + 1)]
 
 
@@ -140,7 +145,7 @@ class _Parser:
         return self._chain(self._sum, COMPARISONS)
 
     def _sum(self) -> Syntax:
-        return self._chain(lambda: self._chain(self._signed, ("*", "/")), ("+", "-"))
+        return self._chain(lambda: self._chain(self._signed, _PRODUCTS), _SUMS)
 
     def _signed(self) -> Syntax:
         token = self._next
@@ -187,4 +192,5 @@ class _Parser:
         while self._next.text == ",":
             self._take()
             operands.append(self.comparison())
-        return Syntax("call", name.start, self.expect(")").end, name.text, tuple(operands))
+        end = self.expect(")").end
+        return Syntax("call", name.start, end, ALIASES.get(name.text, name.text), tuple(operands))

@@ -13,31 +13,10 @@ from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any, TypeAlias
 
-Operand: TypeAlias = "Node | float"
+from uqpipe._expressions.operators import OPERATORS
+from uqpipe._expressions.operators import TESTS as TESTS
 
-_ON_CONSTANTS: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "^": math.pow,
-    "neg": operator.neg,
-    "<": operator.lt,
-    "<=": operator.le,
-    "==": operator.eq,
-    "!=": operator.ne,
-    "exp": math.exp,
-    "log": math.log,
-    "log10": math.log10,
-    "sqrt": math.sqrt,
-    "sin": math.sin,
-    "cos": math.cos,
-    "tanh": math.tanh,
-    "abs": abs,
-    "min": min,
-    "max": max,
-}
-TESTS = ("<", "<=", "==", "!=")
+Operand: TypeAlias = "Node | float"
 
 
 class Node:
@@ -120,17 +99,15 @@ ZERO, ONE = constant(0), constant(1)
 def apply(op: str, *operands: Operand) -> Node:
     """The node for `op`, with constants folded and zeros and ones dropped."""
     args = tuple(each if isinstance(each, Node) else constant(each) for each in operands)
-    if op in _ON_CONSTANTS and all(arg.op == "constant" for arg in args):
+    if all(arg.op == "constant" for arg in args) and (value := OPERATORS[op].value):
         try:
-            return constant(_ON_CONSTANTS[op](*(arg.value for arg in args)))
+            return constant(value(*(arg.value for arg in args)))
         except (ArithmeticError, ValueError):
             return constant(math.nan)
     return _simpler(op, args) or _intern(op, args)
 
 
 def _simpler(op: str, args: tuple[Node, ...]) -> Node | None:
-    if not args:
-        return None
     first, last = args[0], args[-1]
     if op in ("*", "/") and (first is ZERO or (op == "*" and last is ZERO)):
         return ZERO if op == "*" or last is not ZERO else None
@@ -153,10 +130,6 @@ def _simpler(op: str, args: tuple[Node, ...]) -> Node | None:
 
 def where(condition: Operand, then: Operand, otherwise: Operand) -> Node:
     return apply("where", condition, then, otherwise)
-
-
-def minimum(*operands: Operand) -> Node:
-    return _fold("min", operands)
 
 
 def maximum(*operands: Operand) -> Node:

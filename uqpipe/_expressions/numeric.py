@@ -1,38 +1,16 @@
 """Evaluating a graph with NumPy, on single numbers or on whole arrays of samples."""
 
-import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import cache
+from pkgutil import resolve_name
 from typing import Any, TypeVar
 
 import numpy as np
 
 from uqpipe._expressions.graph import Node, in_order
+from uqpipe._expressions.operators import OPERATORS
 
 _Key = TypeVar("_Key")
-
-_OPERATIONS: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "^": np.power,
-    "neg": operator.neg,
-    "<": lambda a, b: (a < b) * 1.0,
-    "<=": lambda a, b: (a <= b) * 1.0,
-    "==": lambda a, b: (a == b) * 1.0,
-    "!=": lambda a, b: (a != b) * 1.0,
-    "exp": np.exp,
-    "log": np.log,
-    "log10": np.log10,
-    "sqrt": np.sqrt,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tanh": np.tanh,
-    "abs": np.abs,
-    "min": np.minimum,
-    "max": np.maximum,
-    "where": lambda test, a, b: np.where(test != 0, a, b),
-}
 
 Values = Mapping[Node, Any]
 
@@ -58,7 +36,7 @@ class Formula:
         self._steps = [
             (
                 place[node],
-                _OPERATIONS[node.op],
+                _on_arrays(node.op),
                 [place[arg] for arg in node.args],
                 [place[arg] for arg in node.args if last_use.get(arg) is node],
             )
@@ -82,6 +60,11 @@ class Formula:
         for i, column in enumerate(self(values)):
             result[i] = column
         return result.T
+
+
+@cache
+def _on_arrays(op: str) -> Any:
+    return resolve_name(OPERATORS[op].array) if OPERATORS[op].array else OPERATORS[op].value
 
 
 def take(values: Mapping[_Key, Any], rows: Any) -> dict[_Key, Any]:

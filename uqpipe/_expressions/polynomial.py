@@ -6,6 +6,7 @@ from itertools import product
 from math import prod
 
 from uqpipe._expressions.graph import ONE, ZERO, Node, constant, in_order, symbols_in, total
+from uqpipe._expressions.operators import SUMS
 
 # The coefficient of each product. A factor is anything that is not a sum, a product or a number.
 Polynomial = dict[tuple[Node, ...], float]
@@ -32,9 +33,8 @@ def multiplied_out(roots: Sequence[Node]) -> list[Polynomial]:
             parts[1] = {(): (1 / divisor).value} if divisor.op == "constant" else factor(ONE / divisor)
         if node.op == "constant":
             terms = [((), node.value)]
-        elif node.op in ("+", "-", "neg"):
-            sign = 1 if node.op == "+" else -1
-            terms = [*(parts[0].items() if parts[1:] else ()), *((k, sign * x) for k, x in parts[-1].items())]
+        elif signs := SUMS.get(node.op):
+            terms = [(k, sign * x) for sign, part in zip(signs, parts, strict=True) for k, x in part.items()]
         elif node.op in ("*", "/") and len(parts[0]) * len(parts[1]) <= _MOST_TERMS:
             pairs = product(parts[0].items(), parts[1].items())
             terms = [(tuple(sorted(a + b, key=places.__getitem__)), x * y) for (a, x), (b, y) in pairs]
@@ -63,9 +63,8 @@ def difference(left: Node, right: Node) -> Node:
                 result = result + count * term if count > 0 else result - (-count) * term
             return result
         node, sign = waiting.pop()
-        if node.op in ("+", "-", "neg"):
-            waiting.append((node.args[-1], sign if node.op == "+" else -sign))
-            waiting += [(first, sign) for first in node.args[:-1]]
+        if signs := SUMS.get(node.op):
+            waiting += reversed([(arg, sign * own) for arg, own in zip(node.args, signs, strict=True)])
         else:
             counts[node] += sign
     return left - right

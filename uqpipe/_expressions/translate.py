@@ -1,21 +1,14 @@
 """Syntax tree to graph. The caller says what names, and calls outside the grammar's own, mean."""
 
 import math
-from collections.abc import Callable, Iterable
-from functools import reduce
-from operator import mul
+from collections.abc import Callable, Container, Iterable, Sequence
+from functools import cache, partial, reduce
+from operator import itemgetter, mul
 
 from uqpipe._errors import did_you_mean
 from uqpipe._expressions.grammar import COMPARISONS, ExpressionError, Syntax, parse
-from uqpipe._expressions.graph import Node, apply, constant, maximum, minimum
-
-# How many arguments each takes; None is two or more.
-FUNCTIONS: dict[str, int | None] = {
-    **dict.fromkeys(("exp", "log", "log10", "sqrt", "sin", "cos", "tanh", "abs"), 1),
-    "min": None,
-    "max": None,
-    "where": 3,
-}
+from uqpipe._expressions.graph import Node, apply, constant, symbol
+from uqpipe._expressions.operators import FUNCTIONS, OPERATORS
 
 
 def translate(tree: Syntax, meaning: Callable[[Syntax], Node]) -> Node:
@@ -27,15 +20,14 @@ def translate(tree: Syntax, meaning: Callable[[Syntax], Node]) -> Node:
     elif tree.kind == "negate":
         node = -operands[0]
     elif tree.kind == "call":
-        check_arguments(tree, FUNCTIONS[tree.text])
-        folds = {"min": minimum, "max": maximum}
-        node = folds[tree.text](*operands) if tree.text in folds else apply(tree.text, *operands)
+        check_arguments(tree, arity := FUNCTIONS[tree.text].arity)
+        node = _applied(tree.text, *operands) if arity else reduce(partial(_applied, tree.text), operands)
     elif tree.operators[0] in COMPARISONS:
-        node = reduce(mul, map(_compare, tree.operators, operands, operands[1:]))
+        node = reduce(mul, map(_applied, tree.operators, operands, operands[1:]))
     else:
         node = operands[0]
         for op, operand in zip(tree.operators, operands[1:], strict=True):
-            node = apply(op, node, operand)
+            node = _applied(op, node, operand)
     if node.op == "constant" and not math.isfinite(node.value):
         raise ExpressionError(
             "has a part that is not a finite number",
@@ -46,8 +38,28 @@ def translate(tree: Syntax, meaning: Callable[[Syntax], Node]) -> Node:
     return node
 
 
-def _compare(op: str, left: Node, right: Node) -> Node:
-    return apply(op.replace(">", "<"), right, left) if ">" in op else apply(op, left, right)
+def _applied(op: str, *operands: Node) -> Node:
+    means = OPERATORS[op].means
+    return rule(means)(operands) if means else apply(op, *operands)
+
+
+@cache
+def rule(text: str, names: str = "a b c") -> Callable[[Sequence[Node]], Node]:
+    """A rule in an operator's record, as a function from the nodes that its `names` stand for."""
+    places = {symbol(name): place for place, name in enumerate(names.split())}
+
+    def builder(node: Node) -> Callable[[Sequence[Node]], Node]:
+        if not node.args:
+            return itemgetter(places[node]) if node.op == "symbol" else lambda _: node
+        parts = [builder(arg) for arg in node.args]
+        return lambda nodes: apply(node.op, *[part(nodes) for part in parts])
+
+    return builder(translate(parse(text), lambda tree: _fixed(tree, names.split())))
+
+
+def branches(op: str, operands: Sequence[Node]) -> list[Node]:
+    """For a kink or a `where`: its test, its value where that holds, and its value elsewhere."""
+    return [rule(text)(operands) for text in OPERATORS[op].branches]
 
 
 def check_arguments(call: Syntax, count: int | None) -> None:
@@ -74,12 +86,15 @@ def unknown_function(call: Syntax, others: Iterable[str] = ()) -> ExpressionErro
 
 def constant_value(text: str) -> float:
     """The value of plain arithmetic, such as `1/(65*365)`."""
+    return float(translate(parse(text), _fixed).value)
 
-    def meaning(tree: Syntax) -> Node:
-        if tree.kind == "call":
-            raise unknown_function(tree)
-        if tree.text in ("pi", "π"):
-            return constant(math.pi)
-        raise ExpressionError(f'uses the name "{tree.text}"', tree.start, tree.end, "Use numbers only.")
 
-    return float(translate(parse(text), meaning).value)
+def _fixed(tree: Syntax, names: Container[str] = ()) -> Node:
+    """The meaning of a name outside any model, where there is only π and the `names`."""
+    if tree.kind == "call":
+        raise unknown_function(tree)
+    if tree.text in ("pi", "π"):
+        return constant(math.pi)
+    if tree.text in names:
+        return symbol(tree.text)
+    raise ExpressionError(f'uses the name "{tree.text}"', tree.start, tree.end, "Use numbers only.")

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uqpipe._expressions.graph import Node, in_order, symbols_in
+from uqpipe._expressions.graph import Node, in_order, symbol, symbols_in
 from uqpipe._expressions.numeric import Formula, Values, take
+from uqpipe._expressions.operators import OPERATORS, POWER, SUM
+from uqpipe._expressions.translate import rule
 
 _SLAB_NUMBERS = 2_000_000
 _LONGEST = 60
-_BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "neg": 2, "^": 3}
+_OPERANDS = [symbol(name) for name in "abc"]
 
 
 def causes(expressions: Sequence[Node], values: Values, rows: int) -> dict[int, tuple[int, str]]:
@@ -19,7 +21,6 @@ def causes(expressions: Sequence[Node], values: Values, rows: int) -> dict[int, 
     """
     order = in_order(expressions)
     formula, slab, found = Formula(order), max(1, _SLAB_NUMBERS // len(order)), {}
-    words: dict[tuple[Node, bool, bool], str] = {}
     for start in range(0, rows, slab):
         size = min(slab, rows - start)
         seen = dict(zip(order, formula.table(take(values, slice(start, start + size)), size).T, strict=True))
@@ -32,30 +33,25 @@ def causes(expressions: Sequence[Node], values: Values, rows: int) -> dict[int, 
                 for arg in reversed(node.args):
                     culprit = np.where(culprits[arg] < 0, culprit, culprits[arg])
             culprits[node] = np.where(np.isfinite(seen[node]), -1, culprit)
+        words: dict[Node, list[str]] = {}
         for k, expression in reversed(list(enumerate(expressions))):
             for row in np.flatnonzero(culprits[expression] >= 0).tolist():
                 if (node := order[culprits[expression][row]]).args:
-                    first, last = (float(seen[node.args[end]][row]) for end in (0, -1))
-                    key = (node, first == 0, last == 0 if node.op == "/" else first < 0)
-                    words[key] = words.get(key) or _worded(node, first, last)
-                    found[start + row] = k, words[key]
+                    words[node] = words.get(node) or _worded(node, [seen[arg] for arg in node.args])
+                    found[start + row] = k, words[node][row]
     return found
 
 
-def _worded(node: Node, first: float, last: float) -> str:
-    base = described(node.args[0])
-    if node.op == "/" and last == 0:
-        divisor = described(node.args[1])
-        guard = f", which a guard such as where({divisor} > 0, …, 0) avoids" * (
-            first == 0 and "…" not in divisor
-        )
-        return f"divides {'0 ' * int(first == 0)}by {divisor} = 0{guard}"
-    if node.op in ("log", "log10", "sqrt", "^") and first <= 0:
-        taken = {"sqrt": "the square root", "^": "a negative power" if first == 0 else "a fractional power"}
-        return (
-            f"takes {taken.get(node.op, 'the log')} of {base}, which is {'0' if first == 0 else 'negative'}"
-        )
-    return f"overflows in {described(node)}"
+def _worded(node: Node, operands: Sequence[np.ndarray]) -> list[str]:
+    """For each row of the operands' values, the words for a result that is not finite."""
+    names = dict(zip("abc", map(described, node.args), strict=False))
+    values = dict(zip(_OPERANDS, operands, strict=False))
+    found = np.full(len(operands[0]), f"overflows in {described(node)}", dtype=object)
+    for when, words, cure in reversed(OPERATORS[node.op].undefined):
+        # A cure is there to be copied, which one with an abridged operand cannot be.
+        is_whole = cure.format(**names).count("…") == cure.count("…")
+        found[Formula([rule(when)(_OPERANDS)])(values)[0] != 0] = (words + cure * is_whole).format(**names)
+    return found.tolist()
 
 
 def described(node: Node) -> str:
@@ -70,12 +66,11 @@ def described(node: Node) -> str:
 def _text(node: Node, binding: int = 0) -> str:
     if not node.args:
         return node.value if node.op == "symbol" else f"{node.value:g}"
-    if node.op.isalnum() and node.op != "neg":
+    if (own := OPERATORS[node.op].binding) is None:
         return f"{node.op}({', '.join(map(_text, node.args))})"
-    own = _BINDING.get(node.op, 0)
     if node.op == "neg":
         text = f"-{_text(node.args[0], own)}"
     else:
-        sign = node.op if own > 1 else f" {node.op} "
-        text = _text(node.args[0], own + (node.op == "^")) + sign + _text(node.args[1], own + 1)
+        sign = node.op if own > SUM else f" {node.op} "
+        text = _text(node.args[0], own + (own == POWER)) + sign + _text(node.args[1], own + 1)
     return f"({text})" if own < binding else text

@@ -7,10 +7,11 @@ from enum import IntEnum
 from markupsafe import Markup
 
 from uqpipe._expressions.grammar import COMPARISONS, Syntax, parse
+from uqpipe._expressions.operators import FUNCTIONS, OPERATORS, Operator, operator_name
 from uqpipe._report.symbols import Notation
 
-_SIGNS = {"-": ("−", "-"), "<=": ("≤", r"\leq"), ">=": ("≥", r"\geq"), "==": ("=", "="), "!=": ("≠", r"\neq")}
-_SIGNS |= {"*": ("⋅", r"\cdot"), "×": ("×", r"\times")}
+_SIGNS = {name: (each.shown or name, each.command) for name, each in OPERATORS.items()}
+_SIGNS |= {"×": ("×", r"\times"), ",": (",", ",")}
 
 
 class Binding(IntEnum):
@@ -116,7 +117,7 @@ def _row(pieces: Sequence[Piece], binding: Binding = Binding.ATOM) -> Piece:
 
 
 def _sign(operator: str, form: str = "infix") -> Piece:
-    shown, latex = _SIGNS.get(operator, (operator, operator))
+    shown, latex = _SIGNS[operator]
     return Piece(Markup('<mo form="{}">{}</mo>').format(form, shown), latex, 2)
 
 
@@ -182,10 +183,14 @@ def _call(function: str, arguments: Sequence[Piece]) -> Piece:
         return _fenced(first, "|", "|")
     if function == "where":
         return _cases(*arguments)
-    shown = "ln" if function == "log" else function
-    name = Piece(_element("mi", shown), r"\operatorname{" + shown.replace("_", r"\_") + "}", len(shown))
-    if function == "log10":
-        name = Piece(_element("msub", _element("mi", "log"), _element("mn", "10")), r"\log_{10}", 4)
+    record = FUNCTIONS.get(function) or Operator(function)  # a measure such as peak has no record
+    head, _, subscript = record.shown.partition("_")
+    if subscript:
+        mathml = _element("msub", _element("mi", head), _element("mn", subscript))
+        name = Piece(mathml, record.command, len(head) + 1)
+    else:
+        shown = head or function
+        name = Piece(_element("mi", shown), operator_name(shown), len(shown))
     inside = [piece for argument in arguments for piece in (_sign(","), argument)][1:]
     return _row([name, _fenced(_row(inside))], Binding.POWER)
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from uqpipe._expressions.calculus import jacobian
 from uqpipe._expressions.graph import (
-    TESTS,
     ZERO,
     Node,
     constant,
@@ -18,6 +17,7 @@ from uqpipe._expressions.graph import (
     where,
 )
 from uqpipe._expressions.numeric import Formula
+from uqpipe._expressions.operators import TESTS
 from uqpipe._ode.equilibria.flows import split
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.scope import CONSTANTS

@@ -4,9 +4,11 @@ At an equilibrium the two are equal. The log of their ratio has no unit, is clos
 the states, and has no root where a state merely vanishes, so Newton's method converges on it from afar.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
-from uqpipe._expressions.graph import TESTS, ZERO, Node, apply, dependants, in_order, where
+from uqpipe._expressions.graph import ZERO, Node, apply, dependants, in_order, where
+from uqpipe._expressions.operators import OPERATORS
+from uqpipe._expressions.translate import branches
 
 # Two expressions that are never negative while no state is; the rate is the first less the second.
 Flows = tuple[Node, Node]
@@ -18,15 +20,15 @@ def split(rates: Sequence[Node], states: Collection[Node]) -> list[Flows]:
     for node in in_order(rates):
         if node not in moving:
             flows[node] = where(node < 0, 0, node), where(node < 0, -node, 0)
-        elif node.op in ("symbol", "exp", "sqrt", *TESTS):
+        elif node.op == "symbol" or OPERATORS[node.op].never_negative:
             flows[node] = node, ZERO
         else:
-            flows[node] = _combined(node, [flows[arg] for arg in node.args])
+            flows[node] = _combined(node, flows)
     return [flows[rate] for rate in rates]
 
 
-def _combined(node: Node, parts: Sequence[Flows]) -> Flows:
-    (gain, loss), (other_gain, other_loss), last = parts[0], parts[-1], node.args[-1]
+def _combined(node: Node, flows: Mapping[Node, Flows]) -> Flows:
+    (gain, loss), (other_gain, other_loss), last = flows[node.args[0]], flows[node.args[-1]], node.args[-1]
     match node.op:
         case "+":
             return gain + other_gain, loss + other_loss
@@ -44,12 +46,9 @@ def _combined(node: Node, parts: Sequence[Flows]) -> Flows:
             return node, ZERO
         case "abs":
             return _chosen(last < 0, (loss, gain), (gain, loss))
-        case "min":
-            return _chosen(node.args[0] < last, parts[0], parts[1])
-        case "max":
-            return _chosen(node.args[0] < last, parts[1], parts[0])
-        case "where":
-            return _chosen(node.args[0], parts[1], parts[2])
+    if OPERATORS[node.op].branches:
+        test, then, otherwise = branches(node.op, node.args)
+        return _chosen(test, flows[then], flows[otherwise])
     # A log or a sine passes through zero with no terms to part, so both sides get the same smooth addition.
     size = apply("sqrt", 1 + node * node)
     return size + node / 2, size - node / 2

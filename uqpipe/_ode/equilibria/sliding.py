@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from uqpipe._expressions.graph import ONE, ZERO, Node, constant, dependants, in_order, substitute, symbol
+from uqpipe._expressions.operators import ORDERED
 from uqpipe._ode.equilibria.balance import Balance
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.solver.surfaces import Surface, differ_on
@@ -72,7 +73,7 @@ def _jumps(balance: Balance) -> Iterator[_Tests]:
     moving = dependants(balance.rates, balance.states)
     thresholds: dict[Surface, _Tests] = {}
     for test in in_order(balance.rates):
-        if test in moving and test.op in ("<", "<="):
+        if test in moving and test.op in ORDERED:
             own = Surface.of(test.args[0], test.args[1], balance.states, ())
             surface = next((other for other in thresholds if own.side_of(other)), own)
             thresholds.setdefault(surface, {})[test] = own.side_of(surface) > 0

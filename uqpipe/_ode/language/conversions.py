@@ -9,7 +9,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice, product
 
-from uqpipe._expressions.graph import TESTS, Node, dependants, in_order
+from uqpipe._expressions.graph import Node, dependants, in_order
+from uqpipe._expressions.operators import KINKS, SUMS, TESTS
 from uqpipe._ode.language.system import TIME
 
 Factors = frozenset[float]
@@ -19,7 +20,7 @@ _NONE: Factors = frozenset({0.0})
 _MOST_FACTORS = 64
 _MOST_STEPS = 20_000
 # These pass a factor on from an operand to their result. So, nearly, does the log of 1 − p.
-_PASSING = ("+", "-", "neg", "abs", "min", "max", "where", "log")
+_PASSING = (*SUMS, *KINKS, "where", "log")
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Conversions:
             if node in self._roots:
                 ends.append((node, multiplies))
             for user, place in self._users.get(node, ()):
-                is_factor = user.op in ("+", "-", "neg", "*") or (user.op, place) == ("/", 0)
+                is_factor = user.op in (*SUMS, "*") or (user.op, place) == ("/", 0)
                 is_factor |= user.op == "where" and place > 0
                 step = (user, self._lacking(user, place, lacking), multiplies and is_factor)
                 if step not in seen:

@@ -7,7 +7,6 @@ from math import prod
 from uqpipe._expressions.calculus import along, from_above, jacobian
 from uqpipe._expressions.graph import (
     ONE,
-    TESTS,
     ZERO,
     Node,
     apply,
@@ -17,6 +16,7 @@ from uqpipe._expressions.graph import (
     symbols_in,
     total,
 )
+from uqpipe._expressions.operators import TESTS
 from uqpipe._expressions.polynomial import difference, without_cancelled
 from uqpipe._expressions.sizes import term_sizes
 from uqpipe._expressions.sparse_lu import factorise, plan_elimination, solve

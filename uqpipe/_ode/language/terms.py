@@ -9,7 +9,9 @@ from collections.abc import Collection, Iterable, Mapping
 from itertools import product
 from typing import NamedTuple
 
-from uqpipe._expressions.graph import TESTS, ZERO, Node, dependants, in_order, symbols_in, where
+from uqpipe._expressions.graph import ZERO, Node, dependants, in_order, symbols_in, where
+from uqpipe._expressions.operators import KINKS, TESTS
+from uqpipe._expressions.translate import branches
 
 # The factors of a term that change with the states. Divisors and tests are left out.
 Key = frozenset[Node]
@@ -73,11 +75,7 @@ class Terms:
             return {_PLAIN: Term(node, ZERO)}
         if op == "abs":
             return dict(self._sums[args[0]])
-        if op == "where":
-            return self._chosen(*args)
-        if op in ("min", "max"):
-            return self._chosen(args[0] < args[1], *(args if op == "min" else args[::-1]))
-        return _whole(node)
+        return self._chosen(*branches(op, args)) if op in (*KINKS, "where") else _whole(node)
 
     def _chosen(self, test: Node, then: Node, otherwise: Node) -> _Sum:
         first, second, none = self._sums[then], self._sums[otherwise], Term(ZERO, ZERO)

@@ -4,25 +4,15 @@ SymPy gets nothing but small sums, products and quotients, and factors only the 
 on the rest: to its `factor`, exp(−500000·a) is a polynomial of degree 500,000.
 """
 
-import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import sympy
 
-from uqpipe._expressions.graph import (
-    TESTS,
-    Node,
-    constant,
-    in_order,
-    rewrite,
-    substitute,
-    symbol,
-    symbols_in,
-    total,
-)
+from uqpipe._expressions.graph import Node, constant, in_order, rewrite, substitute, symbol, symbols_in, total
 from uqpipe._expressions.numeric import Formula, Values
+from uqpipe._expressions.operators import FUNCTIONS, OPERATORS, TESTS
 from uqpipe._expressions.sparse_lu import factorise, plan_elimination, solve
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.next_generation import NextGeneration
@@ -36,19 +26,6 @@ _MOST_FACTORED = 14
 _MOST_SHOWN = 120
 _DEEPEST = 24
 _HIGHEST_POWER = 12
-_ARITHMETIC: dict[str, Callable[..., Any]] = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.truediv,
-    "neg": operator.neg,
-}
-_LATEX = {
-    "sqrt": r"\sqrt{{{}}}",
-    "abs": r"\left|{}\right|",
-    "log10": r"\log_{{10}}\left({}\right)",
-    **{name: "\\" + name + r"\left({}\right)" for name in ("exp", "log", "sin", "cos", "tanh", "min", "max")},
-}
 
 
 @dataclass(frozen=True)
@@ -177,10 +154,10 @@ class _Printer:
             return sympy.Integer(int(node.value)) if is_whole else sympy.Float(node.value)
         if power := _whole_power(node):
             return operands[0] ** power
-        if node.op != "^":
-            return (
-                _ARITHMETIC[node.op](*operands) if node.op in _ARITHMETIC else self._call(node.op, *operands)
-            )
+        if node.op in FUNCTIONS:
+            return self._call(node.op, *operands)
+        if node.op != "^" and (arithmetic := OPERATORS[node.op].value):
+            return arithmetic(*operands)
         texts = [self.text(x) if self._is_plain(x) else f"({self.text(x)})" for x in operands]
         base, exponent = map(self.latex, operands)
         base = base if self._is_plain(operands[0]) else rf"\left({base}\right)"
@@ -195,7 +172,9 @@ class _Printer:
 
     def _call(self, name: str, *operands: Any) -> Any:
         text, latex = (", ".join(map(written, operands)) for written in (self.text, self.latex))
-        return self._symbol(f"{name}({text})", _LATEX[name].format(latex), operands)
+        command = FUNCTIONS[name].command
+        form = command if "%s" in command else command + r"\left(%s\right)"
+        return self._symbol(f"{name}({text})", form % latex, operands)
 
     def _symbol(self, text: str, latex: str, inside: Sequence[Any]) -> Any:
         made = sympy.Symbol(text)

@@ -9,6 +9,7 @@ import numpy as np
 from uqpipe._expressions.calculus import from_above, jacobian
 from uqpipe._expressions.graph import ZERO, Node, in_order, substitute, symbol, symbols_in
 from uqpipe._expressions.numeric import Formula, Values, take
+from uqpipe._expressions.operators import SUMS
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.next_generation import linearised
 from uqpipe._ode.language.system import TIME
@@ -260,11 +261,8 @@ def _terms(expression: Node, point: Values) -> list[float]:
     terms: dict[Node, list[float]] = {}
     for node in order:
         parts = [terms[arg] for arg in node.args]
-        if node.op in ("+", "-", "neg"):
-            terms[node] = [
-                *(parts[0] if node.op != "neg" else ()),
-                *(x if node.op == "+" else -x for x in parts[-1]),
-            ]
+        if signs := SUMS.get(node.op):
+            terms[node] = [sign * x for sign, part in zip(signs, parts, strict=True) for x in part]
         elif node.op == "*" and len(parts[0]) * len(parts[1]) <= _MOST_TERMS:
             terms[node] = [a * b for a, b in product(*parts)]
         elif node.op == "/" and value[node.args[1]]:

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from uqpipe._expressions.operators import OPERATORS
 from uqpipe._ode.solver import elementary
 from uqpipe._ode.solver.elementary import splat
 from uqpipe._ode.solver.instructions import Code, Instruction
@@ -17,53 +18,59 @@ LANES = 16
 # LLVM's time grows faster than the length of a function.
 _LONGEST_FUNCTION = 400
 
-_ARITHMETIC = {"+": "fadd", "-": "fsub", "*": "fmul", "/": "fdiv"}
-_TESTS = {"<": "olt", "<=": "ole", "==": "oeq", "!=": "une"}
-_UNARY = {"abs": "fabs", **{name: name for name in ("sqrt", "log10", "sin", "cos", "tanh")}}
-_BINARY = {"^": "pow", "min": "minimum", "max": "maximum"}
 _ATTRIBUTES = 'nounwind "min-legal-vector-width"="512" "prefer-vector-width"="512"'
+_PURE = "nounwind willreturn memory(none)"
+_INSTRUCTIONS = ("fadd", "fsub", "fmul", "fdiv", "fneg")
 
 
 @cache
-def _templates(width: int) -> dict[str, str]:
-    """The assembly for each operation: {r} is the result, and {0}, {1} and {2} are the operands."""
-    vector = f"<{width} x double>"
+def _assembly(width: int) -> tuple[dict[str, str], list[str]]:
+    """Each operation's template, and the declarations. {r} is the result, and {0} to {2} are the operands."""
+    vector, declarations = f"<{width} x double>", []
 
-    def call(function: str, *operands: str) -> str:
-        arguments = ", ".join(f"{vector} {operand}" for operand in operands)
-        return f"{{r}} = call {vector} @llvm.{function}.v{width}f64({arguments})"
+    def call(function: str, *operands: str, kind: str = vector, result: str = "{r}") -> str:
+        function += f".v{width}f64" * (kind == vector)
+        declarations.append(f"declare {kind} @{function}({', '.join([kind] * len(operands))}) {_PURE}")
+        return f"{result} = call {kind} @{function}({', '.join(f'{kind} {each}' for each in operands)})"
+
+    def lane_by_lane(function: str, operands: Sequence[str]) -> Iterator[str]:
+        for lane in range(width):
+            scalars = [f"{{r}}.x{lane}.{j}" for j in range(len(operands))]
+            for scalar, operand in zip(scalars, operands, strict=True):
+                yield f"{scalar} = extractelement {vector} {operand}, i32 {lane}"
+            yield call(function, *scalars, kind="double", result=f"{{r}}.y{lane}")
+            before = f"{{r}}.z{lane - 1}" if lane else "poison"
+            yield f"{{r}}.z{lane} = insertelement {vector} {before}, double {{r}}.y{lane}, i32 {lane}"
+        yield f"{{r}} = bitcast {vector} {{r}}.z{width - 1} to {vector}"
 
     def select(test: str, then: str, otherwise: str) -> str:
         choices = f"{vector} {then}, {vector} {otherwise}"
         return f"{{r}}.is = {test}\n{{r}} = select <{width} x i1> {{r}}.is, {choices}"
 
-    return {
+    templates = {
         "copy": f"{{r}} = bitcast {vector} {{0}} to {vector}",
-        "neg": f"{{r}} = fneg {vector} {{0}}",
+        "a*b+c": call("llvm.fmuladd", "{0}", "{1}", "{2}"),
+        "a*b-c": f"{{r}}.c = fneg {vector} {{2}}\n" + call("llvm.fmuladd", "{0}", "{1}", "{r}.c"),
+        "c-a*b": f"{{r}}.a = fneg {vector} {{0}}\n" + call("llvm.fmuladd", "{r}.a", "{1}", "{2}"),
+        "where": select(f"fcmp une {vector} {{0}}, zeroinitializer", "{1}", "{2}"),
         "exp": elementary.exp(width),
         "log": elementary.log(width),
-        "a*b+c": call("fmuladd", "{0}", "{1}", "{2}"),
-        "a*b-c": f"{{r}}.c = fneg {vector} {{2}}\n" + call("fmuladd", "{0}", "{1}", "{r}.c"),
-        "c-a*b": f"{{r}}.a = fneg {vector} {{0}}\n" + call("fmuladd", "{r}.a", "{1}", "{2}"),
-        "where": select(f"fcmp une {vector} {{0}}, zeroinitializer", "{1}", "{2}"),
-        **{op: f"{{r}} = {name} {vector} {{0}}, {{1}}" for op, name in _ARITHMETIC.items()},
-        **{
-            op: select(f"fcmp {name} {vector} {{0}}, {{1}}", splat(1), splat(0))
-            for op, name in _TESTS.items()
-        },
-        **{op: call(name, "{0}") for op, name in _UNARY.items()},
-        **{op: call(name, "{0}", "{1}") for op, name in _BINARY.items()},
     }
+    for op, record in OPERATORS.items():
+        code, operands = record.code, ["{0}", "{1}", "{2}"][: record.arity or 2]
+        instruction = f"{code} {vector} {', '.join(operands)}"
+        if code in _INSTRUCTIONS:
+            templates[op] = f"{{r}} = {instruction}"
+        elif code.startswith("fcmp "):
+            templates[op] = select(instruction, splat(1), splat(0))
+        elif code.startswith("llvm."):
+            templates[op] = call(code, *operands)
+        elif code:
+            templates[op] = "\n".join(lane_by_lane(code, operands))
+    return templates, list(dict.fromkeys(declarations))
 
 
-_OPCODES = {op: code for code, op in enumerate(_templates(LANES))}
-
-
-def _declarations(width: int) -> Iterator[str]:
-    vector = f"<{width} x double>"
-    for count, names in enumerate((_UNARY.values(), _BINARY.values(), ["fmuladd"]), start=1):
-        for name in names:
-            yield f"declare {vector} @llvm.{name}.v{width}f64({', '.join([vector] * count)})"
+_OPCODES = {op: code for code, op in enumerate(_assembly(LANES)[0])}
 
 
 def _load(value: str, base: str, offset: int, width: int) -> str:
@@ -83,7 +90,7 @@ def _store(value: str, base: str, offset: int, width: int) -> str:
 def written_out(code: Code, register: int) -> str:
     """A function `phaseN(slots, unused)` for each phase, where registers hold `register` numbers."""
     widths = {False: register, True: min(LANES, 2 * register)}
-    lines = [line for width in sorted(set(widths.values())) for line in _declarations(width)]
+    lines = list(dict.fromkeys(line for width in widths.values() for line in _assembly(width)[1]))
     pieces = {}
     for routine, body in code.routines.items():
         starts = range(0, len(body), _LONGEST_FUNCTION)
@@ -121,7 +128,7 @@ def _function(
                 values.append(f"%v{k}.{j}")
                 yield _load(values[-1], "%slots", place * LANES, width)
         held[target] = f"%v{k}"
-        yield _templates(width)[op].format(*values, r=held[target])
+        yield _assembly(width)[0][op].format(*values, r=held[target])
         if last_write[target] == k and (target < code.scratch or target in needed_later):
             yield _store(held[target], "%slots", target * LANES, width)
     yield f"%following = add i64 %first, {width}\n%more = icmp ult i64 %following, {LANES}"
@@ -131,7 +138,7 @@ def _function(
 def interpreter() -> str:
     """A function `interpret(slots, bytecode)`."""
     lines = [
-        *_declarations(LANES),
+        *_assembly(LANES)[1],
         f"define void @interpret(ptr %slots, ptr %bytecode) {_ATTRIBUTES} {{",
         "entry:\nbr label %fetch\nfetch:",
         "%here = phi ptr [%bytecode, %entry], "
@@ -151,7 +158,7 @@ def interpreter() -> str:
         values = [f"%v{code}.{j}" for j in range(3)]
         lines += [f"op{code}:", *(_load(value, f"%x{j}", 0, LANES) for j, value in enumerate(values))]
         lines += [
-            _templates(LANES)[op].format(*values, r=f"%v{code}"),
+            _assembly(LANES)[0][op].format(*values, r=f"%v{code}"),
             _store(f"%v{code}", "%target", 0, LANES),
         ]
         lines.append("br label %fetch")

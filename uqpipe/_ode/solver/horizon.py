@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 
 from uqpipe._expressions.calculus import along
 from uqpipe._expressions.graph import ONE, Node, constant, dependants, in_order, where
+from uqpipe._expressions.operators import ORDERED, RAMPS, WAVES
 from uqpipe._ode.language.system import TIME
 from uqpipe._ode.solver.program import larger, smaller
 
@@ -20,7 +21,7 @@ _RADIANS = 0.5
 # A smooth function does its changing while its argument is within about 1 of zero. A factor, as in
 # 1/(1 + 1e6·exp(−t)), can move that place by up to _MOVED. There a step moves the argument by _STRIDE.
 _MOVED, _STRIDE = 30, 5
-_SMOOTH = ("exp", "^", "tanh", "sin", "cos")
+_SMOOTH = (*RAMPS, *WAVES)
 
 
 def horizon(
@@ -36,14 +37,14 @@ def horizon(
     on_time = dependants(expressions, [TIME]) - on_states
     events = []
     for node in in_order(expressions):
-        if node.op in ("<", "<=") and (node in on_time or (thresholds and node in on_states)):
+        if node.op in ORDERED and (node in on_time or (thresholds and node in on_states)):
             events.append((node, node.args[0] - node.args[1]))
         elif node.op in _SMOOTH and (node.args[-1] in on_time or (states and node.args[-1] in on_states)):
             events.append((node, node.args[-1]))
     slopes = along([distance for _, distance in events], {TIME: ONE, **rates})
     longest = constant(math.inf)
     for (node, distance), slope in zip(events, slopes, strict=True):
-        if node.op in ("sin", "cos"):
+        if node.op in WAVES:
             reach = _RADIANS / abs(slope)
         else:
             nearing, margin = distance * slope < 0, 1 if node.op in _SMOOTH else 0

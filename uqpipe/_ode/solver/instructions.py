@@ -20,6 +20,7 @@ from uqpipe._expressions.graph import (
     symbols_in,
     where,
 )
+from uqpipe._expressions.operators import FUNCTIONS
 from uqpipe._ode.solver.program import PHASES, SIGNALS, Program, Routine, slot
 
 
@@ -53,7 +54,9 @@ class Code:
             lines += ["", f"{routine.name}:"]
             for op, target, operands in body:
                 names = [self.names[operand] for operand in operands]
-                shown = _SHOWN.get(op) or (f"{op}({', '.join(names)})" if op.isalnum() else f"{{}} {op} {{}}")
+                shown = _SHOWN.get(op) or (
+                    f"{op}({', '.join(names)})" if op in FUNCTIONS else f"{{}} {op} {{}}"
+                )
                 lines.append(f"    {self.names[target]} = {shown.format(*names)}")
         return "\n".join(lines)
 

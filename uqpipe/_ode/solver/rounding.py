@@ -9,6 +9,7 @@ from itertools import product
 
 from uqpipe._expressions.calculus import jacobian
 from uqpipe._expressions.graph import ONE, ZERO, Node, apply, dependants, in_order, rewrite, total, where
+from uqpipe._expressions.operators import SUMS
 from uqpipe._ode.solver.program import larger, smaller
 from uqpipe._ode.solver.settings import ATOL, RTOL
 
@@ -132,8 +133,8 @@ def _without_overflow(expressions: Sequence[Node], variables: Sequence[Node]) ->
 
 
 def _multiplied_out(op: str, *parts: _Terms) -> _Terms:
-    if op in ("+", "-", "neg"):
-        return [*(parts[0] if op != "neg" else ()), *((m if op == "+" else -m, e) for m, e in parts[-1])]
+    if signs := SUMS.get(op):
+        return [(m if sign > 0 else -m, e) for sign, part in zip(signs, parts, strict=True) for m, e in part]
     if op == "*":
         return [(m * n, e + f) for (m, e), (n, f) in product(*parts)]
     return [(m / parts[1][0][0], e) for m, e in parts[0]] if op == "/" else []

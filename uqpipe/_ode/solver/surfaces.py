@@ -8,6 +8,7 @@ import numpy as np
 from uqpipe._expressions.calculus import along
 from uqpipe._expressions.graph import ONE, Node, in_order, symbols_in, total
 from uqpipe._expressions.numeric import Formula
+from uqpipe._expressions.operators import ORDERED
 from uqpipe._ode.language.system import TIME
 
 # What holds at this many random points is taken to hold everywhere.
@@ -48,7 +49,7 @@ def differ_on(
     """Whether the first `terms` and the second ones can have different sums where `gap` is 0."""
     difference, size = total(a - b for a, b in terms), total(abs(a) + abs(b) for a, b in terms)
     # Any other test may be true or false, whatever the random values would make of it.
-    tests = [node for node in in_order([difference, gap]) if node.op in ("<", "<=")]
+    tests = [node for node in in_order([difference, gap]) if node.op in ORDERED]
     point = _random_point([difference, size, gap], modes)
     point |= dict(
         zip(tests, np.random.default_rng(0).integers(2, size=(len(tests), _POINTS)) * 1.0, strict=True)

@@ -6,7 +6,6 @@ from itertools import product
 
 from uqpipe._expressions.graph import (
     ONE,
-    TESTS,
     ZERO,
     Node,
     dependants,
@@ -17,6 +16,8 @@ from uqpipe._expressions.graph import (
     symbols_in,
     where,
 )
+from uqpipe._expressions.operators import KINKS, RAMPS, TESTS, WAVES
+from uqpipe._expressions.translate import branches
 from uqpipe._ode.language.system import TIME
 
 # A time strictly between the switches on either side of the step. Tests on time read it in place of t,
@@ -42,9 +43,9 @@ class Switched:
 
 def find_switches(expressions: Sequence[Node], states: Sequence[Node]) -> Switched:
     on_states = dependants(expressions, states)
-    on_time = dependants(expressions, [TIME]) - on_states
+    kinks = {node for node in dependants(expressions, [TIME]) - on_states if node.op in KINKS}
     expressions = rewrite(
-        expressions, lambda node, args: _as_where(node.op, *args) if node in on_time else None
+        expressions, lambda node, args: where(*branches(node.op, args)) if node in kinks else None
     )
     on_states, on_time = dependants(expressions, states), dependants(expressions, [TIME])
     pieces: dict[Node, _Pieces] = {TIME: [(ZERO, ONE)]}
@@ -76,19 +77,11 @@ def find_switches(expressions: Sequence[Node], states: Sequence[Node]) -> Switch
 
 
 def _is_ramp(node: Node, pieces: dict[Node, _Pieces], ramps: set[Node]) -> bool:
-    """Whether time enters only by exponentials of straight lines, whose features the horizon finds."""
+    """Whether time enters only by ramps, such as exp, of straight lines. The horizon finds those."""
     others = [arg for arg in node.args if arg not in ramps and pieces.get(arg) != [(arg, ZERO)]]
-    if node.op in ("exp", "tanh", "^") and others == [node.args[-1]]:
+    if node.op in RAMPS and others == [node.args[-1]]:
         return node.args[-1] in pieces and ramps.isdisjoint(node.args)
-    return not others and node.op not in ("sin", "cos")
-
-
-def _as_where(op: str, *args: Node) -> Node | None:
-    if op == "abs":
-        return where(args[0] < 0, -args[0], args[0])
-    if op in ("min", "max"):
-        return where(args[0] < args[1], *(args if op == "min" else args[::-1]))
-    return None
+    return not others and node.op not in WAVES
 
 
 def _pieces(node: Node, known: dict[Node, _Pieces]) -> _Pieces | None:

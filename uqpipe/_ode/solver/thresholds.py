@@ -12,7 +12,6 @@ from dataclasses import dataclass, field, replace
 from uqpipe._expressions.calculus import along, jacobian
 from uqpipe._expressions.graph import (
     ONE,
-    TESTS,
     ZERO,
     Node,
     apply,
@@ -25,12 +24,12 @@ from uqpipe._expressions.graph import (
     total,
     where,
 )
+from uqpipe._expressions.operators import KINKS, ORDERED, TESTS
 from uqpipe._ode.language.system import TIME
 from uqpipe._ode.solver.program import slot
 from uqpipe._ode.solver.rounding import tamed
 from uqpipe._ode.solver.surfaces import Surface, differ_on
 
-_ORDERED, _KINKS = ("<", "<="), ("min", "max", "abs")
 # A part is written out for every outcome of the switches inside it, unless it has more than these.
 _MOST_INSIDE = 5
 
@@ -106,11 +105,11 @@ def _unnested(expressions: Sequence[Node], variables: Sequence[Node]) -> list[No
     """Take tests out of the sides of other tests, so that no gap jumps when a switch flips."""
 
     def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
-        return split(apply(node.op, *args)) if node.op in (*_ORDERED, *_KINKS) else None
+        return split(apply(node.op, *args)) if node.op in (*ORDERED, *KINKS) else None
 
     def split(node: Node) -> Node:
         moving = dependants([node], variables)
-        inner = [part for part in in_order(node.args) if part.op in _ORDERED and part in moving]
+        inner = [part for part in in_order(node.args) if part.op in ORDERED and part in moving]
         if not 0 < len(inner) <= _MOST_INSIDE:
             return node
         return where(inner[0], *(split(substitute([node], {inner[0]: on})[0]) for on in (ONE, ZERO)))
@@ -144,13 +143,13 @@ def _with_switches(
         return on
 
     def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
-        if node in moving and node.op in _ORDERED:
+        if node in moving and node.op in ORDERED:
             # A stock that has run out is drawn on for a share that may be tiny, which 1 − on would lose.
             flip = args[1] is ZERO
             low, high = args[::-1] if flip else args
             on = switched(low, high, strict=(node.op == "<") != flip, order=1, may_add=node in needed)
             return 1 - on if on and flip else on
-        if node not in moving or node not in needed or node.op not in _KINKS:
+        if node not in moving or node not in needed or node.op not in KINKS:
             return None
         low, high = (-args[0], args[0]) if node.op == "abs" else args
         test = switched(ZERO if node.op == "abs" else low, high, strict=True, order=0, may_add=True)

@@ -1,0 +1,244 @@
+"""One record for each operator and function of the grammar. To add a function, add its record.
+
+A rule in a record is text in the grammar itself, in which a, b and c are the operands. A function that can be
+written with others, as any with a kink or a jump must be, needs only to say what it `means`. A smooth
+primitive gives its `value`, `array`, `derivative` and `code`.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+# How tightly a sign binds.
+COMPARISON, SUM, PRODUCT, POWER = range(4)
+
+
+class Undefined(NamedTuple):
+    """`when` an operator has no value, and the `words` and `cure` for that, with {a} and {b} for operands."""
+
+    when: str
+    words: str
+    cure: str = ""
+
+
+@dataclass(frozen=True)
+class Operator:
+    """`shape` tells the solver where to take care:
+
+    test    is 0 or 1, so that steps end where it changes
+    kink    is one of two `branches`, and continuous where they meet
+    ramp    does all its changing while its last operand is near 0, which a long step could miss
+    wave    has a period of 2π, which a long step could span
+    """
+
+    name: str
+    arity: int | None = 1  # None is two or more, taken in pairs from the left
+    binding: int | None = None  # None for a function
+    aliases: tuple[str, ...] = ()
+
+    means: str = ""  # what a composite is replaced by as it is read
+    value: Callable[..., Any] | None = None  # on floats
+    array: str = ""  # on arrays, if `value` does not take them; by name, so that nothing imports it early
+    derivative: str = "0"  # with f for the value, and da, db and dc for the operands' derivatives
+    # An LLVM instruction or intrinsic, or a function of the C library. `codegen` writes exp, log and where.
+    code: str = ""
+
+    shape: Literal["plain", "test", "kink", "ramp", "wave"] = "plain"
+    branches: tuple[str, ...] = ()  # a test, the value where it holds, and the value elsewhere
+    signs: tuple[int, ...] = ()  # of the operands, in a sum
+    never_negative: bool = False
+    undefined: tuple[Undefined, ...] = ()  # the first that holds counts; if none does, it has overflowed
+
+    shown: str = ""  # in print, if that is not the name; a subscript follows _
+    latex: str = ""  # its command, if LaTeX has one; with %s for the operands, if they take no round brackets
+
+    @property
+    def command(self) -> str:
+        """How LaTeX writes it, whether or not it has a command of its own."""
+        return self.latex or (operator_name(self.shown or self.name) if self.binding is None else self.name)
+
+
+def operator_name(name: str) -> str:
+    return r"\operatorname{" + name.replace("_", r"\_") + "}"
+
+
+def _sign(name: str, binding: int, value: Callable[..., Any], derivative: str, **more: Any) -> Operator:
+    return Operator(name, more.pop("arity", 2), binding, value=value, derivative=derivative, **more)
+
+
+def _test(name: str, holds: Callable[..., Any], predicate: str, **more: Any) -> Operator:
+    more |= {"code": f"fcmp {predicate}", "shape": "test", "never_negative": True}
+    return _sign(name, COMPARISON, lambda a, b: holds(a, b) * 1.0, "0", **more)
+
+
+_NO_LOG = (
+    Undefined("a == 0", "takes the log of {a}, which is 0"),
+    Undefined("a < 0", "takes the log of {a}, which is negative"),
+)
+
+_RECORDS = (
+    _sign("+", SUM, operator.add, "da + db", code="fadd", signs=(1, 1)),
+    _sign("-", SUM, operator.sub, "da - db", code="fsub", signs=(1, -1), aliases=("−",), shown="−"),
+    _sign("neg", PRODUCT, operator.neg, "-da", code="fneg", signs=(-1,), arity=1),
+    _sign(
+        "*",
+        PRODUCT,
+        operator.mul,
+        "da*b + a*db",
+        code="fmul",
+        aliases=("×", "·", "⋅", "∗"),
+        shown="⋅",
+        latex=r"\cdot",
+    ),
+    _sign(
+        "/",
+        PRODUCT,
+        operator.truediv,
+        "(da - f*db)/b",
+        code="fdiv",
+        undefined=(
+            Undefined(
+                "a == b == 0", "divides 0 by {b} = 0", ", which a guard such as where({b} > 0, …, 0) avoids"
+            ),
+            Undefined("b == 0", "divides by {b} = 0"),
+        ),
+    ),
+    _sign(
+        "^",
+        POWER,
+        math.pow,
+        "b*a^(b - 1)*da + f*log(a)*db",
+        array="numpy.power",
+        code="llvm.pow",
+        aliases=("**",),
+        shape="ramp",
+        undefined=(
+            Undefined("a == 0", "takes a negative power of {a}, which is 0"),
+            Undefined("a < 0", "takes a fractional power of {a}, which is negative"),
+        ),
+    ),
+    _test("<", operator.lt, "olt"),
+    _test("<=", operator.le, "ole", aliases=("≤",), shown="≤", latex=r"\leq"),
+    _test("==", operator.eq, "oeq", shown="=", latex="="),
+    _test("!=", operator.ne, "une", shown="≠", latex=r"\neq"),
+    Operator(">", 2, COMPARISON, means="b < a"),
+    Operator(">=", 2, COMPARISON, means="b <= a", aliases=("≥",), shown="≥", latex=r"\geq"),
+    Operator(
+        "exp",
+        value=math.exp,
+        array="numpy.exp",
+        derivative="f*da",
+        shape="ramp",
+        never_negative=True,
+        latex=r"\exp",
+    ),
+    Operator(
+        "log",
+        value=math.log,
+        array="numpy.log",
+        derivative="da/a",
+        undefined=_NO_LOG,
+        shown="ln",
+        latex=r"\log",
+    ),
+    Operator(
+        "log10",
+        value=math.log10,
+        array="numpy.log10",
+        derivative="da/(a*log(10))",
+        code="log10",
+        undefined=_NO_LOG,
+        shown="log_10",
+        latex=r"\log_{10}",
+    ),
+    Operator(
+        "sqrt",
+        value=math.sqrt,
+        array="numpy.sqrt",
+        derivative="da/(2*f)",
+        code="llvm.sqrt",
+        never_negative=True,
+        undefined=(Undefined("a < 0", "takes the square root of {a}, which is negative"),),
+        latex=r"\sqrt{%s}",
+    ),
+    Operator(
+        "sin",
+        value=math.sin,
+        array="numpy.sin",
+        derivative="cos(a)*da",
+        code="llvm.sin",
+        shape="wave",
+        latex=r"\sin",
+    ),
+    Operator(
+        "cos",
+        value=math.cos,
+        array="numpy.cos",
+        derivative="-sin(a)*da",
+        code="llvm.cos",
+        shape="wave",
+        latex=r"\cos",
+    ),
+    Operator(
+        "tanh",
+        value=math.tanh,
+        array="numpy.tanh",
+        derivative="(1 - f*f)*da",
+        code="llvm.tanh",
+        shape="ramp",
+        latex=r"\tanh",
+    ),
+    # At a kink the derivative is the one-sided one in the direction of travel, which is what `max(I, 0)` at
+    # I = 0 needs.
+    Operator(
+        "abs",
+        value=abs,
+        derivative="where(a > 0, da, where(a < 0, -da, abs(da)))",
+        code="llvm.fabs",
+        shape="kink",
+        branches=("a < 0", "-a", "a"),
+        latex=r"\left|%s\right|",
+    ),
+    Operator(
+        "min",
+        arity=None,
+        value=min,
+        array="numpy.minimum",
+        derivative="where(a < b, da, where(a > b, db, min(da, db)))",
+        code="llvm.minimum",
+        shape="kink",
+        branches=("a < b", "a", "b"),
+        latex=r"\min",
+    ),
+    Operator(
+        "max",
+        arity=None,
+        value=max,
+        array="numpy.maximum",
+        derivative="where(a > b, da, where(a < b, db, max(da, db)))",
+        code="llvm.maximum",
+        shape="kink",
+        branches=("a < b", "b", "a"),
+        latex=r"\max",
+    ),
+    Operator(
+        "where",
+        arity=3,
+        value=lambda a, b, c: b if a else c,
+        array="numpy.where",
+        derivative="where(a, db, dc)",
+        branches=("a", "b", "c"),
+    ),
+)
+
+OPERATORS = {each.name: each for each in _RECORDS}
+FUNCTIONS = {each.name: each for each in _RECORDS if each.binding is None}
+ALIASES = {alias: each.name for each in _RECORDS for alias in each.aliases}
+SUMS = {each.name: each.signs for each in _RECORDS if each.signs}
+TESTS, KINKS, RAMPS, WAVES = (
+    tuple(each.name for each in _RECORDS if each.shape == shape) for shape in ("test", "kink", "ramp", "wave")
+)
+# The tests that have a side, and so a threshold.
+ORDERED = ("<", "<=")
