@@ -19,14 +19,14 @@ _PLAIN: Key = frozenset()
 _MOST_TERMS = 5_000
 
 
-class Term(NamedTuple):
+class Turnover(NamedTuple):
     """Its value is `gain − loss`. Parameters, and factors such as 1 − p, are taken to be positive."""
 
     gain: Node
     loss: Node
 
 
-_Sum = dict[Key, Term]
+_Sum = dict[Key, Turnover]
 
 
 class Terms:
@@ -58,7 +58,11 @@ class Terms:
     def _expanded(self, node: Node) -> _Sum:
         op, args = node.op, node.args
         if op == "constant":
-            return {_PLAIN: Term(ZERO, -node) if node.value < 0 else Term(node, ZERO)} if node.value else {}
+            return (
+                {_PLAIN: Turnover(ZERO, -node) if node.value < 0 else Turnover(node, ZERO)}
+                if node.value
+                else {}
+            )
         if op in ("+", "-"):
             # Copying the left side at each step of a long sum would take quadratic time.
             left = self._sums.pop(args[0]) if self._users[args[0]] == 1 else dict(self._sums[args[0]])
@@ -70,17 +74,17 @@ class Terms:
             return _multiplied(left, right) if len(left) * len(right) <= _MOST_TERMS else _whole(node)
         if op == "/":
             self._as_factor(args[1])
-            return {key: Term(a / args[1], b / args[1]) for key, (a, b) in self._sums[args[0]].items()}
+            return {key: Turnover(a / args[1], b / args[1]) for key, (a, b) in self._sums[args[0]].items()}
         if op in TESTS or node not in self._moving:
-            return {_PLAIN: Term(node, ZERO)}
+            return {_PLAIN: Turnover(node, ZERO)}
         if op == "abs":
             return dict(self._sums[args[0]])
         return self._chosen(*branches(op, args)) if op in (*KINKS, "where") else _whole(node)
 
     def _chosen(self, test: Node, then: Node, otherwise: Node) -> _Sum:
-        first, second, none = self._sums[then], self._sums[otherwise], Term(ZERO, ZERO)
+        first, second, none = self._sums[then], self._sums[otherwise], Turnover(ZERO, ZERO)
         return {
-            key: Term(
+            key: Turnover(
                 *(
                     where(test, *pair)
                     for pair in zip(first.get(key, none), second.get(key, none), strict=True)
@@ -92,7 +96,7 @@ class Terms:
     def _as_factor(self, node: Node) -> _Sum:
         terms = self._sums[node]
         if set(terms) == {_PLAIN}:
-            return terms if ZERO in terms[_PLAIN] else {_PLAIN: Term(node, ZERO)}
+            return terms if ZERO in terms[_PLAIN] else {_PLAIN: Turnover(node, ZERO)}
         if len(terms) < 2:
             return terms
         if all(key == {gain} and loss is ZERO for key, (gain, loss) in terms.items()):
@@ -108,21 +112,23 @@ class Terms:
 
 
 def _whole(node: Node) -> _Sum:
-    return {frozenset([node]): Term(node, ZERO)}
+    return {frozenset([node]): Turnover(node, ZERO)}
 
 
 def _negated(terms: _Sum) -> _Sum:
-    return {key: Term(loss, gain) for key, (gain, loss) in terms.items()}
+    return {key: Turnover(loss, gain) for key, (gain, loss) in terms.items()}
 
 
 def _added(terms: _Sum, others: _Sum) -> _Sum:
     for key, term in others.items():
-        terms[key] = Term(terms[key].gain + term.gain, terms[key].loss + term.loss) if key in terms else term
+        terms[key] = (
+            Turnover(terms[key].gain + term.gain, terms[key].loss + term.loss) if key in terms else term
+        )
     return terms
 
 
 def _multiplied(left: _Sum, right: _Sum) -> _Sum:
     terms: _Sum = {}
     for (key, (a, b)), (other, (c, d)) in product(left.items(), right.items()):
-        _added(terms, {key | other: Term(a * c + b * d, a * d + b * c)})
+        _added(terms, {key | other: Turnover(a * c + b * d, a * d + b * c)})
     return terms

@@ -34,8 +34,8 @@ class Solved:
 
 
 @dataclass(frozen=True, eq=False)
-class Check:
-    """`errors` are the visible ones, as shares of each curve's height. They start at the time `first`."""
+class VisibleErrors:
+    """`errors` are shares of each curve's height. They start at the time `first`."""
 
     reference: Solved
     errors: Mapping[Node, float]
@@ -75,7 +75,7 @@ class Curves:
             values[node][: found.reached] = np.where(np.isfinite(column), column, np.nan)[: found.reached]
         return Solved(values, found.reached, (found.reason or last.reason) * (found.reached < count))
 
-    def check(self, solved: Solved, tolerance: Tolerance) -> Check:
+    def check(self, solved: Solved, tolerance: Tolerance) -> VisibleErrors:
         """Compare what `tolerance` gave with a solution at tighter ones."""
         rtol, atol = max(tolerance.rtol * _TIGHTER, _TIGHTEST), tolerance.atol and tolerance.atol * _TIGHTER
         # What falls far below an absolute tolerance and grows back is wrong under a smaller one too.
@@ -85,7 +85,7 @@ class Curves:
         errors, first = self._visible(solved, reference)
         if errors and best is relative and not self._visible(self.solve(plain), reference)[0]:
             best = plain
-        return Check(reference, errors, first, best)
+        return VisibleErrors(reference, errors, first, best)
 
     def _visible(self, solved: Solved, reference: Solved) -> tuple[dict[Node, float], float]:
         errors, first, rounding = {}, np.inf, None

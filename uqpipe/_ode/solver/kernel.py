@@ -18,7 +18,7 @@ _TRIAL_ROWS = 4 * codegen.LANES
 
 
 @dataclass(frozen=True)
-class Outcome:
+class KernelResult:
     """Each `start` slot as its sample left it, and the series, shape (series, rows, points)."""
 
     slots: dict[Node, np.ndarray]
@@ -49,7 +49,7 @@ class Kernel:
         with self._lock:
             self._library = self._library or jit.compiled(self._assembly)
 
-    def __call__(self, values: Values, rows: int) -> Outcome:
+    def __call__(self, values: Values, rows: int) -> KernelResult:
         if self._library is None:
             _runtime()
             trial = min(rows, _TRIAL_ROWS)
@@ -66,7 +66,7 @@ class Kernel:
     def _bytecode(self) -> list[np.ndarray]:
         return codegen.bytecode(self.code)
 
-    def _run(self, values: Values, rows: int) -> Outcome:
+    def _run(self, values: Values, rows: int) -> KernelResult:
         code, library = self.code, self._library
         scheduler, interpreter = _runtime()
         if library:
@@ -81,7 +81,7 @@ class Kernel:
         sizes = (rows, len(code.inputs), len(code.kept), code.emitted, self._points)
         # ctypes lets go of the interpreter lock during the call, so threads run side by side.
         lanes.SIGNATURE(scheduler.address("schedule"))(*(array.ctypes.data for array in arrays), *sizes)
-        return Outcome(dict(zip(code.kept, records, strict=False)), series)
+        return KernelResult(dict(zip(code.kept, records, strict=False)), series)
 
     def _workspace(self) -> np.ndarray:
         size = len(self.code.names) * codegen.LANES

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from uqpipe._expressions.graph import ZERO, Node, substitute, where
 from uqpipe._ode.language.system import TIME
 from uqpipe._ode.solver.switches import BETWEEN
-from uqpipe._ode.solver.thresholds import Switch, Switched
+from uqpipe._ode.solver.thresholds import Switch, Thresholds
 
 # How many times in a span a drift from a threshold falls by a factor of e.
 _PULL = 10
@@ -39,13 +39,13 @@ class Problem:
         """The model's states, without the shares of the switches and the integrals that follow them."""
         return list(self.rates)[: len(self.rates) - self.integrals - len(self.sliders)]
 
-    def with_switches(self, switched: Switched) -> "Problem":
+    def with_switches(self, found: Thresholds) -> "Problem":
         """Each switch that can slide adds a state before the integrals, its share of the time on.
 
         While it slides, that state's "rate" is a quantity to be held at 0.
         """
-        rows, own = list(switched.rates.items()), len(self.own)
-        sliders, pull = [switch for switch in switched.switches if switch.order], _PULL / self.span
+        rows, own = list(found.rates.items()), len(self.own)
+        sliders, pull = [switch for switch in found.switches if switch.order], _PULL / self.span
         shares = []
         for switch in sliders:
             held = switch.motion[-1]
@@ -55,7 +55,7 @@ class Problem:
         rates = dict([*rows[:own], *shares, *rows[own:]])
         for switch in sliders:
             rates |= {x: where(switch.sliding, 0, rates[x]) for x in switch.pinned if switch.order == 1}
-        problem = replace(self, rates=rates, switches=switched.switches)
+        problem = replace(self, rates=rates, switches=found.switches)
         return replace(problem, initial=dict(zip(rates, problem.at_start(rates), strict=True)))
 
     def at_start(self, expressions: Iterable[Node]) -> list[Node]:

@@ -30,7 +30,7 @@ _Pieces = list[tuple[Node, Node]]
 
 
 @dataclass(frozen=True, eq=False)
-class Switched:
+class TimeSwitches:
     """Expressions whose tests on time read BETWEEN, and the `times` at which such a test can change.
 
     `erratic` says that time also enters in a way whose features cannot be located, as in sin(t).
@@ -41,7 +41,7 @@ class Switched:
     erratic: bool
 
 
-def find_switches(expressions: Sequence[Node], states: Sequence[Node]) -> Switched:
+def find_switches(expressions: Sequence[Node], states: Sequence[Node]) -> TimeSwitches:
     on_states = dependants(expressions, states)
     kinks = {node for node in dependants(expressions, [TIME]) - on_states if node.op in KINKS}
     expressions = rewrite(
@@ -73,7 +73,7 @@ def find_switches(expressions: Sequence[Node], states: Sequence[Node]) -> Switch
     roots = [root for time in times for root in _outcomes(time, tests)]
     frozen = dict(zip(tests, substitute(tests, {TIME: BETWEEN}), strict=True))
     located = [root for root in dict.fromkeys(roots) if TIME not in symbols_in([root])]
-    return Switched(substitute(expressions, frozen), located, erratic or len(located) < len(set(roots)))
+    return TimeSwitches(substitute(expressions, frozen), located, erratic or len(located) < len(set(roots)))
 
 
 def _is_ramp(node: Node, pieces: dict[Node, _Pieces], ramps: set[Node]) -> bool:

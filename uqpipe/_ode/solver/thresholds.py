@@ -67,7 +67,7 @@ class Switch:
 
 
 @dataclass(frozen=True, eq=False)
-class Switched:
+class Thresholds:
     """The `rates`, and what is `watched` and `shown`, in terms of the `switches`, inner ones first."""
 
     rates: Mapping[Node, Node]
@@ -78,7 +78,7 @@ class Switched:
 
 def find_thresholds(
     rates: Mapping[Node, Node], watched: Sequence[Node] = (), shown: Sequence[Node] = ()
-) -> Switched:
+) -> Thresholds:
     """Steps end at the tests in `rates` and `watched`. Those in `shown` matter only where one slides."""
     variables, count = [*rates, TIME], len(rates) + len(watched)
     expressions = _unnested([*rates.values(), *watched, *shown], variables)
@@ -98,7 +98,9 @@ def find_thresholds(
         motion = _motion(gap, flows, max(switch.order, switch.resting is not ZERO))
         sliding = still.get(switch.sliding, switch.sliding)
         switches[k] = replace(switch, gap=gap, sliding=sliding, motion=motion, pinned=_pinned(gap, variables))
-    return Switched(flows, expressions[len(rates) : count], expressions[count : count + len(shown)], switches)
+    return Thresholds(
+        flows, expressions[len(rates) : count], expressions[count : count + len(shown)], switches
+    )
 
 
 def _unnested(expressions: Sequence[Node], variables: Sequence[Node]) -> list[Node]:

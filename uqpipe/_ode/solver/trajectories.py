@@ -13,7 +13,7 @@ from uqpipe._ode.solver.explicit import DormandPrince
 from uqpipe._ode.solver.failures import BAD_START, why_stopped, why_undefined
 from uqpipe._ode.solver.fallback import Fallback
 from uqpipe._ode.solver.horizon import horizon
-from uqpipe._ode.solver.kernel import Kernel, Outcome
+from uqpipe._ode.solver.kernel import Kernel, KernelResult
 from uqpipe._ode.solver.problem import Problem
 from uqpipe._ode.solver.program import STATUS, Program, Status, slot, smaller
 from uqpipe._ode.solver.rosenbrock import Rosenbrock
@@ -174,7 +174,7 @@ class Trajectories:
         atol, _ = replace(tolerance, rtol=1e-6).absolute(self._initial.table(values, rows))
         return np.broadcast_to(atol * (10 if tolerance.atol else 1e3), rows)
 
-    def _run_kernels(self, values: Values, rows: int) -> Outcome:
+    def _run_kernels(self, values: Values, rows: int) -> KernelResult:
         outcome = self.kernel(values, rows)
         if self.is_explicit and len(stiff := np.flatnonzero(outcome.slots[STATUS] == Status.TOO_MANY_STEPS)):
             with self._lock:
