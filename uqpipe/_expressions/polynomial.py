@@ -1,11 +1,21 @@
-"""Which terms of a small expression cancel."""
+"""Which terms of a small expression cancel, and how large they are before they do."""
 
 from collections import defaultdict
 from collections.abc import Sequence
-from itertools import product
+from itertools import product, zip_longest
 from math import prod
 
-from uqpipe._expressions.graph import ONE, ZERO, Node, constant, in_order, symbols_in, total
+from uqpipe._expressions.graph import (
+    ONE,
+    ZERO,
+    Node,
+    constant,
+    dependants,
+    in_order,
+    symbols_in,
+    total,
+    where,
+)
 from uqpipe._expressions.operators import SUMS
 
 # The coefficient of each product. A factor is anything that is not a sum, a product or a number.
@@ -14,6 +24,9 @@ Polynomial = dict[tuple[Node, ...], float]
 _MOST_TERMS = 200
 _MOST_VISITS = 10_000
 _CANCELLED = 1e-14
+
+# The operations that can hold a term or a factor.
+_SPLIT = ("+", "-", "*", "/", "where", "neg", "^", "sqrt")
 
 
 def multiplied_out(roots: Sequence[Node]) -> list[Polynomial]:
@@ -79,3 +92,35 @@ def _collected(terms: Sequence[tuple[tuple[Node, ...], float]]) -> Polynomial:
         for factors, weights in alike.items()
         if not abs(sum(weights)) < _CANCELLED * max(map(abs, weights)) and any(weights)
     }
+
+
+def term_sizes(
+    expressions: Sequence[Node], variables: Sequence[Node], without: Sequence[Node] = ()
+) -> list[Node]:
+    """The sum of the sizes of each expression's terms, which sets the size of its rounding.
+
+    `without` has a state for each expression, and the terms with that state as a factor are left out.
+    """
+    moving = dependants(expressions, variables)
+    leaves = {node for node in in_order(expressions) if node not in moving or node.op not in _SPLIT}
+    return [_size(expression, state, leaves) for expression, state in zip_longest(expressions, without)]
+
+
+def _size(expression: Node, state: Node | None, leaves: set[Node]) -> Node:
+    sizes: dict[Node, Node] = {}
+    for node in in_order([expression], leaves):
+        if node in leaves:
+            sizes[node] = ZERO if node is state else abs(node)
+            continue
+        first, last = sizes[node.args[0]], sizes[node.args[-1]]
+        if node.op in ("+", "-"):
+            sizes[node] = first + last
+        elif node.op == "*":
+            sizes[node] = first * last
+        elif node.op == "/":
+            sizes[node] = first / abs(node.args[1])
+        elif node.op == "where":
+            sizes[node] = where(node.args[0], sizes[node.args[1]], last)
+        else:
+            sizes[node] = first if node.op == "neg" or first is ZERO else abs(node)
+    return sizes[expression]

@@ -1,7 +1,12 @@
 """The equilibria of a model file, their stability, and how they change with a parameter."""
 
-from uqpipe._ode.equilibria.centre_manifold import Threshold, threshold_bifurcation
-from uqpipe._ode.equilibria.crossing import crossings, moved_inputs, r0_curve
+from uqpipe._ode.equilibria.crossing import (
+    Threshold,
+    crossings,
+    moved_inputs,
+    r0_curve,
+    threshold_bifurcation,
+)
 from uqpipe._ode.equilibria.diagram import Diagram, trace_branches
 from uqpipe._ode.equilibria.search import Equilibria, Equilibrium, find_equilibria
 

@@ -1,14 +1,25 @@
-"""The equations that an equilibrium satisfies, at given values of the parameters."""
+"""The equations that an equilibrium satisfies at given values of the parameters, and its stability.
 
-from collections.abc import Mapping, Sequence
+Each rate is split into its inflow and its outflow. At an equilibrium the two are equal. The log of their
+ratio has no unit, is close to linear in the logs of the states, and has no root where a state merely
+vanishes, so Newton's method converges on it from afar.
+"""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import null_space
 
 from uqpipe._expressions.calculus import jacobian
 from uqpipe._expressions.graph import (
+    ONE,
     ZERO,
     Node,
+    apply,
     constant,
+    dependants,
+    in_order,
     rewrite,
     substitute,
     symbol,
@@ -17,17 +28,32 @@ from uqpipe._expressions.graph import (
     where,
 )
 from uqpipe._expressions.numeric import Formula
-from uqpipe._expressions.operators import TESTS
-from uqpipe._ode.equilibria.flows import split
+from uqpipe._expressions.operators import OPERATORS, ORDERED, TESTS
+from uqpipe._expressions.translate import branches
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.scope import CONSTANTS
 from uqpipe._ode.language.system import TIME
+from uqpipe._ode.solver.thresholds import Surface, differ_on
 
 _MOVED = symbol("[moved]")
 # An absent state is given this value, so that S·I/N has its limit where N is 0.
 _ABSENT = 1e-200
 _NO_FLOW = 1e-90
 _CONSERVED = 1e-12
+
+# The odds that the test is true, times the size of the states, so that it is searched for as they are.
+_ODDS = symbol("[odds]")
+_NO_PULL = 1e-12
+# The tests of one threshold, and whether each is true on the same side as the first.
+_Tests = dict[Node, bool]
+
+# A real part below this share of the fastest rate cannot be told from 0.
+_ZERO = 1e-12
+# A repeated 0 comes out as large as the square root of that.
+_BLURRED_ZERO = 1e-6
+
+# Two expressions that are never negative while no state is; the rate is the first less the second.
+Flows = tuple[Node, Node]
 
 
 class Balance:
@@ -59,7 +85,7 @@ class Balance:
         self._initial = Formula(initial)
         sizes = np.abs(self.initial(trials[0]))
         self.scale = float(sizes[np.isfinite(sizes)].max(initial=0)) or 1.0
-        parts = [side for pair in split(self.rates, self.states) for side in pair]
+        parts = [side for pair in _split(self.rates, self.states) for side in pair]
         # At an equilibrium an absent state fails a test such as I > 0. Beside one, it passes.
         exact = _tested_at(parts, {state: where(state > _ABSENT, state, 0) for state in self.states})
         beside = _tested_at(parts, {state: where(state, state, _ABSENT) for state in self.states})
@@ -72,7 +98,7 @@ class Balance:
             )
             for row in self.conserved
         ]
-        held = [side for pair in split(totals, self.states) for side in pair]
+        held = [side for pair in _split(totals, self.states) for side in pair]
         self._exact = _Sides([*exact, *held], self.states)
         self._beside = self._exact if beside == exact else _Sides(beside, self.states)
 
@@ -183,3 +209,150 @@ def _echelon(rows: np.ndarray) -> np.ndarray:
             rows -= np.outer(rows[:, column], pivot)
             rows[done], done = pivot, done + 1
     return np.where(np.abs(rows) > 1e-8, rows, 0)
+
+
+class Sliding(Balance):
+    """Equilibria on a threshold, where a rate that jumps is on for just the share of time that balances it.
+
+    The odds are a last state, whose inflow and outflow are the two sides of the test.
+    """
+
+    def __init__(
+        self,
+        definition: Definition,
+        values: Mapping[str, float],
+        moved: Sequence[str],
+        trials: Sequence[float],
+        tests: _Tests,
+        size: float,
+    ) -> None:
+        self._tests, self._size = tests, size
+        super().__init__(definition, values, moved, trials)
+
+    def _extended(self, rates: dict[Node, Node], initial: list[Node]) -> tuple[dict[Node, Node], list[Node]]:
+        low, high = next(iter(self._tests)).args
+        blended = [
+            on if on is off else (_ODDS * on + self._size * off) / (_ODDS + self._size)
+            for on, off in _sides(list(rates.values()), self._tests)
+        ]
+        return dict(zip(rates, blended, strict=True)) | {_ODDS: high - low}, [*initial, constant(self._size)]
+
+    def motion(self, point: np.ndarray) -> tuple[np.ndarray, float, bool]:
+        """The Jacobian within the threshold and the totals, the fastest rate, and if both sides push away.
+
+        The Jacobian is NaN if the switch does not act on the gap at once, as through a latent stage.
+        """
+        matrix, speed = self.jacobian(point)
+        own, push, normal = matrix[:-1, :-1], matrix[:-1, -1], matrix[-1, :-1]
+        pull = normal @ push
+        if not (np.isfinite(matrix).all() and abs(pull) > _NO_PULL * (np.abs(normal) @ np.abs(push))):
+            return np.full_like(own, np.nan), speed, False
+        within = null_space(np.vstack([self.conserved[:, :-1], normal / np.abs(normal).max()]))
+        return within.T @ (own - np.outer(push, normal @ own) / pull) @ within, speed, bool(pull > 0)
+
+
+def balances(
+    definition: Definition,
+    values: Mapping[str, float],
+    moved: Sequence[str] = (),
+    trials: Sequence[float] = (0.0,),
+) -> list[Balance]:
+    """The balance off every threshold, and then that on each one at which a rate jumps."""
+    plain = Balance(definition, values, moved, trials)
+    on_thresholds = [
+        Sliding(definition, values, moved, trials, tests, plain.scale) for tests in _jumps(plain)
+    ]
+    return [plain, *on_thresholds]
+
+
+def _jumps(balance: Balance) -> Iterator[_Tests]:
+    moving = dependants(balance.rates, balance.states)
+    thresholds: dict[Surface, _Tests] = {}
+    for test in in_order(balance.rates):
+        if test in moving and test.op in ORDERED:
+            own = Surface.of(test.args[0], test.args[1], balance.states, ())
+            surface = next((other for other in thresholds if own.side_of(other)), own)
+            thresholds.setdefault(surface, {})[test] = own.side_of(surface) > 0
+    for surface, tests in thresholds.items():
+        changed = [pair for pair in _sides(balance.rates, tests) if pair[0] is not pair[1]]
+        if any(differ_on(surface.high - surface.low, [pair], balance.states, ()) for pair in changed):
+            yield tests
+
+
+def _sides(rates: Sequence[Node], tests: _Tests) -> list[tuple[Node, Node]]:
+    """Each rate where the first test is true, and where it is false."""
+    on, off = (
+        substitute(rates, {test: ONE if agrees == side else ZERO for test, agrees in tests.items()})
+        for side in (True, False)
+    )
+    return list(zip(on, off, strict=True))
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """`eigenvalues` run from the greatest real part down, and `growing` counts those above 0."""
+
+    eigenvalues: np.ndarray
+    stability: str
+    growing: int
+
+
+def spectrum_at(balance: Balance, point: np.ndarray, *, singular: bool = False) -> Spectrum:
+    """`singular` says that one eigenvalue is known to be 0."""
+    if isinstance(balance, Sliding):
+        matrix, speed, repels = balance.motion(point)
+    else:
+        (matrix, speed), repels = balance.jacobian(point), False
+        matrix = balance.within_totals(matrix) if np.isfinite(matrix).all() else matrix
+    if not np.isfinite(matrix).all():
+        return Spectrum(np.empty(0, dtype=complex), "undetermined", 0)
+    roots = np.linalg.eigvals(matrix).astype(complex)
+    roots = roots[np.lexsort((-roots.imag, -roots.real))]
+    zero = (_BLURRED_ZERO if singular else _ZERO) * np.abs(roots).max(initial=speed)
+    if (growing := int((roots.real > zero).sum())) or repels:
+        return Spectrum(roots, "unstable", growing)
+    return Spectrum(roots, "non-hyperbolic" if singular or (roots.real >= -zero).any() else "stable", 0)
+
+
+def _split(rates: Sequence[Node], states: Collection[Node]) -> list[Flows]:
+    moving = dependants(rates, states)
+    flows: dict[Node, Flows] = {}
+    for node in in_order(rates):
+        if node not in moving:
+            flows[node] = where(node < 0, 0, node), where(node < 0, -node, 0)
+        elif node.op == "symbol" or OPERATORS[node.op].never_negative:
+            flows[node] = node, ZERO
+        else:
+            flows[node] = _combined(node, flows)
+    return [flows[rate] for rate in rates]
+
+
+def _combined(node: Node, flows: Mapping[Node, Flows]) -> Flows:
+    (gain, loss), (other_gain, other_loss), last = flows[node.args[0]], flows[node.args[-1]], node.args[-1]
+    match node.op:
+        case "+":
+            return gain + other_gain, loss + other_loss
+        case "-":
+            return gain + other_loss, loss + other_gain
+        case "neg":
+            return loss, gain
+        case "*":
+            return gain * other_gain + loss * other_loss, gain * other_loss + loss * other_gain
+        case "/" if other_loss is ZERO:
+            return gain / last, loss / last
+        case "/":
+            return _chosen(last < 0, (loss / -last, gain / -last), (gain / last, loss / last))
+        case "^" if loss is ZERO:
+            return node, ZERO
+        case "abs":
+            return _chosen(last < 0, (loss, gain), (gain, loss))
+    if OPERATORS[node.op].branches:
+        test, then, otherwise = branches(node.op, node.args)
+        return _chosen(test, flows[then], flows[otherwise])
+    # A log or a sine passes through zero with no terms to part, so both sides get the same smooth addition.
+    size = apply("sqrt", 1 + node * node)
+    return size + node / 2, size - node / 2
+
+
+def _chosen(test: Node, then: Flows, otherwise: Flows) -> Flows:
+    return where(test, then[0], otherwise[0]), where(test, then[1], otherwise[1])

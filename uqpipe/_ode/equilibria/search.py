@@ -1,4 +1,7 @@
-"""A search for all non-negative equilibria, on each face of the orthant that can hold one."""
+"""A search for all non-negative equilibria, on each face of the orthant that can hold one.
+
+A face is the set of states above 0.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -6,11 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uqpipe._expressions.graph import symbols_in
-from uqpipe._ode.equilibria.balance import Balance
-from uqpipe._ode.equilibria.faces import viable_faces
-from uqpipe._ode.equilibria.newton import converge, is_singular
-from uqpipe._ode.equilibria.sliding import Sliding, balances
-from uqpipe._ode.equilibria.stability import spectrum_at
+from uqpipe._ode.equilibria.balance import Balance, Sliding, balances, spectrum_at
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.system import TIME
 from uqpipe._ode.language.trial_rows import values_of
@@ -22,6 +21,16 @@ _MOST_FACES = 256
 _MOST_NUMBERS = 500_000
 # Round-off scatters a multiple root, or that of a very stiff model, by less than this share.
 _SAME = 1e-4
+
+_TRIALS = 6
+
+BALANCED = 1e-11
+_ITERATIONS = 60
+_LONGEST_STEP = 3.0
+_LAST_STEP = 1e-7
+# A state this many times greater or smaller than the initial ones is on its way to infinity or to 0.
+FAR = 1e22
+_SINGULAR = 1e-12
 
 
 @dataclass(frozen=True)
@@ -107,14 +116,14 @@ def kind_of(balance: Balance, point: np.ndarray) -> str:
 def roots_at(balance: Balance, value: float, hints: Sequence[np.ndarray] = ()) -> tuple[list[Root], bool]:
     """The distinct equilibria with the least infected first, and whether faces had to be left out."""
     most = max(16, min(_MOST_FACES, _MOST_NUMBERS // (2 * len(balance.states) ** 2)))
-    faces, is_thinned = viable_faces(balance, value, most)
+    faces, is_thinned = _viable_faces(balance, value, most)
     points, found = converge(balance, np.vstack([*hints, _starts(balance, faces, value)]))
     points = points[found]
     if isinstance(balance, Sliding) and len(points):  # a share of 0, or any share, makes no new equilibrium
-        points = points[(points[:, -2] > 0) & ~is_singular(balance, points)]
+        points = points[(points[:, -2] > 0) & ~_is_singular(balance, points)]
     if not len(points):
         return [], is_thinned
-    singular = is_singular(balance, points)
+    singular = _is_singular(balance, points)
     by_face: dict[bytes, list[tuple[np.ndarray, bool]]] = {}
     # Lower faces come first, so that a root which is only creeping up on one of theirs gives way to it.
     left = np.argsort(np.count_nonzero(points[:, :-1], axis=1), kind="stable")
@@ -184,3 +193,95 @@ def _conventions(balance: Balance) -> Iterator[str]:
             f"{' '.join(terms).removeprefix('+ ')} never changes, so it is held at its initial value of "
             f"{row @ balance.initial(0):.8g}, and its zero eigenvalue is left out."
         )
+
+
+def _viable_faces(balance: Balance, value: float, most: int) -> tuple[list[np.ndarray], bool]:
+    """Up to `most` faces, grown state by state from the smallest, and whether there are more."""
+    size, random = len(balance.states), np.random.default_rng(0)
+    typical = balance.scale * 10 ** random.uniform(-6, 1, (_TRIALS, size))
+
+    def flowing(faces: np.ndarray) -> np.ndarray:
+        """Whether each state has an inflow, and an outflow, on each face: shape (2, faces, states)."""
+        points = (faces[:, None] * typical).reshape(-1, size)
+        flows = balance.flows_at(np.column_stack([points, np.full(len(points), value)])) > 0
+        return np.moveaxis(flows.reshape(len(faces), _TRIALS, size, 2).max(axis=1), 2, 0)
+
+    def closed(faces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The faces with every state that their flows force above 0, and the states that only drain there."""
+        while True:
+            gains, loses = flowing(faces)
+            if not (forced := gains & ~loses & ~faces).any():
+                return faces, faces & loses & ~gains
+            faces = faces | forced
+
+    single = np.eye(size, dtype=bool)
+    # A state that grows only from itself may drain on one face and thrive on a larger, as a predator does.
+    # Any other that drains comes back by force on the faces that feed it, so nothing is grown from it.
+    breeds = ~flowing(~single)[0].diagonal()
+    queue = list(
+        closed(np.array([np.zeros(size, dtype=bool), ~balance.infected, np.ones(size, dtype=bool)]))[0]
+    )
+    found: dict[bytes, np.ndarray] = {}
+    for face in queue:
+        if face.tobytes() in found:
+            continue
+        if len(found) == most:
+            return list(found.values()), True
+        found[face.tobytes()] = face
+        if not face.all():
+            larger, draining = closed(face | single[~face])
+            queue.extend(larger[~(draining & ~breeds).any(axis=1)])
+    return list(found.values()), False
+
+
+def converge(balance: Balance, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The points that Newton's method reaches from many at once, and which of them are equilibria.
+
+    It works in the logs of the states, so one that is 0 stays so.
+    """
+    points, found = starts.copy(), np.zeros(len(starts), dtype=bool)
+    active = np.arange(len(starts))
+    for _ in range(_ITERATIONS):
+        residuals, matrices = balance.residuals(points[active])
+        sound = np.isfinite(residuals).all(axis=1) & np.isfinite(matrices[..., :-1]).all(axis=(1, 2))
+        active, residuals, matrices = active[sound], residuals[sound], matrices[sound, :, :-1]
+        if not len(active):
+            break
+        error = np.abs(residuals).max(axis=1)
+        steps = _damped_steps(matrices, residuals, 1e-12 + 1e-2 * np.minimum(error, 1))
+        length = np.abs(steps).max(axis=1)
+        points[active, :-1] *= np.exp(steps * (_LONGEST_STEP / np.maximum(length, _LONGEST_STEP))[:, None])
+        sizes = points[active, :-1] / balance.scale
+        lost = ((sizes > FAR) | ((sizes < 1 / FAR) & (sizes > 0))).any(axis=1)
+        resting = length < _LAST_STEP
+        found[active] = resting & (error < BALANCED) & ~lost
+        # Coming to rest far from balance is a least-squares minimum that is no root.
+        active = active[~(found[active] | lost | (resting & (error > 1e3 * _LAST_STEP)))]
+        if not len(active):
+            break
+    return points, found
+
+
+def _is_singular(balance: Balance, points: np.ndarray) -> np.ndarray:
+    """Whether the equations fail to pin each point down, as in a continuum or on a fold."""
+    rows, present = np.arange(len(points)), np.count_nonzero(points[:, :-1], axis=1)
+
+    def weakest(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        _, strengths, directions = np.linalg.svd(np.nan_to_num(balance.residuals(points)[1][..., :-1]))
+        return strengths[rows, present - 1], directions[rows, present - 1]
+
+    strength, direction = weakest(points)
+    # Beside a double root the slope is small and changes fast; in a stiff model it is small and steady.
+    nudged = points.copy()
+    nudged[:, :-1] *= np.exp(10 * _LAST_STEP * direction)
+    return (present > 0) & ((strength < _SINGULAR) | (np.abs(weakest(nudged)[0] - strength) > strength / 2))
+
+
+def _damped_steps(matrices: np.ndarray, residuals: np.ndarray, damping: np.ndarray) -> np.ndarray:
+    """Levenberg–Marquardt steps by QR; the normal equations would square a stiff model's condition."""
+    rows, equations, size = matrices.shape
+    stacked = np.zeros((rows, equations + size, size + 1))
+    stacked[:, :equations, :size], stacked[:, :equations, size] = matrices, -residuals
+    stacked[:, equations:, :size] = damping[:, None, None] * np.eye(size)
+    triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
+    return np.linalg.solve(triangle[:, :size, :size], triangle[:, :size, size:])[..., 0]

@@ -17,8 +17,7 @@ from uqpipe._expressions.graph import (
     total,
 )
 from uqpipe._expressions.operators import TESTS
-from uqpipe._expressions.polynomial import difference, without_cancelled
-from uqpipe._expressions.sizes import term_sizes
+from uqpipe._expressions.polynomial import difference, term_sizes, without_cancelled
 from uqpipe._expressions.sparse_lu import factorise, plan_elimination, solve
 from uqpipe._ode.language.origins import Origins
 from uqpipe._ode.language.system import TIME, System

@@ -13,10 +13,10 @@ import numpy as np
 from uqpipe._expressions.calculus import jacobian
 from uqpipe._expressions.graph import ONE, ZERO, Node, apply, constant, substitute, total, where
 from uqpipe._ode.language.system import TIME
-from uqpipe._ode.solver.problem import Problem
+from uqpipe._ode.solver.problem import ACCEPTED, NEXT, NOW, PROPOSED, STEP, Problem
 from uqpipe._ode.solver.program import SEARCHING, Program, Routine, larger, slot, slots, smaller
-from uqpipe._ode.solver.settings import ACCEPTED, NEXT, NOW, PROPOSED, RTOL, STEP
 from uqpipe._ode.solver.thresholds import Switch
+from uqpipe._ode.solver.tolerance import RTOL
 
 if TYPE_CHECKING:
     from uqpipe._ode.solver.step import Step

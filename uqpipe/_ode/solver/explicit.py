@@ -5,9 +5,10 @@ states. This step has none, but crawls on a stiff sample and cannot slide, and s
 """
 
 from uqpipe._expressions.graph import ZERO, Node, apply, substitute, total, where
+from uqpipe._ode.solver.problem import NOW, STEP, WHEN
 from uqpipe._ode.solver.program import Routine, slots, smaller
-from uqpipe._ode.solver.settings import NOW, RTOL, STEP, STEP_LIMIT, WHEN
 from uqpipe._ode.solver.step import Step, by_state, combined
+from uqpipe._ode.solver.tolerance import RTOL, STEP_LIMIT
 
 # At the default tolerance, this many steps cost about what a whole Rosenbrock solution does.
 _WORTHWHILE_STEPS = 2000

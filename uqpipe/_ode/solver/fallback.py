@@ -1,4 +1,4 @@
-"""SciPy's LSODA, for a sample that the kernel could not finish."""
+"""A sample that the kernel could not finish: why, in the model's own terms, and a retry by SciPy's LSODA."""
 
 import threading
 import warnings
@@ -11,19 +11,79 @@ from typing import Any
 import numpy as np
 
 from uqpipe._expressions.graph import Node
-from uqpipe._expressions.numeric import Formula, Values
-from uqpipe._ode.language.system import TIME
-from uqpipe._ode.solver.failures import BAD_RATE, BAD_START, BLOW_UP, NO_STEP, OUT_OF_STEPS, has_blown_up
+from uqpipe._expressions.numeric import Formula, Values, take
+from uqpipe._expressions.undefined import causes
+from uqpipe._ode.language.system import TIME, Measure, System
 from uqpipe._ode.solver.problem import Problem
-from uqpipe._ode.solver.settings import ATOL, FLOOR, MAX_STEP, RTOL
 from uqpipe._ode.solver.switches import BETWEEN
+from uqpipe._ode.solver.tolerance import ATOL, FLOOR, MAX_STEP, RTOL
 from uqpipe._ode.solver.watchers import EQUAL_PEAKS, Requests
+
+BAD_START = "an initial value is not a finite number"
+_BLOW_UP = "the solution blows up"
+_OUT_OF_STEPS = "the solver runs out of steps"
+_NO_STEP = "the solver's step shrinks to nothing"
+_BAD_RATE = "a rate is not a finite number"
+
+# Steps stop just short of where a rate is undefined, so it is also tried these shares of the span further on.
+_AHEAD = (0, 1e-12, 1e-9, 1e-6)
 
 _STEP_LIMIT = 100_000
 # A solution has stalled if this many steps together do not move its time by a thousandth.
 _STALL = 1_000
 # LSODA keeps global state in some versions of SciPy, and the warning filters are global in all.
 _lock = threading.Lock()
+
+
+def _has_blown_up(first: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """For states along the last axis, at the start and where the solver gave up."""
+    return np.abs(last).max(axis=-1, initial=0) > 1e6 * np.abs(first).max(axis=-1, initial=1)
+
+
+def why_stopped(system: System, ends: Values, out_of_steps: np.ndarray) -> list[str]:
+    """A reason for each row of `ends`, which has the parameters and the last states and time."""
+    rows, states, rates = len(out_of_steps), system.states, list(system.rates.values())
+    initial = list(system.initial.values())
+    first, last = (Formula(part).table(ends, rows) for part in (initial, states))
+    slopes = Formula(rates).table(ends, rows)
+    with np.errstate(all="ignore"):
+        fastest = np.nan_to_num(np.abs(slopes / last)).argmax(axis=1) if states else None
+    reasons = [
+        _NO_STEP + (f", as equations.{states[fastest[row]].value} is singular" if fastest is not None else "")
+        for row in range(rows)
+    ]
+    for share in reversed(_AHEAD if states else ()):
+        ahead = last + share * system.end * np.nan_to_num(slopes)
+        point = {**ends, **dict(zip(states, ahead.T, strict=True)), TIME: ends[TIME] + share * system.end}
+        for row, (k, cause) in causes(rates, point, rows).items():
+            reasons[row] = f"{_BAD_RATE}: equations.{states[k].value} {cause},"
+    for row in np.flatnonzero(out_of_steps).tolist():
+        reasons[row] = _OUT_OF_STEPS
+    for row in np.flatnonzero(_has_blown_up(first, last)).tolist():
+        reasons[row] = _BLOW_UP
+    reasons = [f"{reason} near t = {time:.4g}" for reason, time in zip(reasons, ends[TIME], strict=True)]
+    found = causes(initial, ends, rows) if states else {}
+    for row in np.flatnonzero(~np.isfinite(first).all(axis=1)).tolist():
+        k, cause = found.get(row, (int(np.argmin(np.isfinite(first[row]))), "is given no number"))
+        reasons[row] = f"{BAD_START}: initial.{states[k].value} {cause}"
+    return reasons
+
+
+def why_undefined(system: System, measure: Measure, ends: Values, rows: Sequence[int]) -> dict[int, str]:
+    """For rows whose solution went all the way. Each reason reads on from the name of an output."""
+    ends, count = take(ends, list(rows)), len(rows)
+    start: dict[Node, np.ndarray] = {**ends, TIME: np.zeros(count)}
+    start |= zip(system.states, Formula(list(system.initial.values())).table(ends, count).T, strict=True)
+    reasons = ["is not a finite number at some time, as with 0/0 or the log of 0"] * count
+    for point, when in ((ends, "by the end"), (start, "at t = 0"))[:: -1 if measure.kind == "at" else 1]:
+        for row, (_, cause) in causes([measure.expression], point, count).items():
+            reasons[row] = cause if measure.kind == "at" else f"{cause}, {when}"
+    times = Formula([measure.time]).table(ends, count)[:, 0]
+    for row in np.flatnonzero(times > system.end).tolist():
+        reasons[row] = f"asks at() for a time past time.end = {system.end:g}, so raise time.end"
+    for row in np.flatnonzero(~(times >= 0)).tolist():
+        reasons[row] = "asks at() for a time that is not 0 or later"
+    return dict(zip(rows, reasons, strict=True))
 
 
 @dataclass(frozen=True)
@@ -63,7 +123,7 @@ class Fallback:
             warnings.simplefilter("ignore")
             stretches, integrals, reason = self._integrate(values, self.problem.own)
             # LSODA cannot take a jump into an empty state in relative terms.
-            if reason and not reason.startswith(BLOW_UP):
+            if reason and not reason.startswith(_BLOW_UP):
                 grouped = {member for group in self.problem.groups for member in group}
                 stretches, integrals, reason = self._integrate(values, grouped)
             scalars = [self._on(stretches, x, np.array(Formula([t])(values)), values)[0] for x, t in asked.at]
@@ -177,15 +237,15 @@ def _march(
             solver.step()
         stalled = len(times) > _STALL and solver.t < 1.001 * times[-_STALL]
         if not np.isfinite(solver.y).all() or solver.status == "failed" or solver.t <= times[-1] or stalled:
-            if has_blown_up(first, state):
-                trouble = BLOW_UP
+            if _has_blown_up(first, state):
+                trouble = _BLOW_UP
             elif not np.isfinite([*solver.y, *rates(times[-1], state)]).all():
-                trouble = BAD_RATE
+                trouble = _BAD_RATE
             else:
-                trouble = NO_STEP
+                trouble = _NO_STEP
             return times, pieces, state, f"{trouble} near t = {times[-1]:.4g}"
         if len(times) > _STEP_LIMIT:
-            return times, pieces, state, f"{OUT_OF_STEPS} near t = {solver.t:.4g}"
+            return times, pieces, state, f"{_OUT_OF_STEPS} near t = {solver.t:.4g}"
         times.append(solver.t)
         pieces.append(solver.dense_output())
         state = solver.y

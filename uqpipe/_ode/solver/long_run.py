@@ -10,8 +10,8 @@ from uqpipe._expressions.graph import ZERO, Node, dependants, in_order, symbols_
 from uqpipe._expressions.numeric import Formula, Values, take
 from uqpipe._ode.language.system import TIME, System
 from uqpipe._ode.solver.kernel import Kernel
+from uqpipe._ode.solver.problem import ACCEPTED, NEXT
 from uqpipe._ode.solver.program import STATUS, Program, Status, larger, slot, slots
-from uqpipe._ode.solver.settings import ACCEPTED, NEXT
 from uqpipe._ode.solver.steady import DIVERGES, OSCILLATES, Settled, SteadyStates, Unending
 
 # From the parameters and states, and the number of rows, to an array (quantities, rows).

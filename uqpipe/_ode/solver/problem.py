@@ -5,9 +5,13 @@ from dataclasses import dataclass, replace
 
 from uqpipe._expressions.graph import ZERO, Node, substitute, where
 from uqpipe._ode.language.system import TIME
+from uqpipe._ode.solver.program import slot
 from uqpipe._ode.solver.switches import BETWEEN
 from uqpipe._ode.solver.thresholds import Switch, Thresholds
 
+# The slots of the step that is being tried.
+NOW, NEXT, STEP, ACCEPTED, ATTEMPTS = map(slot, ("now", "next", "h", "accepted", "attempts"))
+PER_STEP, WHEN, PROPOSED = map(slot, ("per_h", "when", "proposed"))
 # How many times in a span a drift from a threshold falls by a factor of e.
 _PULL = 10
 

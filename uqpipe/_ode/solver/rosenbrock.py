@@ -1,18 +1,22 @@
 """The stages of a Rosenbrock step, which takes stiff and non-stiff models alike."""
 
+from collections import Counter
+from collections.abc import Sequence
 from functools import reduce
 
-from uqpipe._expressions.calculus import along
-from uqpipe._expressions.graph import ONE, ZERO, Node, apply
+from uqpipe._expressions.calculus import along, jacobian
+from uqpipe._expressions.graph import ONE, ZERO, Node, apply, in_order, substitute, symbol
 from uqpipe._expressions.sparse_lu import factorise, plan_elimination, solve
 from uqpipe._ode.language.system import TIME
 from uqpipe._ode.solver import rodas
-from uqpipe._ode.solver.linear_system import step_matrix
+from uqpipe._ode.solver.problem import NOW, PER_STEP, STEP, WHEN
 from uqpipe._ode.solver.program import Routine, slot, slots
-from uqpipe._ode.solver.settings import NOW, PER_STEP, STEP, WHEN
 from uqpipe._ode.solver.step import Step, by_state, combined
 
 _RUNAWAY = slot("runaway")
+
+# A total of m variables that is used by r rows costs m·r entries, or m + r + 1 with its own unknown.
+_WORTHWHILE = 8
 
 
 class Rosenbrock(Step):
@@ -23,7 +27,7 @@ class Rosenbrock(Step):
         # The share of a switch that slides has no derivative in its equation: Rodas5P takes such rows too.
         masses = {switch.on: 1 - switch.sliding for switch in self.problem.sliders}
         self._per_step = [masses.get(state, ONE) * PER_STEP for state in self.states]
-        size, matrix = step_matrix(rates, self.states, [each * (1 / rodas.GAMMA) for each in self._per_step])
+        size, matrix = _step_matrix(rates, self.states, [each * (1 / rodas.GAMMA) for each in self._per_step])
         plan = plan_elimination(size, matrix, {i for i, state in enumerate(self.states) if state in masses})
         factors = factorise(plan, dict(zip(matrix, self.at(matrix.values(), self.old, NOW), strict=True)))
         stored: dict[Node, Node] = {}
@@ -84,3 +88,46 @@ class Rosenbrock(Step):
         ]
         midpoint = Routine("prepare_midpoint", {WHEN: NOW + 0.5 * STEP, **by_state(columns)})
         attempt += [midpoint, stage, self._control([self._k[-1], self._solved], _RUNAWAY)]
+
+
+def _step_matrix(
+    rates: Sequence[Node], states: Sequence[Node], shifts: Sequence[Node]
+) -> tuple[int, dict[tuple[int, int], Node]]:
+    """The size and entries of diag(shifts) − J. Unknowns past the states belong to shared totals.
+
+    One total such as N = S + I + R, or a force of infection, makes most of a Jacobian non-zero. Giving that
+    total an unknown and an equation of its own leaves a larger but far sparser system with the same solution.
+    """
+    totals = _shared_totals(rates, states)
+    unknowns = {total: symbol(f"[total {k}]") for k, total in enumerate(totals)}
+    rows = substitute(rates, unknowns)
+    for total in totals:
+        rows += substitute([total], {other: name for other, name in unknowns.items() if other is not total})
+    entries = jacobian(rows, [*states, *unknowns.values()])
+    values = substitute(entries.values(), {name: total for total, name in unknowns.items()})
+    matrix = {(i, i): shifts[i] if i < len(states) else ONE for i in range(len(rows))}
+    for key, value in zip(entries, values, strict=True):
+        matrix[key] = matrix.get(key, ZERO) - value
+    return len(rows), matrix
+
+
+def _shared_totals(rates: Sequence[Node], states: Sequence[Node]) -> list[Node]:
+    order = in_order(rates)
+    users = Counter(arg for node in order for arg in set(node.args))
+    rows = dict.fromkeys(order, 0)
+    for i, rate in enumerate(rates):
+        rows[rate] |= 1 << i
+    for node in reversed(order):
+        for arg in node.args:
+            rows[arg] |= rows[node]
+    variables = {state: 1 << j for j, state in enumerate(states)}
+    totals: list[Node] = []
+    for node in order:
+        mask = variables.get(node, 0)
+        for arg in node.args:
+            mask |= variables[arg]
+        if users[node] > 1 and mask and (mask.bit_count() - 1) * (rows[node].bit_count() - 1) >= _WORTHWHILE:
+            mask = 1 << len(states) + len(totals)
+            totals.append(node)
+        variables[node] = mask
+    return totals

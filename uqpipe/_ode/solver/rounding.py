@@ -11,7 +11,7 @@ from uqpipe._expressions.calculus import jacobian
 from uqpipe._expressions.graph import ONE, ZERO, Node, apply, dependants, in_order, rewrite, total, where
 from uqpipe._expressions.operators import SUMS
 from uqpipe._ode.solver.program import larger, smaller
-from uqpipe._ode.solver.settings import ATOL, RTOL
+from uqpipe._ode.solver.tolerance import ATOL, RTOL
 
 # Up to this argument an exponential is left as it is: its square, which a derivative may hold, is a float.
 _TAME = 200

@@ -6,20 +6,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from uqpipe._expressions.graph import ONE, ZERO, Node, constant, maximum, substitute, total, where
+from uqpipe._expressions.calculus import jacobian
+from uqpipe._expressions.graph import ONE, ZERO, Node, constant, maximum, substitute, symbols_in, total, where
 from uqpipe._expressions.numeric import Formula, Values, take
+from uqpipe._expressions.polynomial import term_sizes
 from uqpipe._ode.language.system import TIME, System
-from uqpipe._ode.solver.horizon import horizon
 from uqpipe._ode.solver.kernel import Kernel
-from uqpipe._ode.solver.problem import Problem
+from uqpipe._ode.solver.problem import ACCEPTED, NEXT, NOW, Problem
 from uqpipe._ode.solver.program import STATUS, Program, Status, larger, slot, slots, smaller
-from uqpipe._ode.solver.resting import RestingPoint
 from uqpipe._ode.solver.rosenbrock import Rosenbrock
 from uqpipe._ode.solver.rounding import under_roots
-from uqpipe._ode.solver.settings import ACCEPTED, ATOL, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT
-from uqpipe._ode.solver.switches import BETWEEN, find_switches
+from uqpipe._ode.solver.switches import BETWEEN, find_switches, horizon
 from uqpipe._ode.solver.thresholds import find_thresholds
-from uqpipe._ode.solver.tolerance import Tolerance
+from uqpipe._ode.solver.tolerance import ATOL, FLOOR, MAX_STEP, RTOL, STEP_LIMIT, Tolerance
 
 # States have settled when none has moved by this share of itself while the time grew fourfold.
 SETTLED = 1e-9
@@ -99,7 +98,7 @@ class SteadyStates:
         rooted = under_roots(list(system.rates.values()))
         self._rooted = np.array([state in rooted for state in system.states], dtype=bool)
         self._initial, self._shown = Formula(list(system.initial.values())), Formula(run.shown)
-        self._rest = RestingPoint(run.step.problem)
+        self._rest = _RestingPoint(run.step.problem)
 
     def _watch(self, program: Program, earliest: Node) -> list[Node]:
         run, states, lasting = self._run, self._system.states, self._run.lasting
@@ -209,3 +208,49 @@ def _exhaustible(problem: Problem) -> set[Node]:
         for state in switch.pinned
         if len({substitute([problem.rates[state]], {state: ZERO, switch.on: x})[0] for x in (ZERO, ONE)}) > 1
     }
+
+
+class _RestingPoint:
+    """Whether the true solution rests where the steps came to rest."""
+
+    def __init__(self, problem: Problem) -> None:
+        own = problem.own
+        self._jacobian = jacobian(list(problem.rates.values()), list(problem.rates))
+        self._entries = Formula(list(self._jacobian.values()))
+        diagonal = [entry for (i, j), entry in self._jacobian.items() if i == j < len(own)]
+        self._terms = Formula(term_sizes(diagonal, symbols_in(diagonal)))
+        self._pins = np.array([switch.order == 1 for switch in problem.sliders])
+        self.sliding = Formula([switch.sliding for switch in problem.sliders])
+        at_zero = {state: maximum(state, 0) for state in own}
+        self._rates_at_zero = Formula(substitute([problem.rates[state] for state in own], at_zero))
+
+    def stability(self, values: Values, present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The rows that do not attract, and those with other equilibria beside them.
+
+        Long implicit steps can come to rest on an equilibrium that the true solution leaves or circles.
+        """
+        rows, size = present.shape
+        sliding = self.sliding.table(values, rows)
+        moving = np.hstack([present, sliding > 0])
+        matrices = np.zeros((rows, moving.shape[1], moving.shape[1]))
+        for (i, j), entry in zip(self._jacobian, self._entries(values), strict=True):
+            # A state that never left zero, such as a strain that was not introduced, cannot invade.
+            matrices[:, i, j] = np.where(moving[:, i] & moving[:, j] & np.isfinite(entry), entry, 0)
+        if sliding.any():  # the share of a switch that slides follows the states at once
+            own, shares = slice(size), slice(size, None)
+            following = np.linalg.pinv(matrices[:, shares, shares]) @ matrices[:, shares, own]
+            matrices[:, own, own] -= matrices[:, own, shares] @ following
+        roots = np.linalg.eigvals(matrices[:, :size, :size])
+        # Where births balance deaths, every root may be the rounding of those two.
+        terms = 1e-3 * np.nan_to_num(self._terms.table(values, rows), posinf=0)
+        scale = np.hstack([np.abs(roots), terms]).max(axis=1, keepdims=True, initial=0)
+        # A repeated zero eigenvalue comes out as a pair of the size of the square root of rounding.
+        level = np.abs(roots) <= 1e-7 * scale
+        unstable = (~level & (roots.real > -1e-12 * scale)).any(axis=1)
+        pinned = sliding @ self._pins
+        return unstable, (np.abs(roots) <= 1e-12 * scale).sum(axis=1) > (~present).sum(axis=1) + pinned
+
+    def is_stray(self, values: Values, crossed: np.ndarray) -> np.ndarray:
+        """The rows in which states have `crossed` below 0, although no rate would take them across."""
+        pushed = self._rates_at_zero.table(values, len(crossed)) < 0
+        return crossed.any(axis=1) & ~(crossed & pushed).any(axis=1)

@@ -1,13 +1,22 @@
-"""The times at which equations switch, so that a step can end exactly there."""
+"""Where steps must end: the times at which equations switch, and the horizon of short events.
 
-from collections.abc import Sequence
+The horizon is the longest step that cannot jump over an event whose time is not known beforehand. Error
+control sees only what a step's stages touch. A pulse such as cos(2πt/365) > 0.9999 or exp(−(t − 700)²), or
+such a bell in a state, could fall between them. So a step goes no further than Newton's estimate of the
+next such place, and the steps close in on it.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 
+from uqpipe._expressions.calculus import along
 from uqpipe._expressions.graph import (
     ONE,
     ZERO,
     Node,
+    constant,
     dependants,
     in_order,
     rewrite,
@@ -16,9 +25,10 @@ from uqpipe._expressions.graph import (
     symbols_in,
     where,
 )
-from uqpipe._expressions.operators import KINKS, RAMPS, TESTS, WAVES
+from uqpipe._expressions.operators import KINKS, ORDERED, RAMPS, TESTS, WAVES
 from uqpipe._expressions.translate import branches
 from uqpipe._ode.language.system import TIME
+from uqpipe._ode.solver.program import larger, smaller
 
 # A time strictly between the switches on either side of the step. Tests on time read it in place of t,
 # so all of a step sees one branch, even where it starts or ends on a switch.
@@ -27,6 +37,15 @@ BETWEEN = symbol("[between]")
 _MOST_PIECES = 64
 # A piece is a + b·t.
 _Pieces = list[tuple[Node, Node]]
+
+# The shortest steps, as shares of the span, which carry the solution across. A state can hover near its
+# threshold for long, so there the least step is longer.
+_ACROSS_TIME, _ACROSS_STATE = 1e-7, 1e-4
+_RADIANS = 0.5
+# A smooth function does its changing while its argument is within about 1 of zero. A factor, as in
+# 1/(1 + 1e6·exp(−t)), can move that place by up to _MOVED. There a step moves the argument by _STRIDE.
+_MOVED, _STRIDE = 30, 5
+_SMOOTH = (*RAMPS, *WAVES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,3 +133,40 @@ def _outcomes(time: Node, tests: Sequence[Node]) -> list[Node]:
         return [time]
     choices = product((ZERO, ONE), repeat=len(inside))
     return [substitute([time], dict(zip(inside, choice, strict=True)))[0] for choice in choices]
+
+
+def horizon(
+    expressions: Sequence[Node],
+    rates: Mapping[Node, Node],
+    span: float,
+    *,
+    thresholds: bool,
+    states: bool = False,
+) -> Node:
+    """An expression of states and time. Functions of `states`, and `thresholds` on them, count if asked."""
+    on_states = dependants(expressions, rates)
+    on_time = dependants(expressions, [TIME]) - on_states
+    events = []
+    for node in in_order(expressions):
+        if node.op in ORDERED and (node in on_time or (thresholds and node in on_states)):
+            events.append((node, node.args[0] - node.args[1]))
+        elif node.op in _SMOOTH and (node.args[-1] in on_time or (states and node.args[-1] in on_states)):
+            events.append((node, node.args[-1]))
+    slopes = along([distance for _, distance in events], {TIME: ONE, **rates})
+    longest = constant(math.inf)
+    for (node, distance), slope in zip(events, slopes, strict=True):
+        if node.op in WAVES:
+            reach = _RADIANS / abs(slope)
+        else:
+            nearing, margin = distance * slope < 0, 1 if node.op in _SMOOTH else 0
+            reach = where(nearing, abs(distance) + margin, math.inf)
+            if margin:
+                is_near = abs(distance) < _MOVED
+                limit = where(
+                    is_near, _STRIDE, where(nearing, larger(abs(distance) - _MOVED, _STRIDE), math.inf)
+                )
+                reach = smaller(limit, reach)
+            reach = reach / abs(slope)
+        least = span * (_ACROSS_STATE if node in on_states and node.op not in _SMOOTH else _ACROSS_TIME)
+        longest = smaller(larger(least, reach), longest)
+    return longest

@@ -4,6 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from uqpipe._ode.solver.program import slot
+
+# Given with the parameters, so that one kernel serves every tolerance. FLOOR is the size down to which a
+# dwindling state keeps its relative accuracy.
+RTOL, ATOL, FLOOR, MAX_STEP, STEP_LIMIT = map(slot, ("rtol", "atol", "floor", "max_step", "step_limit"))
 # At the default tolerance, a state keeps its relative accuracy down to where the product of two such is
 # still an ordinary float. A tighter one follows it further, which cures, or shows up, a deeper trough.
 _FLOOR_POWERS = {-10: -290, -6: -150}

@@ -10,19 +10,16 @@ from uqpipe._expressions.graph import ZERO, Node, constant, maximum
 from uqpipe._expressions.numeric import Formula, Values, take
 from uqpipe._ode.language.system import TIME, Measure, System
 from uqpipe._ode.solver.explicit import DormandPrince
-from uqpipe._ode.solver.failures import BAD_START, why_stopped, why_undefined
-from uqpipe._ode.solver.fallback import Fallback
-from uqpipe._ode.solver.horizon import horizon
+from uqpipe._ode.solver.fallback import BAD_START, Fallback, why_stopped, why_undefined
 from uqpipe._ode.solver.kernel import Kernel, KernelResult
-from uqpipe._ode.solver.problem import Problem
+from uqpipe._ode.solver.problem import NEXT, NOW, Problem
 from uqpipe._ode.solver.program import STATUS, Program, Status, slot, smaller
 from uqpipe._ode.solver.rosenbrock import Rosenbrock
 from uqpipe._ode.solver.rounding import tamed
-from uqpipe._ode.solver.settings import ATOL, FLOOR, MAX_STEP, NEXT, NOW, RTOL, STEP_LIMIT
 from uqpipe._ode.solver.step import Step
-from uqpipe._ode.solver.switches import find_switches
+from uqpipe._ode.solver.switches import find_switches, horizon
 from uqpipe._ode.solver.thresholds import find_thresholds
-from uqpipe._ode.solver.tolerance import Tolerance
+from uqpipe._ode.solver.tolerance import ATOL, FLOOR, MAX_STEP, RTOL, STEP_LIMIT, Tolerance
 from uqpipe._ode.solver.watchers import Requests, watch_peaks, watch_series, watch_times
 
 _STEP_LIMIT = 200_000

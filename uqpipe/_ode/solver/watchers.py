@@ -7,9 +7,10 @@ from itertools import pairwise
 
 from uqpipe._expressions.calculus import along
 from uqpipe._expressions.graph import ONE, ZERO, Node, apply, constant, substitute, total, where
+from uqpipe._ode.solver.problem import ACCEPTED, NEXT, NOW, STEP
 from uqpipe._ode.solver.program import DUE, POINT, SEARCHING, Program, Routine, larger, slot, slots, smaller
-from uqpipe._ode.solver.settings import ACCEPTED, NEXT, NOW, RTOL, STEP
 from uqpipe._ode.solver.step import Step
+from uqpipe._ode.solver.tolerance import RTOL
 
 _THETA = slot("theta")
 # The slope is looked at in this many parts of each step, since a long step can hold a peak and a trough.
