@@ -1,26 +1,19 @@
 """One record for each operator and function of the grammar. To add a function, add its record.
 
 A rule in a record is text in the grammar itself, in which a, b and c are the operands. A function that can be
-written with others, as any with a kink or a jump must be, needs only to say what it `means`. A smooth
-primitive gives its `value`, `array`, `derivative` and `code`.
+written with others needs only to say what it `means`. One with a kink or a jump has to be given that way, so
+that the solver finds those. Any other is `_smooth`, and gives its derivative.
 """
 
 import math
 import operator
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 # How tightly a sign binds.
 COMPARISON, SUM, PRODUCT, POWER = range(4)
-
-
-class Undefined(NamedTuple):
-    """`when` an operator has no value, and the `words` and `cure` for that, with {a} and {b} for operands."""
-
-    when: str
-    words: str
-    cure: str = ""
+_IN_LATEX = ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh", "min", "max")
 
 
 @dataclass(frozen=True)
@@ -42,22 +35,26 @@ class Operator:
     value: Callable[..., Any] | None = None  # on floats
     array: str = ""  # on arrays, if `value` does not take them; by name, so that nothing imports it early
     derivative: str = "0"  # with f for the value, and da, db and dc for the operands' derivatives
-    # An LLVM instruction or intrinsic, or a function of the C library. `codegen` writes exp, log and where.
+    # An LLVM instruction or intrinsic, or a C library function. `codegen` has its own exp, log and where.
     code: str = ""
 
     shape: Literal["plain", "test", "kink", "ramp", "wave"] = "plain"
     branches: tuple[str, ...] = ()  # a test, the value where it holds, and the value elsewhere
     signs: tuple[int, ...] = ()  # of the operands, in a sum
     never_negative: bool = False
-    undefined: tuple[Undefined, ...] = ()  # the first that holds counts; if none does, it has overflowed
+    # Each test under which it has no value, and the words for that, in which a cure may follow a |. The
+    # first that holds counts. If none does, it has overflowed.
+    undefined: Mapping[str, str] = field(default_factory=dict)
 
     shown: str = ""  # in print, if that is not the name; a subscript follows _
-    latex: str = ""  # its command, if LaTeX has one; with %s for the operands, if they take no round brackets
+    latex: str = ""  # if that is not the usual; with %s for the operands, if they take no round brackets
 
     @property
     def command(self) -> str:
-        """How LaTeX writes it, whether or not it has a command of its own."""
-        return self.latex or (operator_name(self.shown or self.name) if self.binding is None else self.name)
+        """How LaTeX writes it."""
+        if self.latex or self.binding is not None:
+            return self.latex or self.name
+        return "\\" + self.name if self.name in _IN_LATEX else operator_name(self.shown or self.name)
 
 
 def operator_name(name: str) -> str:
@@ -73,38 +70,30 @@ def _test(name: str, holds: Callable[..., Any], predicate: str, **more: Any) -> 
     return _sign(name, COMPARISON, lambda a, b: holds(a, b) * 1.0, "0", **more)
 
 
-_NO_LOG = (
-    Undefined("a == 0", "takes the log of {a}, which is 0"),
-    Undefined("a < 0", "takes the log of {a}, which is negative"),
-)
+def _smooth(name: str, derivative: str, **more: Any) -> Operator:
+    """A function that `math`, NumPy and the C library know by this name, unless `more` says otherwise."""
+    usual: dict[str, Any] = {"value": getattr(math, name, None), "array": f"numpy.{name}", "code": name}
+    return Operator(name, derivative=derivative, **(usual | more))
+
+
+_TIMES = ("×", "·", "⋅", "∗")
+_NO_LOG = {"a == 0": "takes the log of {a}, which is 0", "a < 0": "takes the log of {a}, which is negative"}
+_NO_ROOT = {"a < 0": "takes the square root of {a}, which is negative"}
+_NO_POWER = {
+    "a == 0": "takes a negative power of {a}, which is 0",
+    "a < 0": "takes a fractional power of {a}, which is negative",
+}
+_NO_QUOTIENT = {
+    "a == b == 0": "divides 0 by {b} = 0|, which a guard such as where({b} > 0, …, 0) avoids",
+    "b == 0": "divides by {b} = 0",
+}
 
 _RECORDS = (
     _sign("+", SUM, operator.add, "da + db", code="fadd", signs=(1, 1)),
     _sign("-", SUM, operator.sub, "da - db", code="fsub", signs=(1, -1), aliases=("−",), shown="−"),
     _sign("neg", PRODUCT, operator.neg, "-da", code="fneg", signs=(-1,), arity=1),
-    _sign(
-        "*",
-        PRODUCT,
-        operator.mul,
-        "da*b + a*db",
-        code="fmul",
-        aliases=("×", "·", "⋅", "∗"),
-        shown="⋅",
-        latex=r"\cdot",
-    ),
-    _sign(
-        "/",
-        PRODUCT,
-        operator.truediv,
-        "(da - f*db)/b",
-        code="fdiv",
-        undefined=(
-            Undefined(
-                "a == b == 0", "divides 0 by {b} = 0", ", which a guard such as where({b} > 0, …, 0) avoids"
-            ),
-            Undefined("b == 0", "divides by {b} = 0"),
-        ),
-    ),
+    _sign("*", PRODUCT, operator.mul, "da*b + a*db", code="fmul", aliases=_TIMES, shown="⋅", latex=r"\cdot"),
+    _sign("/", PRODUCT, operator.truediv, "(da - f*db)/b", code="fdiv", undefined=_NO_QUOTIENT),
     _sign(
         "^",
         POWER,
@@ -114,10 +103,7 @@ _RECORDS = (
         code="llvm.pow",
         aliases=("**",),
         shape="ramp",
-        undefined=(
-            Undefined("a == 0", "takes a negative power of {a}, which is 0"),
-            Undefined("a < 0", "takes a fractional power of {a}, which is negative"),
-        ),
+        undefined=_NO_POWER,
     ),
     _test("<", operator.lt, "olt"),
     _test("<=", operator.le, "ole", aliases=("≤",), shown="≤", latex=r"\leq"),
@@ -125,71 +111,15 @@ _RECORDS = (
     _test("!=", operator.ne, "une", shown="≠", latex=r"\neq"),
     Operator(">", 2, COMPARISON, means="b < a"),
     Operator(">=", 2, COMPARISON, means="b <= a", aliases=("≥",), shown="≥", latex=r"\geq"),
-    Operator(
-        "exp",
-        value=math.exp,
-        array="numpy.exp",
-        derivative="f*da",
-        shape="ramp",
-        never_negative=True,
-        latex=r"\exp",
+    _smooth("exp", "f*da", shape="ramp", never_negative=True),
+    _smooth("log", "da/a", undefined=_NO_LOG, shown="ln"),
+    _smooth("log10", "da/(a*log(10))", undefined=_NO_LOG, shown="log_10", latex=r"\log_{10}"),
+    _smooth(
+        "sqrt", "da/(2*f)", code="llvm.sqrt", never_negative=True, undefined=_NO_ROOT, latex=r"\sqrt{%s}"
     ),
-    Operator(
-        "log",
-        value=math.log,
-        array="numpy.log",
-        derivative="da/a",
-        undefined=_NO_LOG,
-        shown="ln",
-        latex=r"\log",
-    ),
-    Operator(
-        "log10",
-        value=math.log10,
-        array="numpy.log10",
-        derivative="da/(a*log(10))",
-        code="log10",
-        undefined=_NO_LOG,
-        shown="log_10",
-        latex=r"\log_{10}",
-    ),
-    Operator(
-        "sqrt",
-        value=math.sqrt,
-        array="numpy.sqrt",
-        derivative="da/(2*f)",
-        code="llvm.sqrt",
-        never_negative=True,
-        undefined=(Undefined("a < 0", "takes the square root of {a}, which is negative"),),
-        latex=r"\sqrt{%s}",
-    ),
-    Operator(
-        "sin",
-        value=math.sin,
-        array="numpy.sin",
-        derivative="cos(a)*da",
-        code="llvm.sin",
-        shape="wave",
-        latex=r"\sin",
-    ),
-    Operator(
-        "cos",
-        value=math.cos,
-        array="numpy.cos",
-        derivative="-sin(a)*da",
-        code="llvm.cos",
-        shape="wave",
-        latex=r"\cos",
-    ),
-    Operator(
-        "tanh",
-        value=math.tanh,
-        array="numpy.tanh",
-        derivative="(1 - f*f)*da",
-        code="llvm.tanh",
-        shape="ramp",
-        latex=r"\tanh",
-    ),
+    _smooth("sin", "cos(a)*da", code="llvm.sin", shape="wave"),
+    _smooth("cos", "-sin(a)*da", code="llvm.cos", shape="wave"),
+    _smooth("tanh", "(1 - f*f)*da", code="llvm.tanh", shape="ramp"),
     # At a kink the derivative is the one-sided one in the direction of travel, which is what `max(I, 0)` at
     # I = 0 needs.
     Operator(
@@ -210,7 +140,6 @@ _RECORDS = (
         code="llvm.minimum",
         shape="kink",
         branches=("a < b", "a", "b"),
-        latex=r"\min",
     ),
     Operator(
         "max",
@@ -221,7 +150,6 @@ _RECORDS = (
         code="llvm.maximum",
         shape="kink",
         branches=("a < b", "b", "a"),
-        latex=r"\max",
     ),
     Operator(
         "where",

@@ -47,7 +47,8 @@ def _worded(node: Node, operands: Sequence[np.ndarray]) -> list[str]:
     names = dict(zip("abc", map(described, node.args), strict=False))
     values = dict(zip(_OPERANDS, operands, strict=False))
     found = np.full(len(operands[0]), f"overflows in {described(node)}", dtype=object)
-    for when, words, cure in reversed(OPERATORS[node.op].undefined):
+    for when, text in reversed([*OPERATORS[node.op].undefined.items()]):
+        words, _, cure = text.partition("|")
         # A cure is there to be copied, which one with an abridged operand cannot be.
         is_whole = cure.format(**names).count("…") == cure.count("…")
         found[Formula([rule(when)(_OPERANDS)])(values)[0] != 0] = (words + cure * is_whole).format(**names)

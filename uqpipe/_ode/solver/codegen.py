@@ -165,7 +165,7 @@ def _operations(width: int) -> tuple[dict[str, str], list[str]]:
             templates[op] = select(instruction, _splat(1), _splat(0))
         elif code.startswith("llvm."):
             templates[op] = call(code, *operands)
-        elif code:
+        elif code and op not in templates:
             templates[op] = "\n".join(lane_by_lane(code, operands))
     return templates, list(dict.fromkeys(declarations))
 
