@@ -6,20 +6,16 @@ step and turns negative once its setting is out of date.
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from uqpipe._expressions.calculus import jacobian
 from uqpipe._expressions.graph import ONE, ZERO, Node, apply, constant, substitute, total, where
 from uqpipe._ode.language.system import TIME
-from uqpipe._ode.solver.problem import ACCEPTED, NEXT, NOW, PROPOSED, STEP, Problem
+from uqpipe._ode.solver.problem import ACCEPTED, NEXT, NOW, PROPOSED, STEP, StepSlots
 from uqpipe._ode.solver.program import SEARCHING, Program, Routine, larger, slot, slots, smaller
 from uqpipe._ode.solver.thresholds import Switch
 from uqpipe._ode.solver.tolerance import RTOL
-
-if TYPE_CHECKING:
-    from uqpipe._ode.solver.step import Step
 
 # A gap within this share of its tolerance counts as closed. A step that starts so near has to get as far
 # beyond before the switch flips, so that rounding cannot flip it to and fro on the spot.
@@ -42,9 +38,8 @@ _LOW, _HIGH, _STREAK = map(slot, ("crossing_low", "crossing_high", "crossing_str
 class Crossings:
     """`tolerances` are the absolute ones of the states, as expressions of the states and time."""
 
-    def __init__(
-        self, program: Program, problem: Problem, step: "Step", tolerances: Mapping[Node, Node]
-    ) -> None:
+    def __init__(self, program: Program, step: StepSlots, tolerances: Mapping[Node, Node]) -> None:
+        problem = step.problem
         self._program, self._problem, self._step = program, problem, step
         self._slots = dict(zip(step.states, step.old, strict=True))
         count = len(problem.switches)
@@ -75,8 +70,8 @@ class Crossings:
                 )
         attempt.append(Routine("set_levels", self._assigned(found)))
 
-    def locate(self, powers: Sequence[Sequence[Node]]) -> None:
-        """Add the routines that end an accepted step just past the first flip, and rescale its `powers`."""
+    def locate(self) -> None:
+        """Add the routines that end an accepted step just past the first flip, and rescale its powers."""
         step, count = self._step, len(self._levels)
         sampled = zip(*(self._sampled(constant(theta)) for theta in _THETAS), strict=True)
         earliest = reduce(smaller, map(_first_negative, sampled))
@@ -97,7 +92,7 @@ class Crossings:
             new: where(is_cut, value, new)
             for new, value in zip(step.new, step.interpolated(_HIGH), strict=True)
         }
-        for p, power in enumerate(powers, start=1):
+        for p, power in enumerate(step.powers, start=1):
             cut |= {name: apply("^", _HIGH, p) * name for name in power}
         cut |= {STEP: _HIGH * STEP, NEXT: where(is_cut, smaller(NOW + _HIGH * STEP, NEXT), NEXT)}
         # In a run of quick swings, a step far longer than the next swing would only lengthen the search.

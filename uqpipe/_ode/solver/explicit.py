@@ -33,7 +33,7 @@ class DormandPrince(Step):
             columns = [(self.new, combined(self.old, row, [*k[: s - 1], latest] if s else []))]
             columns += [(k[s - 1], latest)] if s else []
             attempt += [Routine(f"prepare{s + 1}", {WHEN: NOW + node * STEP, **by_state(columns)}), stage]
-        for p, power in enumerate(self._powers if dense else ()):
+        for p, power in enumerate(self.powers if dense else ()):
             attempt.append(Routine(f"power{p + 1}", by_state([(power, combined(zeros, RK45.P[:, p], k))])))
         attempt.append(self._control([combined(zeros, RK45.E, k)], barred=self._sliding()))
 

@@ -1,11 +1,12 @@
-"""What a kernel is to solve."""
+"""What a kernel is to solve, and the slots that hold a step of the solution."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 from uqpipe._expressions.graph import ZERO, Node, substitute, where
 from uqpipe._ode.language.system import TIME
-from uqpipe._ode.solver.program import slot
+from uqpipe._ode.solver.program import slot, slots
 from uqpipe._ode.solver.switches import BETWEEN
 from uqpipe._ode.solver.thresholds import Switch, Thresholds
 
@@ -70,3 +71,22 @@ class Problem:
             values[switch.on], closed = substitute([switch.test, switch.is_closed], values)
             values |= {switch.resting: closed} if switch.resting is not ZERO else {}
         return substitute(expressions, values)
+
+
+class StepSlots:
+    """The states at the start and the end of a step, and the coefficients of its interpolant's `powers`."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.states, size = problem, list(problem.rates), len(problem.rates)
+        self.old, self.new = slots("y", size), slots("new", size)
+        self.powers = [slots(f"theta{p + 1}_", size) for p in range(4)]
+
+    def at(self, expressions: Iterable[Node], values: Sequence[Node], time: Node) -> list[Node]:
+        return substitute(expressions, {**dict(zip(self.states, values, strict=True)), TIME: time})
+
+    def interpolated(self, theta: Node) -> list[Node]:
+        """The states at the share `theta` of the step."""
+        return [
+            reduce(lambda inner, coefficient: coefficient + theta * inner, coefficients[::-1])
+            for coefficients in zip(self.old, *self.powers, strict=True)
+        ]

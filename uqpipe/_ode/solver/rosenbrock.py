@@ -76,13 +76,13 @@ class Rosenbrock(Step):
         columns.append((self._k[-1], self._solved))
         attempt.append(Routine("conclude", by_state(columns)))
         # One routine a power keeps its eight coefficients in registers.
-        for p, (power, row) in enumerate(zip(self._powers[1:], rodas.DENSE, strict=True), start=2):
+        for p, (power, row) in enumerate(zip(self.powers[1:], rodas.DENSE, strict=True), start=2):
             attempt.append(Routine(f"power{p}", by_state([(power, combined(zeros, row, self._k))])))
         changes = [new - old for new, old in zip(self.new, self.old, strict=True)]
-        powers = [combined(changes, [-1, -1, -1], self._powers[1:]), *self._powers[1:]]
+        powers = [combined(changes, [-1, -1, -1], self.powers[1:]), *self.powers[1:]]
         slopes = combined(zeros, [1, 1, 3 / 4, 1 / 2], powers)
         columns = [
-            (self._powers[0], powers[0]),
+            (self.powers[0], powers[0]),
             (self._point, combined(self.old, [1 / 2, 1 / 4, 1 / 8, 1 / 16], powers)),
             (self._extra, [-per * slope for per, slope in zip(self._per_step, slopes, strict=True)]),
         ]

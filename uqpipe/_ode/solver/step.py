@@ -2,16 +2,26 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 
 from uqpipe._expressions.calculus import jacobian
-from uqpipe._expressions.graph import ZERO, Node, apply, constant, maximum, substitute, total, where
+from uqpipe._expressions.graph import ZERO, Node, apply, constant, maximum, total, where
 from uqpipe._expressions.polynomial import term_sizes
 from uqpipe._ode.language.system import TIME
 from uqpipe._ode.solver.crossings import Crossings
-from uqpipe._ode.solver.problem import ACCEPTED, ATTEMPTS, NEXT, NOW, PER_STEP, PROPOSED, STEP, Problem
-from uqpipe._ode.solver.program import STATUS, Program, Routine, Status, larger, slot, slots, smaller
+from uqpipe._ode.solver.problem import (
+    ACCEPTED,
+    ATTEMPTS,
+    NEXT,
+    NOW,
+    PER_STEP,
+    PROPOSED,
+    STEP,
+    Problem,
+    StepSlots,
+)
+from uqpipe._ode.solver.program import STATUS, Program, Routine, Status, larger, slot, smaller
 from uqpipe._ode.solver.rounding import SLACK, under_roots
 from uqpipe._ode.solver.switches import BETWEEN
 from uqpipe._ode.solver.tolerance import ATOL, FLOOR, MAX_STEP, RTOL, STEP_LIMIT
@@ -26,37 +36,24 @@ _SINGULAR = 1e-6
 _SOON = 1e-3
 
 
-class Step(ABC):
+class Step(StepSlots, ABC):
     """Adds the attempt to `program`. `dense` also gives an interpolant, of degree four."""
 
     def __init__(self, program: Program, problem: Problem, *, dense: bool) -> None:
-        self._program, self.problem = program, problem
-        self.states = list(problem.rates)
-        size = len(self.states)
-        self.old, self.new = slots("y", size), slots("new", size)
-        self._powers = [slots(f"theta{p + 1}_", size) for p in range(4)]
+        super().__init__(problem)
+        self._program = program
         program.start |= dict(zip(self.old, problem.initial.values(), strict=True))
         program.start |= {NOW: ZERO, ATTEMPTS: ZERO, _WANTED: self._first_step()}
         self._accuracy = _Accuracy(problem)
         program.start |= self._accuracy.start
         self._find_stop()
         if problem.switches:
-            crossings = Crossings(program, problem, self, self._accuracy.absolute(_WANTED))
+            crossings = Crossings(program, self, self._accuracy.absolute(_WANTED))
             crossings.set_switches()
         self._choose_size()
         self._stages(dense or bool(problem.switches))
         if problem.switches:
-            crossings.locate(self._powers)
-
-    def at(self, expressions: Iterable[Node], values: Sequence[Node], time: Node) -> list[Node]:
-        return substitute(expressions, {**dict(zip(self.states, values, strict=True)), TIME: time})
-
-    def interpolated(self, theta: Node) -> list[Node]:
-        """The states at the share `theta` of the step."""
-        return [
-            reduce(lambda inner, coefficient: coefficient + theta * inner, coefficients[::-1])
-            for coefficients in zip(self.old, *self._powers, strict=True)
-        ]
+            crossings.locate()
 
     def advance(self, finished: Node, new: Sequence[Node], others: Mapping[Node, Node]) -> None:
         """End the attempt: an accepted step moves the states to `new`. `finished` is a Status."""
