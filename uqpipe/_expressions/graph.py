@@ -19,6 +19,14 @@ from uqpipe._expressions.operators import TESTS as TESTS
 Operand: TypeAlias = "Node | float"
 
 
+def _forwards(op: str) -> Callable[["Node", Operand], "Node"]:
+    return lambda node, other: apply(op, node, other)
+
+
+def _backwards(op: str) -> Callable[["Node", Operand], "Node"]:
+    return lambda node, other: apply(op, other, node)
+
+
 class Node:
     """An operation and its operands. Build nodes with `constant`, `symbol`, `apply` and the operators."""
 
@@ -27,47 +35,18 @@ class Node:
     args: tuple["Node", ...]
     value: Any  # a constant's number, or a symbol's name
 
-    def __add__(self, other: Operand) -> "Node":
-        return apply("+", self, other)
-
-    def __radd__(self, other: float) -> "Node":
-        return apply("+", other, self)
-
-    def __sub__(self, other: Operand) -> "Node":
-        return apply("-", self, other)
-
-    def __rsub__(self, other: float) -> "Node":
-        return apply("-", other, self)
-
-    def __mul__(self, other: Operand) -> "Node":
-        return apply("*", self, other)
-
-    def __rmul__(self, other: float) -> "Node":
-        return apply("*", other, self)
-
-    def __truediv__(self, other: Operand) -> "Node":
-        return apply("/", self, other)
-
-    def __rtruediv__(self, other: float) -> "Node":
-        return apply("/", other, self)
+    __add__, __radd__ = _forwards("+"), _backwards("+")
+    __sub__, __rsub__ = _forwards("-"), _backwards("-")
+    __mul__, __rmul__ = _forwards("*"), _backwards("*")
+    __truediv__, __rtruediv__ = _forwards("/"), _backwards("/")
+    __lt__, __gt__ = _forwards("<"), _backwards("<")
+    __le__, __ge__ = _forwards("<="), _backwards("<=")
 
     def __neg__(self) -> "Node":
         return apply("neg", self)
 
     def __abs__(self) -> "Node":
         return apply("abs", self)
-
-    def __lt__(self, other: Operand) -> "Node":
-        return apply("<", self, other)
-
-    def __le__(self, other: Operand) -> "Node":
-        return apply("<=", self, other)
-
-    def __gt__(self, other: Operand) -> "Node":
-        return apply("<", other, self)
-
-    def __ge__(self, other: Operand) -> "Node":
-        return apply("<=", other, self)
 
 
 _nodes: weakref.WeakValueDictionary[tuple[Any, ...], Node] = weakref.WeakValueDictionary()

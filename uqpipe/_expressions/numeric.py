@@ -67,6 +67,22 @@ def _on_arrays(op: str) -> Any:
     return resolve_name(OPERATORS[op].array) if OPERATORS[op].array else OPERATORS[op].value
 
 
+def conserved_sums(rates: np.ndarray, sizes: np.ndarray, limit: float) -> tuple[np.ndarray, np.ndarray]:
+    """The weights, a row for each, of the sums that the `rates` (points, states) change by less than `limit`.
+
+    They are for states in units of their `sizes`, which are given back with 1 in place of 0.
+    """
+    sizes = np.where(sizes == 0, 1, sizes)
+    _, strengths, directions = np.linalg.svd(rates / sizes)
+    return directions[strengths < limit], sizes
+
+
 def take(values: Mapping[_Key, Any], rows: Any) -> dict[_Key, Any]:
     """The given rows of each array in `values`."""
     return {key: column[rows] for key, column in values.items()}
+
+
+def put(values: Values, rows: Any, new: Values) -> None:
+    """Overwrite the given rows of each array in `values`."""
+    for key, column in values.items():
+        column[rows] = new[key]

@@ -27,7 +27,7 @@ from uqpipe._expressions.graph import (
     total,
     where,
 )
-from uqpipe._expressions.numeric import Formula
+from uqpipe._expressions.numeric import Formula, conserved_sums
 from uqpipe._expressions.operators import OPERATORS, ORDERED, TESTS
 from uqpipe._expressions.translate import branches
 from uqpipe._ode.language.definition import Definition
@@ -70,7 +70,7 @@ class Balance:
         moved: Sequence[str] = (),
         trials: Sequence[float] = (0.0,),
     ) -> None:
-        system = definition.system
+        system, self.given = definition.system, (definition, values, moved, trials)
         known = {symbol(name): constant(value) for name, value in {**CONSTANTS, **values}.items()}
         known |= {symbol(name): _MOVED for name in moved} | {TIME: ZERO}
         known = {node: value for node, value in known.items() if node not in system.rates}
@@ -141,11 +141,14 @@ class Balance:
         with np.errstate(all="ignore"):
             return slopes[:, 0] - slopes[:, 1], float(np.abs(slopes).sum(axis=1).diagonal().max(initial=0))
 
-    def within_totals(self, matrix: np.ndarray) -> np.ndarray:
-        """A Jacobian without the zero eigenvalue that each conserved total gives it."""
-        bound = [int(np.flatnonzero(row)[0]) for row in self.conserved]
-        free = [place for place in range(len(matrix)) if place not in bound]
-        return matrix[np.ix_(free, free)] - matrix[np.ix_(free, bound)] @ self.conserved[:, free]
+    def motion(self, point: np.ndarray) -> tuple[np.ndarray, float, bool]:
+        """The Jacobian within the conserved totals, the fastest rate, and whether a threshold repels."""
+        matrix, speed = self.jacobian(point)
+        if np.isfinite(matrix).all():  # each total would give it a zero eigenvalue
+            bound = [int(np.flatnonzero(row)[0]) for row in self.conserved]
+            free = [place for place in range(len(matrix)) if place not in bound]
+            matrix = matrix[np.ix_(free, free)] - matrix[np.ix_(free, bound)] @ self.conserved[:, free]
+        return matrix, speed, False
 
     def _filled(self, points: np.ndarray) -> np.ndarray:
         return np.column_stack([np.maximum(points[:, :-1], _ABSENT), points[:, -1]])
@@ -163,10 +166,9 @@ class Balance:
             return np.empty((0, size))
         gross = flows[:, ::2] + flows[:, 1::2]
         by_row = np.maximum(gross.max(axis=1, keepdims=True), _NO_FLOW)
-        by_state = (gross / by_row).max(axis=0)
-        by_state[by_state == 0] = 1
-        _, strengths, directions = np.linalg.svd((flows[:, ::2] - flows[:, 1::2]) / by_row / by_state)
-        weights = _echelon(directions[strengths < _CONSERVED]) / by_state
+        net = (flows[:, ::2] - flows[:, 1::2]) / by_row
+        sums, by_state = conserved_sums(net, (gross / by_row).max(axis=0), _CONSERVED)
+        weights = _echelon(sums) / by_state
         return np.array([row / row[np.flatnonzero(row)[0]] for row in weights]).reshape(-1, size)
 
 
@@ -217,17 +219,9 @@ class Sliding(Balance):
     The odds are a last state, whose inflow and outflow are the two sides of the test.
     """
 
-    def __init__(
-        self,
-        definition: Definition,
-        values: Mapping[str, float],
-        moved: Sequence[str],
-        trials: Sequence[float],
-        tests: _Tests,
-        size: float,
-    ) -> None:
-        self._tests, self._size = tests, size
-        super().__init__(definition, values, moved, trials)
+    def __init__(self, plain: Balance, tests: _Tests) -> None:
+        self._tests, self._size = tests, plain.scale
+        super().__init__(*plain.given)
 
     def _extended(self, rates: dict[Node, Node], initial: list[Node]) -> tuple[dict[Node, Node], list[Node]]:
         low, high = next(iter(self._tests)).args
@@ -238,10 +232,7 @@ class Sliding(Balance):
         return dict(zip(rates, blended, strict=True)) | {_ODDS: high - low}, [*initial, constant(self._size)]
 
     def motion(self, point: np.ndarray) -> tuple[np.ndarray, float, bool]:
-        """The Jacobian within the threshold and the totals, the fastest rate, and if both sides push away.
-
-        The Jacobian is NaN if the switch does not act on the gap at once, as through a latent stage.
-        """
+        """Within the threshold too; NaN if the switch acts on the gap only later, as by a latent stage."""
         matrix, speed = self.jacobian(point)
         own, push, normal = matrix[:-1, :-1], matrix[:-1, -1], matrix[-1, :-1]
         pull = normal @ push
@@ -251,21 +242,8 @@ class Sliding(Balance):
         return within.T @ (own - np.outer(push, normal @ own) / pull) @ within, speed, bool(pull > 0)
 
 
-def balances(
-    definition: Definition,
-    values: Mapping[str, float],
-    moved: Sequence[str] = (),
-    trials: Sequence[float] = (0.0,),
-) -> list[Balance]:
-    """The balance off every threshold, and then that on each one at which a rate jumps."""
-    plain = Balance(definition, values, moved, trials)
-    on_thresholds = [
-        Sliding(definition, values, moved, trials, tests, plain.scale) for tests in _jumps(plain)
-    ]
-    return [plain, *on_thresholds]
-
-
-def _jumps(balance: Balance) -> Iterator[_Tests]:
+def on_thresholds(balance: Balance) -> Iterator[Sliding]:
+    """The balance on each threshold at which a rate jumps."""
     moving = dependants(balance.rates, balance.states)
     thresholds: dict[Surface, _Tests] = {}
     for test in in_order(balance.rates):
@@ -276,7 +254,7 @@ def _jumps(balance: Balance) -> Iterator[_Tests]:
     for surface, tests in thresholds.items():
         changed = [pair for pair in _sides(balance.rates, tests) if pair[0] is not pair[1]]
         if any(differ_on(surface.high - surface.low, [pair], balance.states, ()) for pair in changed):
-            yield tests
+            yield Sliding(balance, tests)
 
 
 def _sides(rates: Sequence[Node], tests: _Tests) -> list[tuple[Node, Node]]:
@@ -299,11 +277,7 @@ class Spectrum:
 
 def spectrum_at(balance: Balance, point: np.ndarray, *, singular: bool = False) -> Spectrum:
     """`singular` says that one eigenvalue is known to be 0."""
-    if isinstance(balance, Sliding):
-        matrix, speed, repels = balance.motion(point)
-    else:
-        (matrix, speed), repels = balance.jacobian(point), False
-        matrix = balance.within_totals(matrix) if np.isfinite(matrix).all() else matrix
+    matrix, speed, repels = balance.motion(point)
     if not np.isfinite(matrix).all():
         return Spectrum(np.empty(0, dtype=complex), "undetermined", 0)
     roots = np.linalg.eigvals(matrix).astype(complex)

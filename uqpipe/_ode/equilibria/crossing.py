@@ -97,11 +97,10 @@ def threshold_bifurcation(
         if found := crossings(curve, grid, curve(grid)):
             nearest = min(found, key=lambda value: abs(value - start))
             try:
-                return _Expansion(definition, derived, values, names, nearest).threshold()
+                return _Expansion(definition, values, names, nearest).threshold()
             except _Undecided as reason:
-                return Threshold(
-                    "=".join(names), nearest, curve(np.array([nearest])).item(), note=str(reason)
-                )
+                r0 = curve(np.array([nearest])).item()
+                return Threshold("=".join(names), nearest, r0, note=str(reason))
     if moved:
         return Threshold("=".join(moved), note=f"R0 does not pass through 1 along {'='.join(moved)}")
     return Threshold(note="no single parameter takes R0 through 1")
@@ -126,14 +125,11 @@ class _Expansion:
     """The system about its disease-free equilibrium, close to a `value` at which R0 is 1."""
 
     def __init__(
-        self,
-        definition: Definition,
-        derived: NextGeneration,
-        values: Mapping[str, float],
-        moved: Sequence[str],
-        value: float,
+        self, definition: Definition, values: Mapping[str, float], moved: Sequence[str], value: float
     ) -> None:
-        self._derived, self._values, self._moved, self._value = derived, values, moved, value
+        assert definition.next_generation
+        self._derived = derived = definition.next_generation
+        self._values, self._moved, self._value = values, moved, value
         self._nudge = _NUDGE * (abs(value) or 1)
         self._balance = Balance(definition, values, moved, [value, value + 1e3 * self._nudge])
         self._disease_free = DiseaseFree(derived, self._balance.states)
@@ -170,14 +166,12 @@ class _Expansion:
         )
 
     def _point(self, value: float) -> np.ndarray:
-        inputs = {
-            name: np.array([value if name in self._moved else own]) for name, own in self._values.items()
-        }
-        if reproduction_number(self._derived).solve(*values_of(inputs)).rules[0]:
+        inputs = values_of(moved_inputs(self._values, self._moved, np.array([value])))
+        if reproduction_number(self._derived).solve(*inputs).rules[0]:
             raise _Undecided(
                 "R0 is not taken at an equilibrium there, since the population does not settle on one"
             )
-        states = self._disease_free(*values_of(inputs))[0][:, 0]
+        states = self._disease_free(*inputs)[0][:, 0]
         start = np.append(np.where(states > 1e-13 * self._balance.scale, states, 0), value)
         points, found = converge(self._balance, start[None])
         if not found[0]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uqpipe._ode.equilibria.balance import Balance, Spectrum, balances, spectrum_at
+from uqpipe._ode.equilibria.balance import Balance, Spectrum, on_thresholds, spectrum_at
 from uqpipe._ode.equilibria.search import BALANCED, FAR, kind_of, roots_at
 from uqpipe._ode.language.definition import Definition
 
@@ -154,11 +154,12 @@ def trace_branches(
     low, high = span
     grid = [low + share * (high - low) for share in _SEARCHED_SHARES]
     searched = [*grid, *(hint for hint in hints if low < hint < high)]
-    every = balances(definition, values, moved, grid)
+    plain = Balance(definition, values, moved, grid)
+    every = [plain, *on_thresholds(plain)]
     warnings: list[str] = []
     branches = [branch for balance in every for branch in _branches(balance, span, searched, warnings)]
     branches.sort(key=lambda branch: branch.kind in ("endemic", "interior"))
-    return Diagram(every[0].names, tuple(branches), tuple(dict.fromkeys(warnings)))
+    return Diagram(plain.names, tuple(branches), tuple(dict.fromkeys(warnings)))
 
 
 def _branches(

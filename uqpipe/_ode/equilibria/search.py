@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uqpipe._expressions.graph import symbols_in
-from uqpipe._ode.equilibria.balance import Balance, Sliding, balances, spectrum_at
+from uqpipe._ode.equilibria.balance import Balance, Sliding, on_thresholds, spectrum_at
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.system import TIME
 from uqpipe._ode.language.trial_rows import values_of
@@ -66,7 +66,7 @@ def find_equilibria(
     definition: Definition, values: Mapping[str, float], *, follow: bool = False
 ) -> Equilibria:
     """`follow` also solves from the initial state, to see which equilibrium that leads to."""
-    balance, *on_thresholds = balances(definition, values)
+    balance = Balance(definition, values)
     warnings, notices = [], list(_conventions(balance))
     if TIME in symbols_in(definition.system.rates.values()):
         warnings.append(
@@ -83,10 +83,10 @@ def find_equilibria(
     if any(root.in_continuum for root in roots):
         notices.append("Some equilibria form a continuum, for which one of its points stands.")
     found = [_described(balance, root, settled) for root in roots]
-    for sliding in on_thresholds:
+    for sliding in (slidings := list(on_thresholds(balance))):
         hints = [] if settled is None else [np.insert(settled, -1, balance.scale)]
         found += [_described(sliding, root, settled) for root in roots_at(sliding, 0.0, hints)[0]]
-    if on_thresholds and settled is not None and not any(each.reached or each.in_continuum for each in found):
+    if slidings and settled is not None and not any(each.reached or each.in_continuum for each in found):
         warnings.append(
             "From the initial state the solution settles where the search found no equilibrium, perhaps on "
             "several thresholds at once. The output steady(x) gives that state."

@@ -7,6 +7,7 @@ each equation orders, groups or guards it.
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -101,15 +102,8 @@ class _Terms:
 
     def _chosen(self, test: Node, then: Node, otherwise: Node) -> _Sum:
         first, second, none = self._sums[then], self._sums[otherwise], _Turnover(ZERO, ZERO)
-        return {
-            key: _Turnover(
-                *(
-                    where(test, *pair)
-                    for pair in zip(first.get(key, none), second.get(key, none), strict=True)
-                )
-            )
-            for key in first | second
-        }
+        pairs = {key: (first.get(key, none), second.get(key, none)) for key in first | second}
+        return {key: _Turnover(*map(partial(where, test), *pair)) for key, pair in pairs.items()}
 
     def _as_factor(self, node: Node) -> _Sum:
         terms = self._sums[node]

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from uqpipe._expressions.graph import ZERO, Node, substitute, symbols_in
-from uqpipe._expressions.numeric import Formula, Values, take
+from uqpipe._expressions.numeric import Formula, Values, put, take
 from uqpipe._expressions.sparse_lu import factorise, plan_elimination, solve
 from uqpipe._ode.language.next_generation import SINGULAR, NextGeneration
 from uqpipe._ode.solver.long_run import Limits, LongRun
@@ -87,8 +87,7 @@ class _Settling:
         reasons, neutral = {}, np.full(rows, self._is_free)
         if len(left := self.open_rows(values, rows)):
             settled = self.long_run.steady.solve(take(values, left), len(left))
-            for state, column in states.items():
-                column[left] = settled.states[state]
+            put(states, left, settled.states)
             neutral[left] = settled.neutral
             reasons = {int(left[row]): reason for row, reason in settled.reasons.items()}
         return Settled(states, reasons, neutral)
@@ -124,8 +123,7 @@ class ReproductionNumber:
             part = Settled(take(settled.states, some), known, settled.neutral[some])
             again = self._in_the_long_run(take(values, some), len(some), part)
             r0[some], found.rules[some] = again.r0, again.rules
-            for state, column in found.states.items():
-                column[some] = again.states[state]
+            put(found.states, some, again.states)
             for row in some.tolist():
                 reasons.pop(row, None)
             reasons |= {int(some[k]): reason for k, reason in again.reasons.items()}

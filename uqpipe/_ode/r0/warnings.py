@@ -9,7 +9,7 @@ import numpy as np
 
 from uqpipe._expressions.calculus import from_above, jacobian
 from uqpipe._expressions.graph import ZERO, Node, in_order, substitute, symbol, symbols_in, total
-from uqpipe._expressions.numeric import Formula, Values, take
+from uqpipe._expressions.numeric import Formula, Values, conserved_sums, take
 from uqpipe._expressions.operators import SUMS
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.next_generation import linearised
@@ -254,11 +254,8 @@ class _Review:
 
 def _changes_a_total(rates: np.ndarray, moves: np.ndarray) -> bool:
     """Whether `moves` alter a weighted sum of states that the `rates`, a row for each point, leave alone."""
-    sizes = np.abs(rates).max(axis=0, initial=0)
-    sizes[sizes == 0] = 1
-    _, strengths, directions = np.linalg.svd(rates / sizes, full_matrices=False)
-    changes = directions[strengths < 1e-13] @ (moves / sizes)
-    return bool((np.abs(changes) > 1e-6 * np.abs(moves / sizes).sum()).any())
+    sums, sizes = conserved_sums(rates, np.abs(rates).max(axis=0, initial=0), 1e-13)
+    return bool((np.abs(sums @ (moves / sizes)) > 1e-6 * np.abs(moves / sizes).sum()).any())
 
 
 def _reached(links: np.ndarray, start: np.ndarray) -> np.ndarray:

@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from uqpipe._expressions.graph import ZERO, Node, dependants, in_order, symbols_in, total, where
-from uqpipe._expressions.numeric import Formula, Values, take
+from uqpipe._expressions.numeric import Formula, Values, put, take
 from uqpipe._ode.language.system import TIME, System
 from uqpipe._ode.solver.kernel import Kernel
 from uqpipe._ode.solver.problem import ACCEPTED, NEXT
 from uqpipe._ode.solver.program import STATUS, Program, Status, larger, slot, slots
 from uqpipe._ode.solver.steady import DIVERGES, OSCILLATES, Settled, SteadyStates, Unending
+from uqpipe._ode.solver.tolerance import with_settings
 
 # From the parameters and states, and the number of rows, to an array (quantities, rows).
 Quantities = Callable[[Values, int], np.ndarray]
@@ -88,8 +89,7 @@ class LongRun:
             unending[some] = chosen = finished & (ran_away | diverged[some])
             some, stages = some[chosen], [take(stage, chosen) for stage in stages]
             table[:, some] = self._judged(quantities, take(values, some), len(some), stages)
-            for state, column in states.items():
-                column[some] = stages[0][state]
+            put(states, some, stages[0])
         return Limits(table, states, unending, settled.reasons)
 
     @cached_property
@@ -123,13 +123,11 @@ class LongRun:
     def _follow(self, values: Values, rows: int) -> tuple[list[Values], np.ndarray, np.ndarray]:
         """The states at the three times, and the rows that got there, and that grew or shrank on the way."""
         run, kernel, marks = self._follower
-        values = run.settings(values, rows, _RTOL, _ATOL, _ATOL)
+        values = with_settings(values, rows, _RTOL, _ATOL, _ATOL, *run.limits)
         found = kernel({**values, _HOLDS: np.ones(rows)}, rows).slots
         # Holding states that are gone for good can keep the steps short.
         if len(slow := np.flatnonzero(found[STATUS] == Status.TOO_MANY_STEPS)):
-            again = kernel({**take(values, slow), _HOLDS: np.zeros(len(slow))}, len(slow)).slots
-            for name, column in found.items():
-                column[slow] = again[name]
+            put(found, slow, kernel({**take(values, slow), _HOLDS: np.zeros(len(slow))}, len(slow)).slots)
         stages: list[Values] = [
             {
                 state: np.where(np.abs(found[name]) < _ATOL / _RTOL, 0, found[name])

@@ -8,7 +8,7 @@ import numpy as np
 
 from uqpipe._expressions.calculus import jacobian
 from uqpipe._expressions.graph import ONE, ZERO, Node, constant, maximum, substitute, symbols_in, total, where
-from uqpipe._expressions.numeric import Formula, Values, take
+from uqpipe._expressions.numeric import Formula, Values, put, take
 from uqpipe._expressions.polynomial import term_sizes
 from uqpipe._ode.language.system import TIME, System
 from uqpipe._ode.solver.kernel import Kernel
@@ -18,7 +18,7 @@ from uqpipe._ode.solver.rosenbrock import Rosenbrock
 from uqpipe._ode.solver.rounding import under_roots
 from uqpipe._ode.solver.switches import BETWEEN, find_switches, horizon
 from uqpipe._ode.solver.thresholds import find_thresholds
-from uqpipe._ode.solver.tolerance import ATOL, FLOOR, MAX_STEP, RTOL, STEP_LIMIT, Tolerance
+from uqpipe._ode.solver.tolerance import ATOL, FLOOR, Tolerance, with_settings
 
 # States have settled when none has moved by this share of itself while the time grew fourfold.
 SETTLED = 1e-9
@@ -71,18 +71,12 @@ class Unending:
         self.shown = located.shown
         self.lasting = set(rates) - _exhaustible(self.step.problem)
         self.old, self.new = self.step.old[: len(rates)], self.step.new[: len(rates)]
-        self._max_step = system.max_step or (system.end / 10 if switched.erratic else _FOREVER * system.end)
+        max_step = system.max_step or (system.end / 10 if switched.erratic else _FOREVER * system.end)
+        self.limits = max_step, _STEP_LIMIT
 
     def advance(self, finished: Node, new: Sequence[Node], others: Mapping[Node, Node]) -> None:
         """As for a step, but `new` holds the system's own states alone."""
         self.step.advance(finished, [*new, *self.step.new[len(new) :]], others)
-
-    def settings(
-        self, values: Values, rows: int, rtol: float, atol: np.ndarray | float, floor: np.ndarray | float
-    ) -> Values:
-        """The `values` with all else that the kernel reads."""
-        settings = {RTOL: rtol, ATOL: atol, FLOOR: floor, MAX_STEP: self._max_step, STEP_LIMIT: _STEP_LIMIT}
-        return {**values, **{name: np.broadcast_to(np.float64(x), rows) for name, x in settings.items()}}
 
 
 class SteadyStates:
@@ -144,8 +138,7 @@ class SteadyStates:
                     del settled.reasons[row]
                     settled.neutral[row] = retried.neutral[k]
                     settled.sliding.update({row: retried.sliding[k]} if k in retried.sliding else {})
-                    for state, column in settled.states.items():
-                        column[row] = retried.states[state][k]
+                    put(settled.states, row, take(retried.states, k))
         return settled
 
     def _solve(self, values: Values, rows: int, rtol: float, seedings: int) -> tuple[Settled, np.ndarray]:
@@ -154,7 +147,8 @@ class SteadyStates:
         initial = self._initial.table(values, rows)
         atol, floor = Tolerance(rtol).absolute(initial)
         # A state under a root cannot be held in a trough, so it is followed all the way down.
-        values = self._run.settings(values, rows, rtol, atol, floor if self._rooted.any() else 1e-10 * atol)
+        least = floor if self._rooted.any() else 1e-10 * atol
+        values = with_settings(values, rows, rtol, atol, least, *self._run.limits)
         values = {**values, _SEEDINGS: np.full(rows, float(seedings))}
         found = self._kernel(values, rows).slots
         finals, tops = (

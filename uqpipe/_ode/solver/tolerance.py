@@ -4,14 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from uqpipe._expressions.numeric import Values
 from uqpipe._ode.solver.program import slot
 
 # Given with the parameters, so that one kernel serves every tolerance. FLOOR is the size down to which a
 # dwindling state keeps its relative accuracy.
-RTOL, ATOL, FLOOR, MAX_STEP, STEP_LIMIT = map(slot, ("rtol", "atol", "floor", "max_step", "step_limit"))
+_SETTINGS = [slot(name) for name in ("rtol", "atol", "floor", "max_step", "step_limit")]
+RTOL, ATOL, FLOOR, MAX_STEP, STEP_LIMIT = _SETTINGS
 # At the default tolerance, a state keeps its relative accuracy down to where the product of two such is
 # still an ordinary float. A tighter one follows it further, which cures, or shows up, a deeper trough.
 _FLOOR_POWERS = {-10: -290, -6: -150}
+
+
+def with_settings(values: Values, rows: int, *settings: np.ndarray | float) -> Values:
+    """The `values` with RTOL, ATOL, FLOOR, MAX_STEP and STEP_LIMIT, in that order, for each row."""
+    columns = (np.broadcast_to(np.float64(x), rows) for x in settings)
+    return {**values, **dict(zip(_SETTINGS, columns, strict=True))}
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uqpipe._expressions.graph import ZERO, Node, constant, maximum
-from uqpipe._expressions.numeric import Formula, Values, take
+from uqpipe._expressions.numeric import Formula, Values, put, take
 from uqpipe._ode.language.system import TIME, Measure, System
 from uqpipe._ode.solver.explicit import DormandPrince
 from uqpipe._ode.solver.fallback import BAD_START, Fallback, why_stopped, why_undefined
@@ -19,7 +19,7 @@ from uqpipe._ode.solver.rounding import tamed
 from uqpipe._ode.solver.step import Step
 from uqpipe._ode.solver.switches import find_switches, horizon
 from uqpipe._ode.solver.thresholds import find_thresholds
-from uqpipe._ode.solver.tolerance import ATOL, FLOOR, MAX_STEP, RTOL, STEP_LIMIT, Tolerance
+from uqpipe._ode.solver.tolerance import Tolerance, with_settings
 from uqpipe._ode.solver.watchers import Requests, watch_peaks, watch_series, watch_times
 
 _STEP_LIMIT = 200_000
@@ -109,16 +109,8 @@ class Trajectories:
         return self._first.kernel
 
     def solve(self, values: Values, rows: int, tolerance: Tolerance, *, retry: bool = True) -> Solution:
-        initial = self._initial.table(values, rows)
-        atol, floor = tolerance.absolute(initial)
-        settings = {
-            RTOL: tolerance.rtol,
-            ATOL: atol,
-            FLOOR: floor,
-            MAX_STEP: self._max_step,
-            STEP_LIMIT: _STEP_LIMIT,
-        }
-        values = {**values, **{name: np.broadcast_to(np.float64(x), rows) for name, x in settings.items()}}
+        atol, floor = tolerance.absolute(self._initial.table(values, rows))
+        values = with_settings(values, rows, tolerance.rtol, atol, floor, self._max_step, _STEP_LIMIT)
         outcome, watched = self._run_kernels(values, rows), self._first
         slots, series = outcome.slots, outcome.series
         at, integrals, *peaks = (
@@ -178,6 +170,5 @@ class Trajectories:
                 self._stiff = self._stiff or _Watched(Rosenbrock, *self._task)
             again = self._stiff.kernel(take(values, stiff), len(stiff))
             outcome.series[:, stiff] = again.series
-            for name, column in outcome.slots.items():
-                column[stiff] = again.slots[name]
+            put(outcome.slots, stiff, again.slots)
         return outcome
