@@ -160,14 +160,8 @@ def _starts(balance: Balance, faces: Sequence[np.ndarray], value: float) -> np.n
     exponents = breadth * (random.uniform(-4, 3, (count, size)) + random.uniform(-3, 3, (count, 1)))
     exponents -= balance.infected * breadth * random.uniform(0, 7, (count, 1))
     # Without infection the equations are most often linear, and a few starts do.
-    points = np.vstack(
-        [
-            (face * typical * 10**exponents)[
-                :: 4 if kind_of(balance, np.append(face, 0)) == "disease-free" else 1
-            ]
-            for face in faces
-        ]
-    )
+    strides = [4 if kind_of(balance, np.append(face, 0)) == "disease-free" else 1 for face in faces]
+    points = np.vstack([(x * typical * 10**exponents)[::k] for x, k in zip(faces, strides, strict=True)])
     return np.column_stack([points, np.full(len(points), value)])
 
 

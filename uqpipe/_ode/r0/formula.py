@@ -164,11 +164,9 @@ class _Printer:
         return self._symbol("^".join(texts), f"{base}^{{{exponent}}}", operands)
 
     def _is_plain(self, expression: Any) -> bool:
-        return (
-            not self._inside[expression]
-            if expression.is_Symbol
-            else bool(expression.is_Integer and expression > 0)
-        )
+        if expression.is_Symbol:
+            return not self._inside[expression]
+        return bool(expression.is_Integer and expression > 0)
 
     def _call(self, name: str, *operands: Any) -> Any:
         text, latex = (", ".join(map(written, operands)) for written in (self.text, self.latex))

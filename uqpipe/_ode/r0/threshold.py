@@ -66,11 +66,9 @@ class _Settling:
 
     def open_rows(self, values: Values, rows: int) -> np.ndarray:
         """The rows that no closed form serves."""
-        return (
-            np.flatnonzero(~self._holds.table(values, rows).all(axis=1))
-            if self._is_closed
-            else np.arange(rows)
-        )
+        if not self._is_closed:
+            return np.arange(rows)
+        return np.flatnonzero(~self._holds.table(values, rows).all(axis=1))
 
     def inputs(self, *, closed: bool) -> set[Node]:
         if not closed:

@@ -257,11 +257,8 @@ def interpreter() -> str:
     for op, code in _OPCODES.items():
         values = [f"%v{code}.{j}" for j in range(3)]
         lines += [f"op{code}:", *(_load(value, f"%x{j}", 0, LANES) for j, value in enumerate(values))]
-        lines += [
-            _operations(LANES)[0][op].format(*values, r=f"%v{code}"),
-            _store(f"%v{code}", "%target", 0, LANES),
-        ]
-        lines.append("br label %fetch")
+        lines.append(_operations(LANES)[0][op].format(*values, r=f"%v{code}"))
+        lines += [_store(f"%v{code}", "%target", 0, LANES), "br label %fetch"]
     return "\n".join([*lines, "done:\nret void\n}"])
 
 

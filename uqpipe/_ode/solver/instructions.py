@@ -4,6 +4,7 @@ Every choice that affects rounding is made here, so compiled and interpreted cod
 """
 
 import heapq
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -123,14 +124,9 @@ def _cheapened(roots: list[Node], changing: Sequence[Node]) -> list[Node]:
         divisor = exponent = node.args[1]
         if node.op == "/" and divisor.op != "constant" and (divisors[divisor] > 1 or divisor not in moving):
             return args[0] * (1 / args[1])
-        if (
-            node.op == "^"
-            and args[1].op == "constant"
-            and abs(args[1].value) <= 32
-            and args[1].value % 0.5 == 0
-        ):
-            power = _power(args[0], abs(args[1].value))
-            return power if args[1].value > 0 else 1 / power
+        power = args[1].value if node.op == "^" and args[1].op == "constant" else math.inf
+        if abs(power) <= 32 and power % 0.5 == 0:
+            return _power(args[0], power) if power > 0 else 1 / _power(args[0], -power)
         if node.op == "^" and exponent not in moving:
             size = apply("exp", args[1] * apply("log", abs(args[0])))
             return where(args[1], where(args[0] < 0, apply("^", -1, args[1]) * size, size), 1)
@@ -168,10 +164,8 @@ def _operations(roots: Sequence[Node]) -> dict[Node, tuple[str, tuple[Node, ...]
             for side, fused in ((1, "c-a*b"), (0, "a*b-c")):
                 product = node.args[side]
                 if product.op == "*" and uses[product] == 1:
-                    operations[node] = (
-                        "a*b+c" if node.op == "+" else fused,
-                        (*product.args, node.args[1 - side]),
-                    )
+                    operands = (*product.args, node.args[1 - side])
+                    operations[node] = ("a*b+c" if node.op == "+" else fused, operands)
                     del operations[product]
                     break
     return operations

@@ -3,7 +3,7 @@
 Each rule gives the value that exact arithmetic would. None hides a model that is really undefined.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import reduce
 from itertools import product
 
@@ -44,7 +44,7 @@ def tamed(expressions: Sequence[Node], variables: Sequence[Node], excused: Node 
     return rewrite(expressions, rule)
 
 
-def under_roots(expressions: Sequence[Node]) -> set[Node]:
+def under_roots(expressions: Iterable[Node]) -> set[Node]:
     """All that stands under a power that may be fractional."""
     return set(in_order(node.args[0] for node in in_order(expressions) if _is_root(node)))
 

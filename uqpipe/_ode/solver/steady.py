@@ -89,7 +89,7 @@ class SteadyStates:
         last_switch = maximum(system.end, *(where(time < math.inf, time, 0) for time in run.switched.times))
         self._tops = self._watch(program, last_switch)
         self._kernel = Kernel(program)
-        rooted = under_roots(list(system.rates.values()))
+        rooted = under_roots(system.rates.values())
         self._rooted = np.array([state in rooted for state in system.states], dtype=bool)
         self._initial, self._shown = Formula(list(system.initial.values())), Formula(run.shown)
         self._rest = _RestingPoint(run.step.problem)
@@ -196,7 +196,7 @@ class SteadyStates:
 
 def _exhaustible(problem: Problem) -> set[Node]:
     """The states that can reach 0 for good: by a root, or by a switched flow that does not fade with them."""
-    return under_roots(list(problem.rates.values())) | {
+    return under_roots(problem.rates.values()) | {
         state
         for switch in problem.sliders
         for state in switch.pinned

@@ -59,10 +59,8 @@ class Step(StepSlots, ABC):
         """End the attempt: an accepted step moves the states to `new`. `finished` is a Status."""
         stuck = where(self._accuracy.has_trace, 0, 1e-15 * NOW) + 1e-200 * self.problem.span > PROPOSED
         trouble = where(stuck, Status.STEP_TOO_SMALL, (self._allowance() <= ATTEMPTS) * Status.TOO_MANY_STEPS)
-        values, rooted = (
-            dict(zip(self.states, new, strict=True)),
-            under_roots(list(self.problem.rates.values())),
-        )
+        values = dict(zip(self.states, new, strict=True))
+        rooted = under_roots(self.problem.rates.values())
         assignments = self._accuracy.after(values)
         for (state, value), old in zip(values.items(), self.old, strict=True):
             # A root can bring a state to 0 in a finite time, and the last step may take it a little past.
@@ -122,14 +120,12 @@ class Step(StepSlots, ABC):
             state: larger(abs(old), abs(new))
             for state, old, new in zip(self.states, self.old, self.new, strict=True)
         }
-        atol = dict(
-            zip(self.states, self.at(self._accuracy.absolute(STEP).values(), self.new, NEXT), strict=True)
-        )
+        atol = self.at(self._accuracy.absolute(STEP).values(), self.new, NEXT)
         for group in problem.groups:
             runaway = where(total(sizes[state] for state in group), runaway, 0)  # what is absent cannot grow
         terms = []
         for i, state in enumerate(self.states):
-            weight = 1 / (atol[state] + RTOL * sizes[state])
+            weight = 1 / (atol[i] + RTOL * sizes[state])
             term = total((estimate[i] * weight) * (estimate[i] * weight) for estimate in estimates)
             # An integrand that is undefined spoils its own integral, and nothing else.
             terms.append(larger(term, 0) if i >= len(self.states) - problem.integrals else term)
@@ -180,7 +176,7 @@ class _Accuracy:
             if self._inflows[state] is not ZERO and where(problem.initial[state], 0, 1) is not ZERO
         }
         self.start = {name: where(problem.initial[state], 0, ATOL) for state, name in self._filling.items()}
-        rooted = under_roots(list(problem.rates.values()))
+        rooted = under_roots(problem.rates.values())
         self._traces = {state: slot(f"trace{i}") for i, state in enumerate(own) if state in rooted}
         self.start |= dict.fromkeys(self._traces.values(), ZERO)
         self.has_trace = total(self._traces.values())

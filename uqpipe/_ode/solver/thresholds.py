@@ -98,9 +98,8 @@ def find_thresholds(
     still = {switch.sliding: ZERO for switch in switches if not switch.order}
     expressions = substitute(expressions, still)
     flows = dict(zip(rates, expressions, strict=False))
-    for k, (switch, gap) in enumerate(
-        zip(switches, expressions[len(expressions) - len(gaps) :], strict=True)
-    ):
+    gaps = expressions[len(expressions) - len(gaps) :]
+    for k, (switch, gap) in enumerate(zip(switches, gaps, strict=True)):
         motion = _motion(gap, flows, max(switch.order, switch.resting is not ZERO))
         sliding = still.get(switch.sliding, switch.sliding)
         switches[k] = replace(switch, gap=gap, sliding=sliding, motion=motion, pinned=_pinned(gap, variables))
@@ -185,10 +184,8 @@ def _pinned(gap: Node, variables: Sequence[Node]) -> dict[Node, Node]:
 
 def _order(switch: Switch, rates: Mapping[Node, Node], switches: Sequence[Switch]) -> int:
     """Found by trying, since N = S + I + R hides that a flow cancels, and I > 0 that c·I does not jump."""
-    states, modes = (
-        list(rates),
-        [mode for each in switches for mode in (each.on, each.resting) if mode is not ZERO],
-    )
+    states = list(rates)
+    modes = [mode for each in switches for mode in (each.on, each.resting) if mode is not ZERO]
     sides = [switch.held(on, rates.values()) for on in (ONE, ZERO)]
     for order, level in enumerate([switch.gap, *_motion(switch.gap, rates, 1)], start=1):
         slopes = jacobian(switch.held(ONE, [level]), states)
@@ -266,9 +263,8 @@ def differ_on(
     # Any other test may be true or false, whatever the random values would make of it.
     tests = [node for node in in_order([difference, gap]) if node.op in ORDERED]
     point = _random_point([difference, size, gap], modes)
-    point |= dict(
-        zip(tests, np.random.default_rng(0).integers(2, size=(len(tests), _POINTS)) * 1.0, strict=True)
-    )
+    answers = np.random.default_rng(0).integers(2, size=(len(tests), _POINTS)) * 1.0
+    point |= zip(tests, answers, strict=True)
     variable, roots, _ = _roots(gap, variables, point, tests)
     formula = Formula([difference, size], tests)
     found = formula.table(point | {variable: roots}, _POINTS)[np.isfinite(roots)]
