@@ -14,12 +14,11 @@ from uqpipe._expressions import ExpressionError, constant_value
 from uqpipe._expressions.calculus import along
 from uqpipe._expressions.grammar import parse
 from uqpipe._expressions.graph import ONE, ZERO, symbol, where
-from uqpipe._expressions.numeric import Formula
+from uqpipe._expressions.numeric import Formula, causes
 from uqpipe._expressions.operators import ALIASES, FUNCTIONS, OPERATORS
 from uqpipe._expressions.translate import branches, translate
-from uqpipe._expressions.undefined import causes
 from uqpipe._ode.language.definition import read_definition
-from uqpipe._ode.r0.shown import shown_formula
+from uqpipe._ode.r0.formula import shown_formula
 from uqpipe._ode.solver import kernel
 from uqpipe._ode.solver.program import STATUS, Program, Routine, slot
 from uqpipe._report.symbols import Notation

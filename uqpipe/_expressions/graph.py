@@ -14,7 +14,6 @@ from functools import reduce
 from typing import Any, TypeAlias
 
 from uqpipe._expressions.operators import OPERATORS
-from uqpipe._expressions.operators import TESTS as TESTS
 
 Operand: TypeAlias = "Node | float"
 

@@ -1,4 +1,4 @@
-"""Evaluating a graph with NumPy, on single numbers or on whole arrays of samples."""
+"""Evaluating a graph with NumPy, and saying where and why a value is not a finite number."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -7,8 +7,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from uqpipe._expressions.graph import Node, in_order
-from uqpipe._expressions.operators import OPERATORS
+from uqpipe._expressions.graph import Node, in_order, symbol, symbols_in
+from uqpipe._expressions.operators import OPERATORS, POWER, SUM
+from uqpipe._expressions.translate import rule
 
 _Key = TypeVar("_Key")
 
@@ -86,3 +87,71 @@ def put(values: Values, rows: Any, new: Values) -> None:
     """Overwrite the given rows of each array in `values`."""
     for key, column in values.items():
         column[rows] = new[key]
+
+
+_SLAB_NUMBERS = 2_000_000
+_LONGEST = 60
+_OPERANDS = [symbol(name) for name in "abc"]
+
+
+def causes(expressions: Sequence[Node], values: Values, rows: int) -> dict[int, tuple[int, str]]:
+    """For each row that has one, the first expression that is not finite, and words such as "divides 0 by 0".
+
+    An expression that only passes on a value which was given as NaN has no cause of its own.
+    """
+    order = in_order(expressions)
+    formula, slab, found = Formula(order), max(1, _SLAB_NUMBERS // len(order)), {}
+    for start in range(0, rows, slab):
+        size = min(slab, rows - start)
+        seen = dict(zip(order, formula.table(take(values, slice(start, start + size)), size).T, strict=True))
+        culprits: dict[Node, np.ndarray] = {}
+        for place, node in enumerate(order):
+            culprit = np.full(size, place)
+            if node.op == "where":
+                culprit = np.where(seen[node.args[0]] != 0, culprits[node.args[1]], culprits[node.args[2]])
+            else:
+                for arg in reversed(node.args):
+                    culprit = np.where(culprits[arg] < 0, culprit, culprits[arg])
+            culprits[node] = np.where(np.isfinite(seen[node]), -1, culprit)
+        words: dict[Node, list[str]] = {}
+        for k, expression in reversed(list(enumerate(expressions))):
+            for row in np.flatnonzero(culprits[expression] >= 0).tolist():
+                if (node := order[culprits[expression][row]]).args:
+                    words[node] = words.get(node) or _worded(node, [seen[arg] for arg in node.args])
+                    found[start + row] = k, words[node][row]
+    return found
+
+
+def _worded(node: Node, operands: Sequence[np.ndarray]) -> list[str]:
+    """For each row of the operands' values, the words for a result that is not finite."""
+    names = dict(zip("abc", map(described, node.args), strict=False))
+    values = dict(zip(_OPERANDS, operands, strict=False))
+    found = np.full(len(operands[0]), f"overflows in {described(node)}", dtype=object)
+    for when, text in reversed([*OPERATORS[node.op].undefined.items()]):
+        words, _, cure = text.partition("|")
+        # A cure is there to be copied, which one with an abridged operand cannot be.
+        is_whole = cure.format(**names).count("…") == cure.count("…")
+        found[Formula([rule(when)(_OPERANDS)])(values)[0] != 0] = (words + cure * is_whole).format(**names)
+    return found.tolist()
+
+
+def described(node: Node) -> str:
+    """Its text if that is short, and otherwise the names in it."""
+    is_small = len(in_order([node])) <= _LONGEST / 4
+    if is_small and len(text := _text(node)) <= _LONGEST and "[" not in text:
+        return text
+    names = [each.value for each in symbols_in([node]) if "[" not in each.value]
+    return f"(… {', '.join(names[:4])} …)" if names else "(…)"
+
+
+def _text(node: Node, binding: int = 0) -> str:
+    if not node.args:
+        return node.value if node.op == "symbol" else f"{node.value:g}"
+    if (own := OPERATORS[node.op].binding) is None:
+        return f"{node.op}({', '.join(map(_text, node.args))})"
+    if node.op == "neg":
+        text = f"-{_text(node.args[0], own)}"
+    else:
+        sign = node.op if own > SUM else f" {node.op} "
+        text = _text(node.args[0], own + (own == POWER)) + sign + _text(node.args[1], own + 1)
+    return f"({text})" if own < binding else text

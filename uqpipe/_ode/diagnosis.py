@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from uqpipe._expressions.graph import TESTS, ZERO, constant, in_order, substitute, symbol, symbols_in
-from uqpipe._expressions.numeric import Formula, Values, take
-from uqpipe._expressions.undefined import described
+from uqpipe._expressions.graph import ZERO, constant, in_order, substitute, symbol, symbols_in
+from uqpipe._expressions.numeric import Formula, Values, described, take
+from uqpipe._expressions.operators import TESTS, WAVES
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.scope import CONSTANTS
 from uqpipe._ode.language.system import TIME
@@ -33,7 +33,7 @@ def diagnose(
 
 def _constants(definition: Definition, probe: Mapping[str, np.ndarray]) -> Iterator[str]:
     rates = list(definition.system.rates.values())
-    angles = {node for node in in_order(rates) if node.op in ("sin", "cos")}
+    angles = {node for node in in_order(rates) if node.op in WAVES}
     for name in CONSTANTS:
         if name not in probe and symbol(name) in in_order(rates, angles):
             yield (

@@ -8,9 +8,9 @@ import numpy as np
 
 from uqpipe._evaluation.contracts import Batch, Output
 from uqpipe._evaluation.team import Team
-from uqpipe._expressions.graph import TESTS, Node, in_order, substitute, symbol, symbols_in
-from uqpipe._expressions.numeric import Formula, Values, take
-from uqpipe._expressions.undefined import causes, described
+from uqpipe._expressions.graph import Node, in_order, substitute, symbol, symbols_in
+from uqpipe._expressions.numeric import Formula, Values, causes, described, take
+from uqpipe._expressions.operators import TESTS
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.scope import R0
 from uqpipe._ode.language.system import Measure

@@ -16,7 +16,7 @@ from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.next_generation import NextGeneration
 from uqpipe._ode.language.system import System
 from uqpipe._ode.language.trial_rows import values_of
-from uqpipe._ode.r0.shown import shown_formula
+from uqpipe._ode.r0.formula import shown_formula
 from uqpipe._ode.r0.threshold import DiseaseFree, Rule, reproduction_number
 from uqpipe._ode.solver.trajectories import Trajectories
 

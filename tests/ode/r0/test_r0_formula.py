@@ -5,7 +5,7 @@ import math
 import pytest
 from pytest import approx
 
-from uqpipe._ode.r0.shown import shown_formula
+from uqpipe._ode.r0.formula import shown_formula
 
 VALUES = {"b": 0.5, "g": 0.2, "a": 6e-6, "c": 0.3}
 

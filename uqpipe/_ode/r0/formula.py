@@ -5,18 +5,33 @@ on the rest: to its `factor`, exp(−500000·a) is a polynomial of degree 500,00
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import sympy
 
-from uqpipe._expressions.graph import Node, constant, in_order, rewrite, substitute, symbol, symbols_in, total
-from uqpipe._expressions.numeric import Formula, Values
+from uqpipe._expressions.grammar import ExpressionError, parse
+from uqpipe._expressions.graph import (
+    ZERO,
+    Node,
+    constant,
+    in_order,
+    rewrite,
+    substitute,
+    symbol,
+    symbols_in,
+    total,
+)
+from uqpipe._expressions.numeric import Formula, Values, take
 from uqpipe._expressions.operators import FUNCTIONS, OPERATORS, TESTS
 from uqpipe._expressions.sparse_lu import factorise, plan_elimination, solve
+from uqpipe._expressions.translate import translate
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.next_generation import NextGeneration
 from uqpipe._ode.language.system import TIME
+from uqpipe._ode.language.trial_rows import values_of, with_corners
+from uqpipe._ode.r0.threshold import Rule, reproduction_number
 from uqpipe._tables.markup import GREEK
 
 # Limits on the operations in an expression, and on how deep its brackets go.
@@ -195,3 +210,31 @@ def _latex_name(name: str) -> str:
     spelled = sympy.latex(sympy.Symbol(GREEK.get(head, head))) if head in (*GREEK, *GREEK.values()) else head
     spelled = spelled if len(head) == 1 or spelled != head else rf"\mathit{{{head}}}"
     return spelled + ("_{" + tail.replace("_", r"\_") + "}" if tail else "")
+
+
+def shown_formula(definition: Definition, probe: Mapping[str, np.ndarray]) -> Written | None:
+    """None unless its text, read back, gives R0 in the first row of the `probe`, which is the baseline."""
+    if not (derived := definition.next_generation):
+        return None
+    values, rows = values_of(with_corners(probe))
+    found = reproduction_number(derived).solve(values, rows)
+    scope = {**values, **found.states}
+    point, is_limit = take(scope, 0), found.rules[0] == Rule.LIMIT
+    if found.at_start[0]:
+        known = dict(derived.healthy.initial)
+    elif is_limit:
+        known = {state: ZERO for state in found.states if point[state] == 0}
+    else:
+        forms = derived.closed_forms
+        known = {state: form.value for state, form in forms.items() if Formula([form.holds])(point)[0]}
+    written = r0_formula(definition, known, point)
+    if not written or (is_limit and written.states):
+        return None
+    try:
+        read = translate(
+            parse(written.text), lambda name: definition.defined.get(name.text) or symbol(name.text)
+        )
+        agrees = np.isclose(Formula([read]).table(scope, rows)[:, 0], found.r0, rtol=1e-7, atol=0)
+    except (ExpressionError, KeyError):  # SymPy spells what is not finite with names of its own
+        return None
+    return replace(written, is_partial=not (agrees | np.isnan(found.r0)).all()) if agrees[0] else None

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from uqpipe._expressions.graph import Node
-from uqpipe._expressions.numeric import Formula, Values, take
-from uqpipe._expressions.undefined import causes
+from uqpipe._expressions.numeric import Formula, Values, causes, take
 from uqpipe._ode.language.system import TIME, Measure, System
 from uqpipe._ode.solver.problem import Problem
 from uqpipe._ode.solver.switches import BETWEEN
