@@ -5,8 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uqpipe._tables.intervals import Interval, around, read_interval
-from uqpipe._tables.notation import CellError, Notation
-from uqpipe._tables.numbers import tidy
+from uqpipe._tables.numbers import CellError, Notation, tidy
 
 FORMS = ["{} to {}", "{} – {}", "[{}, {}]", "({}; {})", "]{}, {}[", "{} ≤ x ≤ {}", "between {} and {}"]
 TIGHT = ["{}-{}", "{}–{}", "({}−{})", "{}--{}", "{}..{}"]

@@ -12,8 +12,15 @@ import pyarrow.compute as pc
 
 from uqpipe._tables.grid import Cell, cell_text
 from uqpipe._tables.markup import visible
-from uqpipe._tables.notation import AmbiguousCellError, CellError, Notation
-from uqpipe._tables.numbers import is_missing, read_infinity, read_number, tidy
+from uqpipe._tables.numbers import (
+    AmbiguousCellError,
+    CellError,
+    Notation,
+    is_missing,
+    read_infinity,
+    read_number,
+    tidy,
+)
 
 PROBLEMS_SOUGHT = 10
 _SAMPLE = 200

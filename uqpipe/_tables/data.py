@@ -14,16 +14,22 @@ import pyarrow as pa
 
 from uqpipe import _limits
 from uqpipe._errors import InputError, did_you_mean
-from uqpipe._tables.body import Body, delimited_body, frame_body, is_remark, rows_body
+from uqpipe._tables.body import (
+    HEAD_ROWS,
+    Body,
+    Heading,
+    delimited_body,
+    find_heading,
+    frame_body,
+    is_remark,
+    rows_body,
+)
 from uqpipe._tables.columns import PROBLEMS_SOUGHT, Column, looks_numeric
-from uqpipe._tables.delimited import ALIGNED, delimited_rows, separators
 from uqpipe._tables.finding import encoding_warnings, only_table
 from uqpipe._tables.grid import Cell, Raised, Row, cell_text, is_total, quoted
-from uqpipe._tables.heading import HEAD_ROWS, Heading, find_heading
-from uqpipe._tables.latex import latex_tables
-from uqpipe._tables.markdown import markdown_tables
 from uqpipe._tables.markup import plain
-from uqpipe._tables.notation import Notation
+from uqpipe._tables.numbers import Notation
+from uqpipe._tables.text_formats import ALIGNED, delimited_rows, latex_tables, markdown_tables, separators
 from uqpipe._tables.workbook import is_workbook, workbook_sheets
 from uqpipe._text import decode, read_bytes
 

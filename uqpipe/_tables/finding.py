@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from uqpipe import _limits
 from uqpipe._errors import InputError
-from uqpipe._tables.delimited import delimited_rows, separators
 from uqpipe._tables.grid import Cell, Row, cell_text, quoted
-from uqpipe._tables.latex import latex_tables
-from uqpipe._tables.markdown import markdown_tables
 from uqpipe._tables.markup import visible
+from uqpipe._tables.text_formats import delimited_rows, latex_tables, markdown_tables, separators
 from uqpipe._tables.workbook import is_workbook, workbook_sheets
 from uqpipe._text import Decoded, decode, read_bytes
 

@@ -4,8 +4,15 @@ import re
 from dataclasses import dataclass, replace
 from decimal import Decimal
 
-from uqpipe._tables.notation import AmbiguousCellError, CellError, Notation
-from uqpipe._tables.numbers import LOST_POWER, outside_brackets, read_number, unbracketed
+from uqpipe._tables.numbers import (
+    LOST_POWER,
+    AmbiguousCellError,
+    CellError,
+    Notation,
+    outside_brackets,
+    read_number,
+    unbracketed,
+)
 
 # In order of trust: a later separator is tried only if no earlier one gives two numbers.
 _SEPARATORS = (r"(?i)\b(?:to|bis|à|a|al|hasta|and|und|et)\b|;|\.{2,3}|~", r", ", r"-{2,3}", r"-")

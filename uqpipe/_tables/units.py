@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from uqpipe._tables.markup import plain
-from uqpipe._tables.notation import CellError
+from uqpipe._tables.numbers import CellError
 
 # In days.
 LENGTHS = {

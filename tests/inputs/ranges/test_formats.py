@@ -10,9 +10,9 @@ from scipy import stats
 
 from uqpipe import InputError
 from uqpipe._inputs.ranges import read_ranges
-from uqpipe._tables import sheet_xml
 from uqpipe._tables.data import read_data
 from uqpipe._tables.finding import read_document
+from uqpipe._tables.workbook import _raised_strings, examined
 
 U = (np.arange(50) + 0.5) / 50
 PETAB = "parameterId\tparameterScale\tlowerBound\tupperBound\tnominalValue\testimate"
@@ -111,7 +111,7 @@ def test_a_workbooks_superscripts_are_powers_or_marks(book, meant):
 def test_a_superscript_in_a_shared_string_is_seen():
     xml = b"""<sst xmlns="x"><si><t>a</t></si>
     <si><r><t>10</t></r><r><rPr><vertAlign val="superscript"/></rPr><t>6</t></r></si></sst>"""
-    assert sheet_xml._raised_strings(xml) == {"1": "10⁶"}
+    assert _raised_strings(xml) == {"1": "10⁶"}
 
 
 def test_data_keep_their_column_names_and_their_powers(book):
@@ -130,7 +130,7 @@ def test_a_stray_cell_does_not_stretch_the_sheet(book, meant, stray):
     path = book([[], ["name", None, "value"], ["a", None, 3]], stray=stray)
     ranges = read_ranges(path)
     assert (meant(ranges), ranges["a"].line) == ({"a": 3}, 3)
-    _, facts = sheet_xml.examined(path.read_bytes(), "t", 10**6)
+    _, facts = examined(path.read_bytes(), "t", 10**6)
     assert facts["Sheet"].lines == [2, 3, 1_000_000]
 
 

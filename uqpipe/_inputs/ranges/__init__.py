@@ -2,8 +2,7 @@
 
 from uqpipe._inputs.ranges.editing import fix, match_names, select, spread
 from uqpipe._inputs.ranges.loading import Needs, load_ranges, read_ranges, read_saved_ranges
-from uqpipe._inputs.ranges.parameter import Parameter
-from uqpipe._inputs.ranges.ranges import Ranges
+from uqpipe._inputs.ranges.parameter import Parameter, Ranges
 
 __all__ = [
     "Needs",

@@ -4,9 +4,8 @@ import re
 from collections.abc import Collection, Iterator
 
 from uqpipe._inputs.ranges.cells import LOG_WORDS, VALUES, YEAR, Kind, is_logarithmic, kind_of
-from uqpipe._inputs.ranges.choices import written
-from uqpipe._inputs.ranges.column import Column, columns_of
-from uqpipe._inputs.ranges.roles import NUMERIC, TEXTS, VALUED, level_in, role_of
+from uqpipe._inputs.ranges.choices import NUMERIC, TEXTS, VALUED, level_in, role_of, written
+from uqpipe._inputs.ranges.columns import Column, columns_of
 from uqpipe._inputs.ranges.table import Table
 from uqpipe._tables.grid import cell_text, quoted
 from uqpipe._tables.markup import plain

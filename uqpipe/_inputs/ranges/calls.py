@@ -7,14 +7,12 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from uqpipe._errors import did_you_mean
-from uqpipe._inputs.ranges.distributions import FAMILIES, Form, Law
-from uqpipe._inputs.ranges.fitting import names_by_mean
-from uqpipe._inputs.ranges.roles import folded
+from uqpipe._inputs.ranges.choices import folded
+from uqpipe._inputs.ranges.distributions import FAMILIES, Form, Law, names_by_mean
 from uqpipe._tables.grid import cell_text
 from uqpipe._tables.intervals import read_interval
 from uqpipe._tables.markup import plain
-from uqpipe._tables.notation import CellError, Notation
-from uqpipe._tables.numbers import outside_brackets, read_infinity, read_number, tidy
+from uqpipe._tables.numbers import CellError, Notation, outside_brackets, read_infinity, read_number, tidy
 from uqpipe._tables.units import check_one_unit, split_units
 
 _FAMILY_SYNONYMS = {

@@ -8,15 +8,17 @@ from functools import lru_cache
 from itertools import pairwise
 
 from uqpipe._inputs.ranges.calls import family_of
+from uqpipe._inputs.ranges.choices import LEVEL, folded, level_in
 from uqpipe._inputs.ranges.names import is_letter
-from uqpipe._inputs.ranges.roles import LEVEL, folded, level_in
 from uqpipe._tables.grid import Cell, Unreadable, cell_text
 from uqpipe._tables.intervals import read_interval
 from uqpipe._tables.markup import plain
-from uqpipe._tables.notation import AmbiguousCellError, CellError, Notation
 from uqpipe._tables.numbers import (
     LONGEST_CELL,
     PLAIN_NUMBER,
+    AmbiguousCellError,
+    CellError,
+    Notation,
     is_missing,
     read_infinity,
     read_number,

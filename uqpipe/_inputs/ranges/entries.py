@@ -1,12 +1,14 @@
 """From a table's rows to one entry for each parameter: the cells that it has, by their roles."""
 
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 from uqpipe._inputs.ranges.cells import VALUES, YEAR, Kind, kind_of
-from uqpipe._inputs.ranges.names import canonical, is_letter, is_note, is_symbol, listed_names
-from uqpipe._inputs.ranges.roles import NUMERIC, TEXTS, VALUED
-from uqpipe._inputs.ranges.spills import CURE, doubts, spilled
+from uqpipe._inputs.ranges.choices import NUMERIC, TEXTS, VALUED, folded
+from uqpipe._inputs.ranges.columns import sampled_columns
+from uqpipe._inputs.ranges.names import canonical, is_letter, is_note, is_symbol, listed_names, name_cell
 from uqpipe._inputs.ranges.table import Table
 from uqpipe._tables.grid import Cell, Row, cell_text, quoted
 from uqpipe._tables.markup import plain, readable
@@ -15,6 +17,9 @@ from uqpipe._tables.numbers import is_missing, outside_brackets, unbracketed
 _LONGEST_NAME = 200
 # A cell this many lines under the last row is no part of the table.
 _FAR = 100
+CURE = 'Put quotes around a cell that holds the separator, as in "0,5" or "[0, 1]"'
+_LONGEST_LABEL, _MOST_COLUMNS = 40, 6
+_SIGNS = {"<": "under", ">": "over", "+": "plus"}
 
 
 @dataclass(frozen=True)
@@ -185,3 +190,102 @@ def _one_name_each(entry: Entry) -> list[Entry]:
         )
         for at in range(len(names))
     ]
+
+
+def spilled(row: Row, table: Table) -> list[Cell]:
+    """Cells beyond the header, and cells that can only be the rest of a number cut at its comma."""
+    if not (table.separator or table.is_typeset):
+        return []
+    width = max(len(table.header.cells), 1 + max(table.columns.of.values()))
+    found = [cell for cell in row.cells[width:] if cell != ""] if table.header.cells else []
+    if table.separator == ",":
+        numeric = table.columns.places(NUMERIC)
+        found += [row.at(at) for at in numeric if re.fullmatch(r"0\d+", str(row.at(at)))]
+        described = table.columns.of.get("description")
+        found += [
+            rest for at, _, rest in _cuts(row, table) if re.fullmatch(r"0\d\d", rest) or at == described
+        ]
+    return found
+
+
+def _cuts(row: Row, table: Table) -> Iterator[tuple[int, str, str]]:
+    """The place of each text that is only digits after a whole number, that number, and the digits."""
+    numeric = table.columns.places(NUMERIC)
+    for role, at in table.columns.of.items():
+        number, rest = cell_text(row.at(at - 1)), cell_text(row.at(at))
+        is_text = role in TEXTS and at - 1 in numeric
+        if is_text and rest.isdigit() and (role == "description" or re.fullmatch(r"-?\d+", number)):
+            yield at, number, rest
+
+
+def doubts(row: Row, table: Table, *, has_points: bool) -> Iterator[str]:
+    """Warnings to follow the row's name. If the table `has_points`, 0,35 is not one of its numbers."""
+    for at, number, rest in _cuts(row, table) if table.separator == "," else ():
+        if not has_points or (len(rest) == 3 and len(number.lstrip("-")) <= 3):
+            yield (
+                f"is read as {number}, with {rest} in the column {quoted(table.header.at(at))}, but may be "
+                f"{number},{rest} cut at its comma. {CURE}."
+            )
+    # Two ditto marks make one quoted cell of all that is between them.
+    valued = table.columns.places(VALUED)
+    held = [str(cell) for cell in row.cells if table.separator.strip(" ") and table.separator in str(cell)]
+    for line in (line for cell in held for line in cell.split("\n")):
+        inner = Row(0, tuple(map(str.strip, line.split(table.separator))))
+        name = canonical(cell_text(inner.at(table.columns.of["name"])))
+        values = [cell for cell in map(inner.at, valued) if not YEAR.fullmatch(str(cell))]
+        if is_symbol(name) and any(kind_of(cell) == Kind.NUMBER for cell in values):
+            yield f'has {quoted(line)} inside a cell in quotes. If that is a row, remove the " above it.'
+
+
+def name_by_strata(table: Table) -> None:
+    """Adds its labels to each name that is repeated, or left empty under its first row."""
+    at, valued = table.columns.of["name"], table.columns.places(VALUED)
+    names: dict[int, str] = {}
+    last = ""
+    for index, row in enumerate(table.rows):
+        if is_missing(row.at(at)) and (other := table.columns.other_name) is not None and row.at(other) != "":
+            continue
+        last = cell_text(row.at(at)) or last
+        if last and not is_note(last) and any(kind_of(row.at(column)) in VALUES for column in valued):
+            names[index] = last
+    distinct: dict[str, set[tuple]] = {}
+    for index, name in names.items():
+        distinct.setdefault(name, set()).add(tuple(map(table.rows[index].at, valued)))
+    repeated = {index: name for index, name in names.items() if len(distinct[name]) > 1}
+    if not repeated:
+        return
+    free = [
+        column
+        for column in sampled_columns(table.header, table.rows)
+        if column.at not in (*table.columns.of.values(), *table.columns.arguments)
+        or column.at == table.columns.of.get("group")
+        if column.header
+        and not column.is_counter
+        and not re.search("note|comment|remark", folded(column.header))
+        and all(
+            len(text := plain(cell_text(cell))) <= _LONGEST_LABEL and not re.search(r"\d\.\d", text)
+            for cell in column.cells
+        )
+    ][:_MOST_COLUMNS]
+    for chosen in (each for count in (1, 2, 3) for each in combinations(free, count)):
+        places = [column.at for column in chosen]
+        renamed = {index: _labelled(name, table.rows[index], places) for index, name in repeated.items()}
+        if len(set(renamed.values())) == len(renamed):
+            for index, name in renamed.items():
+                row = table.rows[index]
+                table.rows[index] = Row(row.line, (*row.cells[:at], name, *row.cells[at + 1 :]))
+            table.columns.labels = places
+            table.columns.warnings.append(
+                f"some names have several rows, so {' and '.join(map(str, chosen))} is added to them, as in "
+                f"{canonical(next(iter(renamed.values())))}. To use one set alone, delete the other rows."
+            )
+            return
+
+
+def _labelled(written: str, row: Row, places: Sequence[int]) -> str:
+    name = canonical(written)
+    labels = [plain(cell_text(row.at(at))) for at in places if not is_missing(row.at(at))]
+    if not name.isidentifier():
+        return name_cell(", ".join([name, *labels]))
+    words = re.findall(r"\w+|[<>+]", " ".join(labels))
+    return name_cell("_".join([name, *(_SIGNS.get(word, word) for word in words)]))

@@ -9,21 +9,19 @@ from typing import TYPE_CHECKING
 
 from uqpipe._errors import InputError, warn
 from uqpipe._inputs.ranges.accounting import account_for_columns
-from uqpipe._inputs.ranges.assigning import Columns, Hints
 from uqpipe._inputs.ranges.choices import read_choices
-from uqpipe._inputs.ranges.context import Context
-from uqpipe._inputs.ranges.entries import Entry, entries
+from uqpipe._inputs.ranges.columns import Columns, Hints
+from uqpipe._inputs.ranges.editing import inverted
+from uqpipe._inputs.ranges.entries import Entry, entries, name_by_strata
 from uqpipe._inputs.ranges.locating import locate
 from uqpipe._inputs.ranges.names import canonical, is_known, reciprocal_of, skeleton, spelling, symbols_within
-from uqpipe._inputs.ranges.parameter import Parameter
-from uqpipe._inputs.ranges.ranges import Ranges
-from uqpipe._inputs.ranges.reciprocal import inverted
+from uqpipe._inputs.ranges.parameter import Parameter, Ranges
 from uqpipe._inputs.ranges.rows import RowReader
-from uqpipe._inputs.ranges.strata import name_by_strata
+from uqpipe._inputs.ranges.statement import Context
 from uqpipe._inputs.ranges.table import Table
 from uqpipe._tables.finding import frame_document, read_document, typed_cell
 from uqpipe._tables.grid import Row, is_total, quoted, refusal
-from uqpipe._tables.notation import CellError
+from uqpipe._tables.numbers import CellError
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,19 +6,16 @@ from dataclasses import replace
 
 from uqpipe import _limits
 from uqpipe._errors import InputError, nearest
-from uqpipe._inputs.ranges.assigning import Hints
 from uqpipe._inputs.ranges.cells import VALUES, kind_of
-from uqpipe._inputs.ranges.choices import named_headers, position_of, written
-from uqpipe._inputs.ranges.column import likely_columns
+from uqpipe._inputs.ranges.choices import VALUED, named_headers, position_of, written
+from uqpipe._inputs.ranges.columns import Hints, likely_columns
 from uqpipe._inputs.ranges.dialects import from_petab, from_salib, is_petab
 from uqpipe._inputs.ranges.names import canonical, is_known, is_letter, is_note, reciprocal_of
 from uqpipe._inputs.ranges.pasted import headed_paste, headless_paste
-from uqpipe._inputs.ranges.roles import VALUED
-from uqpipe._inputs.ranges.shapes import has_values, likely_header, named_header, tables_under, turned
-from uqpipe._inputs.ranges.table import Table
-from uqpipe._tables.delimited import ALIGNED, SPACES
+from uqpipe._inputs.ranges.table import Table, has_values, likely_header, named_header, tables_under, turned
 from uqpipe._tables.finding import TITLE_ROWS, Document, Grid, only_table
 from uqpipe._tables.grid import Row, cell_text, quoted
+from uqpipe._tables.text_formats import ALIGNED, SPACES
 
 _EXPECTED = "A parameter table has a header such as: parameter,baseline,low,high"
 _ROWS_SHOWN, _CELLS_SHOWN = 4, 12

@@ -1,11 +1,21 @@
-"""Tables in LaTeX documents. Cells keep their markup."""
+"""The rows in a text: CSV and its relatives, and tables typeset in Markdown or LaTeX."""
 
+import csv
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain, groupby
 
+from uqpipe._errors import InputError
 from uqpipe._tables.grid import Row, filled_down
+from uqpipe._tables.markup import visible
 
+ALIGNED, SPACES = "  ", " "
+_SEPARATORS = ("\t", ";", ",", "|", ALIGNED, SPACES)
+_DECLARATION = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_END = "\0"
+
+_RULE = re.compile(r"[-:|+= \t]+")
 _ENVIRONMENT = r"\{(?:(?:long|super|x|xl|Nice)?[tT]abular[xXy]?|long(?:table|tabu|tblr)|tblr|tabu|array)\*?\}"
 _BRACES = r"\{(?:[^{}]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]{0,200}\}){0,200}\}){0,200}\}){0,500}\}"
 _OPTION = r"\[[^\[\]]{0,80}\]"
@@ -29,6 +39,83 @@ _DOWN = re.compile(
     rf"\\multirow(?:{_OPTION})?\s*\{{(-?\d\d?)[.\d]*\}}(?:{_OPTION})?\s*(?:\*|{_BRACES})(?:{_OPTION})?"
 )
 _MACRO = re.compile(rf"\\(?:(?:re)?newcommand\*?|def)\s*\{{?\\([A-Za-z]+)\}}?(?:\[([1-3])\])?\s*({_BRACES})")
+
+
+def separators(text: str) -> tuple[str, ...]:
+    """The separators worth trying, the likeliest first. Excel's `sep=;` line settles it."""
+    declared = _DECLARATION.match(text)
+    return (declared[1],) if declared else _SEPARATORS
+
+
+def delimited_rows(text: str, separator: str, origin: str, *, trim: bool = False) -> Iterator[Row]:
+    """The non-empty rows, each with the line on which it starts. `trim` drops empty cells at their ends."""
+    if _DECLARATION.match(text):
+        text = text[text.index("\n") :]
+    split = _spaced if separator in (ALIGNED, SPACES) else _quoted
+    for line, fields in split(text, separator, origin):
+        if last := next(filter(None, reversed(fields)), ""):
+            end = len(fields) - fields[::-1].index(last) if trim else None
+            if any(cells := tuple(map(visible, fields[:end]))):
+                yield Row(line, cells)
+
+
+def _lines(text: str) -> Iterator[str]:
+    """Line by line without a copy, since often only the top of a large file is needed."""
+    return (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
+
+
+def _spaced(text: str, separator: str, origin: str) -> Iterator[tuple[int, list[str]]]:
+    field = re.compile(r'"([^"]*)"|(\S+(?: \S+)*)' if separator == ALIGNED else r'"([^"]*)"|(\S+)')
+    for line, content in enumerate(_lines(text), start=1):
+        yield line, [inside or bare for inside, bare in field.findall(content)]
+
+
+def _quoted(text: str, separator: str, origin: str) -> Iterator[tuple[int, list[str]]]:
+    # The csv module lets an unclosed quote swallow the rest of the file. A last line that it swallows
+    # too gives that away.
+    reader = csv.reader(chain(_lines(text), [_END]), delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for fields in reader:
+            if fields == [_END]:
+                return
+            if fields and fields[-1].endswith(_END):
+                break
+            yield line, fields
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"{origin}:{line}: a cell is longer than the limit of {csv.field_size_limit():,} characters. "
+            'Look for a quote (") that never closes.'
+        ) from None
+    raise InputError(f'{origin}:{line}: a quote (") opens in this row and never closes. Close or remove it.')
+
+
+def markdown_tables(text: str) -> list[list[Row]]:
+    """Each table's rows; none if the text has no rule line such as |---|---|."""
+    tables: list[list[Row]] = []
+    numbered = enumerate((line.strip() for line in text.split("\n")), start=1)
+    for _, group in groupby(numbered, key=lambda entry: "|" in entry[1] or entry[1].startswith(("+-", "+="))):
+        lines = list(group)
+        rules = {n for n, line in lines if _RULE.fullmatch(line) and ("-" in line or "=" in line)}
+        rows = [row for n, line in lines if n not in rules and any((row := _row(n, line)).cells)]
+        if rules and any("|" in line for _, line in lines):
+            tables.append(rows)
+        elif tables and tables[-1] and rows and _continues(tables[-1], rows[0], lines[0][1]):
+            tables[-1] += rows
+    return tables
+
+
+def _continues(table: list[Row], row: Row, line: str) -> bool:
+    """Whether rows with no rule of their own are the rest of a table that a heading or a gap cut."""
+    return line.startswith("|") or len(row.cells) == len(table[0].cells)
+
+
+def _row(number: int, line: str) -> Row:
+    cells = re.split(r"(?<!\\)\|", line.removeprefix("|"))
+    if not cells[-1]:
+        cells.pop()
+    return Row(number, tuple(visible(cell.replace("\\|", "|")) for cell in cells))
 
 
 @dataclass
