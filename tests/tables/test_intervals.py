@@ -5,14 +5,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uqpipe._tables.intervals import Interval, around, read_interval
-from uqpipe._tables.numbers import CellError, Notation, tidy
+from uqpipe._tables.numbers import CellError, NumberFormat, tidy
 
 FORMS = ["{} to {}", "{} – {}", "[{}, {}]", "({}; {})", "]{}, {}[", "{} ≤ x ≤ {}", "between {} and {}"]
 TIGHT = ["{}-{}", "{}–{}", "({}−{})", "{}--{}", "{}..{}"]
 
 
 def read(text, *, range_column=True):
-    return read_interval(tidy(text), Notation.of([text]), range_column=range_column)
+    return read_interval(tidy(text), NumberFormat.of([text]), range_column=range_column)
 
 
 @given(st.lists(st.floats(-1e30, 1e30), min_size=2, max_size=2, unique=True).map(sorted))

@@ -10,13 +10,13 @@ import numpy as np
 from uqpipe._errors import InputError, RunError
 from uqpipe._evaluation.contracts import Batch, Output, agree
 from uqpipe._functions.arraywise import Arraywise
-from uqpipe._functions.program import Parcel, Program
+from uqpipe._functions.program import LoadedFunction, Parcel
 from uqpipe._functions.reading import watching
 from uqpipe._functions.returned import FAILURES, failure
 from uqpipe._functions.rowwise import Inputs, Rowwise
 
 # A worker gets the evaluator with every chunk, and opens and checks its parcel only once.
-_opened: dict[str, Program] = {}
+_opened: dict[str, LoadedFunction] = {}
 # The checks of a group take some ten calls, whatever its size.
 _ROWS_IN_A_GROUP = 256
 
@@ -52,7 +52,7 @@ class FunctionEvaluator:
     witness: Witness | None = field(repr=False)
     data_files: Mapping[str, str] = field(repr=False)
     parcel: Parcel = field(repr=False)
-    program: Program | None = field(repr=False)
+    program: LoadedFunction | None = field(repr=False)
     token: str = field(default_factory=lambda: uuid.uuid4().hex, repr=False)
 
     @property
@@ -83,7 +83,7 @@ class FunctionEvaluator:
             )
         return vars(self) | {"program": None}
 
-    def _open(self) -> Program:
+    def _open(self) -> LoadedFunction:
         objection = None
         for opener in self.parcel.openers():
             try:
@@ -102,7 +102,7 @@ class FunctionEvaluator:
             "Give the workers the same libraries and data files, or run with one job."
         )
 
-    def _objection(self, program: Program) -> str | None:
+    def _objection(self, program: LoadedFunction) -> str | None:
         if self.witness is None:
             return None
         with program.modules.importable():

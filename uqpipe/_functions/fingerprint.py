@@ -37,7 +37,7 @@ _BOOKKEEPING = frozenset(
 _BY_COMPUTED_NAME = frozenset({"__import__", "eval", "exec", "globals", "import_module", "run_path"})
 
 
-class Survey:
+class Fingerprint:
     """What a callable reaches. Local modules that it imports only when called are imported now.
 
     `modules` are the local modules that it uses as objects. `complete` is false if it reaches something

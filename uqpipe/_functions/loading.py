@@ -12,8 +12,8 @@ from typing import Any
 from uqpipe import _limits
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._functions.model import FunctionModel
-from uqpipe._functions.modules import LocalModules, Source, is_local
-from uqpipe._functions.program import Program
+from uqpipe._functions.modules import LocalModules, ModuleSource, is_local
+from uqpipe._functions.program import LoadedFunction
 from uqpipe._functions.returned import FAILURES, failure
 from uqpipe._text import read_text
 
@@ -22,7 +22,7 @@ def load_function(spec: str | Callable[..., Any]) -> FunctionModel:
     """The model for "file.py:function", whose file is run as an import would run it, or for a callable."""
     if callable(spec):
         name = _name_of(spec)
-        return FunctionModel(Program(spec, LocalModules()), name, f"the function {name}", None)
+        return FunctionModel(LoadedFunction(spec, LocalModules()), name, f"the function {name}", None)
     # The colon of a drive letter is followed by a slash or a file name, never by a bare function name.
     file, _, name = str(spec).rpartition(":")
     if not file.lower().endswith(".py"):
@@ -32,7 +32,7 @@ def load_function(spec: str | Callable[..., Any]) -> FunctionModel:
     path, name = Path(file).expanduser(), name.strip().removesuffix("()")
     text = read_text(path, limit=_limits.MODEL_FILE_BYTES).text
     module, modules = _run_file(path.resolve(), text, file)
-    program = Program(_function_in(module, name, file), modules, (module.__name__, name))
+    program = LoadedFunction(_function_in(module, name, file), modules, (module.__name__, name))
     return FunctionModel(
         program, f"{path.stem}-{name}" if name != path.stem else name, f"{file}:{name}", text
     )
@@ -48,7 +48,7 @@ def _run_file(path: Path, text: str, origin: str) -> tuple[ModuleType, LocalModu
         parts = [f"{parts[-1]}_model"]
     name = ".".join(parts).replace("__main__", "main_model")
     modules = LocalModules(
-        list(dict.fromkeys(map(str, (root, path.parent)))), {name: Source(str(path), text)}
+        list(dict.fromkeys(map(str, (root, path.parent)))), {name: ModuleSource(str(path), text)}
     )
     importlib.invalidate_caches()
     try:

@@ -17,9 +17,9 @@ from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
 from uqpipe._expressions.numeric import take
 from uqpipe._functions.evaluator import FunctionEvaluator
-from uqpipe._functions.fingerprint import Survey
+from uqpipe._functions.fingerprint import Fingerprint
 from uqpipe._functions.probing import probed
-from uqpipe._functions.program import Program
+from uqpipe._functions.program import LoadedFunction
 from uqpipe._functions.reuse import check_stored
 from uqpipe._inputs.ranges import Ranges
 from uqpipe._model import Model, ModelRecord, Reuse
@@ -34,7 +34,7 @@ _Columns = Mapping[str, np.ndarray]
 class FunctionModel(Model):
     """It takes parameters by name. `text` is that of its file, if it was named as file.py:function."""
 
-    def __init__(self, program: Program, name: str, origin: str, text: str | None) -> None:
+    def __init__(self, program: LoadedFunction, name: str, origin: str, text: str | None) -> None:
         function = program.function
         try:
             arguments = inspect.signature(function).parameters.values()
@@ -135,9 +135,9 @@ def _function_of(team: Team) -> FunctionEvaluator:
     return next(part for part in team.parts if isinstance(part, FunctionEvaluator))
 
 
-def _fingerprint(program: Program) -> str:
+def _fingerprint(program: LoadedFunction) -> str:
     with program.modules.importable():
-        survey = Survey(program.function)
+        survey = Fingerprint(program.function)
     parts: list[object] = [survey.digest]
     if program.entry:
         parts += [program.entry[1], sorted(source.text for source in program.modules.sources.values())]

@@ -38,7 +38,7 @@ def is_local(module: object) -> bool:
 
 
 @dataclass(frozen=True)
-class Source:
+class ModuleSource:
     file: str
     text: str
 
@@ -50,7 +50,9 @@ class LocalModules:
     is read once and kept: cached bytecode can miss an edit, and a worker may not have the file.
     """
 
-    def __init__(self, folders: Sequence[str] = (), sources: Mapping[str, Source] | None = None) -> None:
+    def __init__(
+        self, folders: Sequence[str] = (), sources: Mapping[str, ModuleSource] | None = None
+    ) -> None:
         self.folders = tuple(folders)
         self.sources = dict(sources or {})
         self.loaded: dict[str, ModuleType] = {}
@@ -100,14 +102,14 @@ class LocalModules:
         exec(compile(source.text, source.file, "exec", dont_inherit=True), vars(module))
 
 
-def _local_source(name: str, path: Sequence[str] | None) -> Source | None:
+def _local_source(name: str, path: Sequence[str] | None) -> ModuleSource | None:
     spec = PathFinder.find_spec(name, path)
     if spec is None:
         return None
     if spec.origin is None:
         folders = list(spec.submodule_search_locations or ())
         plain_folder = len(folders) == 1 and not is_installed(folders[0])
-        return Source(str(Path(folders[0], "__init__.py")), "") if plain_folder else None
+        return ModuleSource(str(Path(folders[0], "__init__.py")), "") if plain_folder else None
     if not spec.origin.endswith(".py") or is_installed(spec.origin) or not Path(spec.origin).is_file():
         return None
-    return Source(spec.origin, read_text(Path(spec.origin), limit=_limits.DATA_FILE_BYTES).text)
+    return ModuleSource(spec.origin, read_text(Path(spec.origin), limit=_limits.DATA_FILE_BYTES).text)

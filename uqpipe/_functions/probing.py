@@ -18,7 +18,7 @@ from uqpipe._evaluation.spot_check import usual_size
 from uqpipe._expressions.numeric import take
 from uqpipe._functions.arraywise import Arraywise, Values, accepts_arrays
 from uqpipe._functions.evaluator import FunctionEvaluator, Witness
-from uqpipe._functions.program import Parcel, Program
+from uqpipe._functions.program import LoadedFunction, Parcel
 from uqpipe._functions.reading import watching
 from uqpipe._functions.returned import UnusableError, read
 from uqpipe._functions.rowwise import Inputs, Rowwise, results, row_count
@@ -32,7 +32,7 @@ _SECONDS_FOR_A_QUICK_CALL = 0.001
 
 
 def probed(
-    program: Program,
+    program: LoadedFunction,
     origin: str,
     probe: Inputs,
     wanted: Sequence[str] | None,

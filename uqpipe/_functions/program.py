@@ -14,14 +14,14 @@ from typing import Any
 
 import cloudpickle
 
-from uqpipe._functions.fingerprint import Survey
-from uqpipe._functions.modules import LocalModules, Source, is_local
+from uqpipe._functions.fingerprint import Fingerprint
+from uqpipe._functions.modules import LocalModules, ModuleSource, is_local
 
 _CACHED_FUNCTION = type(functools.cache(len))
 
 
 @dataclass(frozen=True)
-class Program:
+class LoadedFunction:
     """Call `function` within `modules.importable()`. One from a file has an `entry`: module and name."""
 
     function: Callable[..., Any]
@@ -36,14 +36,14 @@ class Parcel:
     pickled: bytes | None
     obstacle: str
     folders: tuple[str, ...]
-    sources: tuple[tuple[str, Source], ...]
+    sources: tuple[tuple[str, ModuleSource], ...]
     entry: tuple[str, str] | None
 
     @classmethod
-    def of(cls, program: Program) -> "Parcel":
+    def of(cls, program: LoadedFunction) -> "Parcel":
         modules, pickled, obstacle = program.modules, None, ""
         with modules.importable():
-            used = Survey(program.function).modules
+            used = Fingerprint(program.function).modules
         used.pop("__main__", None)
         try:
             pickled = _pickle_by_value(program.function, used)
@@ -51,7 +51,7 @@ class Parcel:
             obstacle = str(error)
         return cls(pickled, obstacle, modules.folders, tuple(modules.sources.items()), program.entry)
 
-    def openers(self) -> Iterator[Callable[[], Program]]:
+    def openers(self) -> Iterator[Callable[[], LoadedFunction]]:
         """The ways to get the program back, the best first.
 
         The pickle keeps the data that the file read, and does not repeat its side effects. Running the
@@ -62,15 +62,15 @@ class Parcel:
         if self.entry:
             yield functools.partial(self._run_again, *self.entry)
 
-    def _unpickled(self, pickled: bytes) -> Program:
+    def _unpickled(self, pickled: bytes) -> LoadedFunction:
         modules = LocalModules(self.folders, dict(self.sources))
         function, modules.loaded = cloudpickle.loads(pickled)
-        return Program(function, modules)
+        return LoadedFunction(function, modules)
 
-    def _run_again(self, module: str, name: str) -> Program:
+    def _run_again(self, module: str, name: str) -> LoadedFunction:
         modules = LocalModules(self.folders, dict(self.sources))
         with modules.importable():
-            return Program(attrgetter(name)(importlib.import_module(module)), modules)
+            return LoadedFunction(attrgetter(name)(importlib.import_module(module)), modules)
 
 
 def _pickle_by_value(function: object, used: dict[str, ModuleType]) -> bytes:

@@ -28,7 +28,7 @@ _READERS_OF_CODE = ("importlib.", "_frozen_importlib", "zipimport", "tokenize", 
 _NO_DATA = re.compile(r"^/(?:dev|proc|sys)/|[/\\]__pycache__[/\\]")
 
 
-class Reading:
+class FilesRead:
     """The files that were read, each with its state when it was first met."""
 
     def __init__(self) -> None:
@@ -76,14 +76,14 @@ class Reading:
             self._met[name] = None if state is None or is_installed(name) else state
 
 
-_current: ContextVar[Reading | None] = ContextVar("reading", default=None)
+_current: ContextVar[FilesRead | None] = ContextVar("reading", default=None)
 
 
 @contextmanager
-def watching() -> Iterator[Reading]:
+def watching() -> Iterator[FilesRead]:
     """Note what this thread reads meanwhile."""
     _listen()
-    reading = Reading()
+    reading = FilesRead()
     token = _current.set(reading)
     try:
         yield reading

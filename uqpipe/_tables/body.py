@@ -14,7 +14,7 @@ from pyarrow import csv
 
 from uqpipe import _limits
 from uqpipe._errors import InputError
-from uqpipe._tables.columns import Column, looks_numeric
+from uqpipe._tables.columns import DataColumn, looks_numeric
 from uqpipe._tables.finding import TITLE_ROWS, typed_cell
 from uqpipe._tables.grid import Cell, Row, cell_text, quoted
 from uqpipe._tables.guard import unguard_text
@@ -30,7 +30,7 @@ _UNSPLIT_NUMBERS = re.compile(r"[-+.]*\d[\d\s.,;|eE+-]*")
 
 
 @dataclass(frozen=True)
-class Heading:
+class DataHeader:
     """A header, the first rows `below` it, and how many of the wanted names it has."""
 
     header: Row
@@ -45,7 +45,7 @@ class Heading:
         return self.matches, splits, splits and 2 * sum(each >= width for each in widths) >= len(widths)
 
 
-def find_heading(rows: Sequence[Row], wanted: Collection[str], origin: str) -> Heading | None:
+def find_heading(rows: Sequence[Row], wanted: Collection[str], origin: str) -> DataHeader | None:
     """The row with most of the `wanted` names; with none, the most header-like row above the numbers."""
     if wide := next((row for row in rows if len(row.cells) > _limits.TABLE_COLUMNS), None):
         raise InputError(
@@ -73,7 +73,7 @@ def find_heading(rows: Sequence[Row], wanted: Collection[str], origin: str) -> H
         return matches[at], at in spanning, len(words), sum(word.isidentifier() for word in words)
 
     best = max(candidates, key=merit)
-    return Heading(headers[best], tuple(rows[best + 1 :]), matches[best])
+    return DataHeader(headers[best], tuple(rows[best + 1 :]), matches[best])
 
 
 def _as_header(row: Row) -> Row:
@@ -104,7 +104,7 @@ class Body:
 
     origin: str
     header: Row
-    columns: tuple[Column, ...]
+    columns: tuple[DataColumn, ...]
     lines: np.ndarray
     separator: str = ""
     warnings: tuple[str, ...] = ()
@@ -131,13 +131,13 @@ def frame_body(frame: "pd.DataFrame", origin: str) -> Body:
     columns = []
     for _, series in frame.items():
         if series.dtype.kind in "fb":
-            columns.append(Column.of_numbers(series.to_numpy(float, na_value=np.nan)))
+            columns.append(DataColumn.of_numbers(series.to_numpy(float, na_value=np.nan)))
         elif series.dtype.kind in "iu" or isinstance(series.dtype, pd.StringDtype):
             # Long ids keep their digits as text.
-            columns.append(Column.of_text(pa.array(series).cast(pa.large_string()).fill_null("")))
+            columns.append(DataColumn.of_text(pa.array(series).cast(pa.large_string()).fill_null("")))
         else:
             cells = series.astype(object).where(series.notna(), None)
-            columns.append(Column.of_cells([typed_cell(cell) for cell in cells]))
+            columns.append(DataColumn.of_cells([typed_cell(cell) for cell in cells]))
     header = Row(1, tuple(str(label).strip() for label in frame.columns))
     return Body(origin, header, tuple(columns), np.arange(2, len(frame) + 2))
 
@@ -167,13 +167,13 @@ def rows_body(header: Row, rows: Iterable[Row], origin: str, separator: str = ""
             )
         others = f", as in {len(short) - 1} more rows" if len(short) > 1 else ""
         warnings.append(f"{problem}. The rest count as missing{others}. Check that the file is not cut off.")
-    columns = tuple(Column.of_cells([row.at(at) for row in kept]) for at in range(width))
+    columns = tuple(DataColumn.of_cells([row.at(at) for row in kept]) for at in range(width))
     return Body(
         origin, header, columns, np.array([row.line for row in kept], int), separator, tuple(warnings)
     )
 
 
-def delimited_body(text: str, heading: Heading, separator: str, origin: str) -> Body:
+def delimited_body(text: str, heading: DataHeader, separator: str, origin: str) -> Body:
     header, below = heading.header, [row for row in heading.below if not is_comment(row)]
     rows = dropwhile(lambda row: row.line <= heading.header.line, delimited_rows(text, separator, origin))
     if not below:
@@ -198,7 +198,7 @@ def delimited_body(text: str, heading: Heading, separator: str, origin: str) -> 
     return rows_body(header, rows, origin, separator)
 
 
-def _even_columns(text: str, separator: str, header: Row) -> tuple[Column, ...] | None:
+def _even_columns(text: str, separator: str, header: Row) -> tuple[DataColumn, ...] | None:
     """The quick way, for text with one row a line and the header's number of cells in each."""
     quotes = text.count('"')
     if separator == ALIGNED or quotes % 2 or not separator.isascii() or re.search(r"\n[#%]", text):
@@ -217,6 +217,6 @@ def _even_columns(text: str, separator: str, header: Row) -> tuple[Column, ...] 
         )
     except pa.ArrowInvalid:
         return None
-    columns = tuple(map(Column.of_text, table.columns))
+    columns = tuple(map(DataColumn.of_text, table.columns))
     spills = separator == "," and not header.cells[-1] and not columns[-1].equals("").all()
     return columns if len(table) == text.count("\n") + 1 and not spills else None

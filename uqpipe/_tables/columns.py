@@ -15,7 +15,7 @@ from uqpipe._tables.markup import visible
 from uqpipe._tables.numbers import (
     AmbiguousCellError,
     CellError,
-    Notation,
+    NumberFormat,
     is_missing,
     read_infinity,
     read_number,
@@ -33,7 +33,7 @@ _THOUSANDS = r"^[+-]?[1-9]\d{{0,2}}[{0}]\d{{3}}$"
 _DECIMAL = r"^[+−-]?(?:\d[\d '{1}]*)?[{0}]\d+(?:[eE][+-]?\d+| ?%)?$"
 
 
-def data_number(text: str, notation: Notation) -> float:
+def data_number(text: str, notation: NumberFormat) -> float:
     """The value of any cell of data: NaN if it is missing, or a CellError."""
     text = visible(text)
     if is_missing(text) or _FAILED.fullmatch(text):
@@ -47,28 +47,28 @@ def data_number(text: str, notation: Notation) -> float:
 def looks_numeric(cell: Cell) -> bool:
     """Whether a cell is meant as a number or a missing one, though it may be ambiguous."""
     try:
-        return isinstance(cell, float) or data_number(str(cell), Notation()) is not None
+        return isinstance(cell, float) or data_number(str(cell), NumberFormat()) is not None
     except CellError as error:
         return isinstance(error, AmbiguousCellError) and not re.search(r"[a-z:]|([-/.]).*\1", str(cell), re.I)
 
 
 @dataclass(frozen=True)
-class Column:
+class DataColumn:
     """Cells as `text`, which is null where the source gave a number, and then `typed` has it."""
 
     text: pa.Array
     typed: np.ndarray | None = None
 
     @classmethod
-    def of_text(cls, text: pa.Array | pa.ChunkedArray) -> "Column":
+    def of_text(cls, text: pa.Array | pa.ChunkedArray) -> "DataColumn":
         return cls(pc.utf8_trim_whitespace(text))
 
     @classmethod
-    def of_numbers(cls, numbers: np.ndarray) -> "Column":
+    def of_numbers(cls, numbers: np.ndarray) -> "DataColumn":
         return cls(pa.nulls(len(numbers), pa.string()), numbers)
 
     @classmethod
-    def of_cells(cls, cells: Sequence[Cell]) -> "Column":
+    def of_cells(cls, cells: Sequence[Cell]) -> "DataColumn":
         text = pa.array([None if isinstance(cell, float) else str(cell) for cell in cells], pa.large_string())
         if not text.null_count:
             return cls(text)
@@ -78,8 +78,8 @@ class Column:
         text = self.text[row].as_py()
         return float(self.typed[row]) if text is None and self.typed is not None else text
 
-    def take(self, rows: np.ndarray) -> "Column":
-        return Column(self.text.take(rows), None if self.typed is None else self.typed[rows])
+    def take(self, rows: np.ndarray) -> "DataColumn":
+        return DataColumn(self.text.take(rows), None if self.typed is None else self.typed[rows])
 
     def equals(self, text: str) -> np.ndarray:
         return _flags(pc.equal(self.text, text))
@@ -101,7 +101,7 @@ class Column:
             # The first cells usually settle it.
             for text in (self.text[:_SAMPLE], self.text):
                 if mark not in marks and pc.any(pc.match_substring(text, mark)).as_py():
-                    part = Column(text)
+                    part = DataColumn(text)
                     if (
                         part.matches(_DECIMAL.format(mark, other)) & ~part.matches(_THOUSANDS.format(mark))
                     ).any():
@@ -121,7 +121,7 @@ class Column:
         sample = rows[np.linspace(0, len(rows) - 1, min(len(rows), _SAMPLE)).astype(int)]
         return 0 < len(sample) <= 2 * sum(looks_numeric(self.cell(row)) for row in sample.tolist())
 
-    def numbers(self, notation: Notation) -> tuple[np.ndarray, list[tuple[int, str]]]:
+    def numbers(self, notation: NumberFormat) -> tuple[np.ndarray, list[tuple[int, str]]]:
         """The values, and the row of each of the first few cells that have none, with what is wrong."""
         mark = "," if notation.marks == {","} else "."
         plain = self.matches(_PLAIN.format(mark))
@@ -135,7 +135,9 @@ class Column:
         others = np.flatnonzero(~plain & _flags(self.text.is_valid()))
         return values, list(islice(self._parse(others, values, notation), PROBLEMS_SOUGHT + 1))
 
-    def _parse(self, rows: np.ndarray, values: np.ndarray, notation: Notation) -> Iterator[tuple[int, str]]:
+    def _parse(
+        self, rows: np.ndarray, values: np.ndarray, notation: NumberFormat
+    ) -> Iterator[tuple[int, str]]:
         parsed: dict[str, float] = {}
         for row, text in zip(rows.tolist(), self.text.take(rows).to_pylist(), strict=True):
             try:

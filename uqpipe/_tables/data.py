@@ -17,18 +17,18 @@ from uqpipe._errors import InputError, did_you_mean
 from uqpipe._tables.body import (
     HEAD_ROWS,
     Body,
-    Heading,
+    DataHeader,
     delimited_body,
     find_heading,
     frame_body,
     is_remark,
     rows_body,
 )
-from uqpipe._tables.columns import PROBLEMS_SOUGHT, Column, looks_numeric
+from uqpipe._tables.columns import PROBLEMS_SOUGHT, DataColumn, looks_numeric
 from uqpipe._tables.finding import encoding_warnings, only_table
 from uqpipe._tables.grid import Cell, Raised, Row, cell_text, is_total, quoted
 from uqpipe._tables.markup import plain
-from uqpipe._tables.numbers import Notation
+from uqpipe._tables.numbers import NumberFormat
 from uqpipe._tables.text_formats import ALIGNED, delimited_rows, latex_tables, markdown_tables, separators
 from uqpipe._tables.workbook import is_workbook, workbook_sheets
 from uqpipe._text import decode, read_bytes
@@ -52,7 +52,7 @@ class Data:
     names: tuple[str, ...]
     lines: np.ndarray = field(repr=False)
     warnings: tuple[str, ...]
-    _columns: Mapping[str, tuple[Column, Notation]] = field(repr=False)
+    _columns: Mapping[str, tuple[DataColumn, NumberFormat]] = field(repr=False)
 
     def is_numeric(self, name: str) -> bool:
         """Whether the column is mostly numbers. If it is, `numbers` names any cell that is not one."""
@@ -74,7 +74,7 @@ class Data:
         """The column as written, without outer white space."""
         return self._column(name)[0].texts()
 
-    def _column(self, name: str) -> tuple[Column, Notation]:
+    def _column(self, name: str) -> tuple[DataColumn, NumberFormat]:
         if name not in self._columns:
             listed = ", ".join(self.names[:30]) + ", ..." * (len(self.names) > 30)
             raise InputError(
@@ -100,7 +100,7 @@ def read_data(source: "str | Path | pd.DataFrame", *, wanted: Sequence[str] = ()
     everywhere = frozenset().union(*marks.values())
     if len(everywhere) > 1:
         warnings.append(f"{body.origin} has both points and commas as decimal marks. Check the values read.")
-    notations = {name: Notation(marks[name] or everywhere, body.separator == ";") for name in columns}
+    notations = {name: NumberFormat(marks[name] or everywhere, body.separator == ";") for name in columns}
     for name, column in columns.items():
         if not marks[name] and (row := column.first_thousands(everywhere)) is not None:
             warnings.append(
@@ -175,7 +175,7 @@ def _one_of(tables: list[tuple[str, list[Row]]], wanted: Sequence[str], origin: 
     return only_table(bodies, origin, _NO_HEADER)
 
 
-def _delimited_heading(text: str, wanted: Sequence[str], origin: str) -> tuple[Heading, str]:
+def _delimited_heading(text: str, wanted: Sequence[str], origin: str) -> tuple[DataHeader, str]:
     found, failure = [], None
     # Single spaces come before aligned ones, since they can be read quickly.
     for separator in sorted(separators(text), key=lambda separator: separator == ALIGNED):
@@ -226,7 +226,7 @@ def _is_units(row: Row, below: Row) -> bool:
     return bool(cells) and all(cell in ("-", "–") or not looks_numeric(cell) for cell in cells)
 
 
-def _named(body: Body) -> dict[str, Column]:
+def _named(body: Body) -> dict[str, DataColumn]:
     columns = [
         (str(name), at, column)
         for at, (name, column) in enumerate(zip(body.header.cells, body.columns, strict=True), start=1)

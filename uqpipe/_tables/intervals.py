@@ -8,7 +8,7 @@ from uqpipe._tables.numbers import (
     LOST_POWER,
     AmbiguousCellError,
     CellError,
-    Notation,
+    NumberFormat,
     outside_brackets,
     read_number,
     unbracketed,
@@ -39,7 +39,7 @@ def around(value: float, margin: float, *, relative: bool) -> tuple[float, float
     return float(centre - half), float(centre + half)
 
 
-def read_interval(text: str, notation: Notation, *, range_column: bool) -> Interval:
+def read_interval(text: str, notation: NumberFormat, *, range_column: bool) -> Interval:
     """The reading of tidied text. In a range column, `a-b` cannot be a subtraction nor (0,1) a decimal."""
     factor = ""
     if (shared := _FACTOR.fullmatch(text)) and re.search(r"\d ?(?:[-±;]|, |to)", shared[1]):
@@ -62,7 +62,7 @@ def read_interval(text: str, notation: Notation, *, range_column: bool) -> Inter
     return Interval(value=read_number(text + factor, notation))
 
 
-def _with_margin(text: str, factor: str, notation: Notation) -> Interval:
+def _with_margin(text: str, factor: str, notation: NumberFormat) -> Interval:
     centre, _, margin = text.partition("±")
     centre, margin = centre.rstrip("( "), margin.strip()
     if margin.count(")") > margin.count("("):
@@ -77,7 +77,7 @@ def _with_margin(text: str, factor: str, notation: Notation) -> Interval:
     return replace(interval, value=read_number(centre + factor, notation)) if centre else interval
 
 
-def _value_and_range(head: str, tail: str, bounds: tuple[float, float], notation: Notation) -> Interval:
+def _value_and_range(head: str, tail: str, bounds: tuple[float, float], notation: NumberFormat) -> Interval:
     value = read_number(head, notation)
     if not min(bounds) <= value <= max(bounds):
         if re.fullmatch(r"\[[1-9]\d* ?[-,]+ ?\d+\]", tail):
@@ -87,7 +87,7 @@ def _value_and_range(head: str, tail: str, bounds: tuple[float, float], notation
     return Interval(value, bounds)
 
 
-def _check_is_range(text: str, bounds: tuple[float, float], notation: Notation) -> None:
+def _check_is_range(text: str, bounds: tuple[float, float], notation: NumberFormat) -> None:
     if re.fullmatch(r"10 ?- ?1[0-2]|[1-9][.,]10-\d\d?", text):
         raise AmbiguousCellError(_POWER_OR_RANGE)
     if bounds[0] >= bounds[1] and outside_brackets(r"(?<=[\d) ])-", unbracketed(text)):
@@ -98,7 +98,7 @@ def _check_is_range(text: str, bounds: tuple[float, float], notation: Notation) 
         raise AmbiguousCellError("may be one number or a range. Drop the brackets, or write 'low to high'.")
 
 
-def _bounds(text: str, factor: str, notation: Notation) -> tuple[float, float] | None:
+def _bounds(text: str, factor: str, notation: NumberFormat) -> tuple[float, float] | None:
     inner = unbracketed(text)
     if inequality := _INEQUALITY.fullmatch(inner):
         return _ends(inequality[1], inequality[2], factor, notation)
@@ -133,7 +133,7 @@ def _is_exponent_sign(left: str, rest: str) -> bool:
     return bool(re.search(r"[×*] ?10$", left) and re.match(r"-\d+(?![\d.]|,\d)", rest))
 
 
-def _ends(left: str, right: str, factor: str, notation: Notation) -> tuple[float, float]:
+def _ends(left: str, right: str, factor: str, notation: NumberFormat) -> tuple[float, float]:
     if right.endswith("%") and re.fullmatch(_PLAIN, left):
         left += "%"
     low, high = read_number(left + factor, notation), read_number(right + factor, notation)

@@ -68,7 +68,7 @@ class AmbiguousCellError(CellError):
 
 
 @dataclass(frozen=True)
-class Notation:
+class NumberFormat:
     """The decimal marks that a file's unambiguous numbers use."""
 
     marks: frozenset[str] = frozenset()
@@ -76,7 +76,7 @@ class Notation:
     semicolons: bool = False
 
     @classmethod
-    def of(cls, texts: Iterable[str], separator: str = "") -> "Notation":
+    def of(cls, texts: Iterable[str], separator: str = "") -> "NumberFormat":
         marks = set()
         for text in texts:
             # The comma in [0,1] says nothing about decimals.
@@ -125,7 +125,7 @@ class Notation:
 def parse_number(text: str) -> float:
     """A finite number from text such as 0.25, 1/(65*365), 25% or 5×10^-5."""
     try:
-        return read_number(tidy(text), Notation())
+        return read_number(tidy(text), NumberFormat())
     except CellError as error:
         raise InputError(f"{quoted(text)} {error}") from None
 
@@ -169,7 +169,7 @@ def tidy(cell: Cell) -> str:
     ).strip()
 
 
-def read_number(text: str, notation: Notation) -> float:
+def read_number(text: str, notation: NumberFormat) -> float:
     """The finite value of tidied text, or a CellError."""
     if not re.search(r"\d|π|\bpi\b", text) or re.search("[<>=≤≥]", text):
         raise CellError("is not a number. Write a value such as 0.25, 1/365, 25% or 5e-4.")

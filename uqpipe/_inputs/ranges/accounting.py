@@ -3,10 +3,10 @@
 import re
 from collections.abc import Collection, Iterator
 
-from uqpipe._inputs.ranges.cells import LOG_WORDS, VALUES, YEAR, Kind, is_logarithmic, kind_of
+from uqpipe._inputs.ranges.cells import LOG_WORDS, VALUES, YEAR, CellKind, is_logarithmic, kind_of
 from uqpipe._inputs.ranges.choices import NUMERIC, TEXTS, VALUED, level_in, role_of, written
-from uqpipe._inputs.ranges.columns import Column, columns_of
-from uqpipe._inputs.ranges.table import Table
+from uqpipe._inputs.ranges.columns import ColumnSample, columns_of
+from uqpipe._inputs.ranges.table import ParameterTable
 from uqpipe._tables.grid import cell_text, quoted
 from uqpipe._tables.markup import plain
 from uqpipe._tables.numbers import PLAIN_NUMBER
@@ -16,7 +16,7 @@ _SURE_SCALE = re.compile(r"%|10 ?[-^]|000|\dE|log|ln", re.IGNORECASE)
 _SCALE_CURE = "Put plain values in the cells, with % or the power of ten in each, and shorten the header."
 
 
-def account_for_columns(table: Table, chosen: Collection[str]) -> None:
+def account_for_columns(table: ParameterTable, chosen: Collection[str]) -> None:
     """Adds to the problems and warnings of the table's columns. The roles in `chosen` are the user's word."""
     roles = {at: role for role, at in table.columns.of.items()}
     for column in columns_of(table.header, table.rows):
@@ -38,7 +38,7 @@ def account_for_columns(table: Table, chosen: Collection[str]) -> None:
             table.columns.warnings += _unused(column, table)
 
 
-def _scale(column: Column) -> str:
+def _scale(column: ColumnSample) -> str:
     """What scales a column's numbers. The 95% of an interval does not, nor the 20% of "Range (±20%)"."""
     header = plain(column.header)
     header = re.sub(r"\d[\d.]* ?%" if level_in(header) or "±" in header else r"^50 ?%$", "", header)
@@ -46,7 +46,7 @@ def _scale(column: Column) -> str:
     return "" if scale == "%" and all("%" in cell_text(cell) for cell in column.cells) else scale
 
 
-def _has_values(column: Column) -> bool:
+def _has_values(column: ColumnSample) -> bool:
     """Whether a column of text may be one of values, as "Reference" and "Range / source" may."""
     texts = list(map(cell_text, column.cells))
     if any(role_of(word).role in VALUED for word in re.split(r"[/&,]| and | or ", column.header)):
@@ -54,7 +54,7 @@ def _has_values(column: Column) -> bool:
     return 2 * sum("." in text and bool(PLAIN_NUMBER.fullmatch(text)) for text in texts) > len(column.cells)
 
 
-def _unused(column: Column, table: Table) -> Iterator[str]:
+def _unused(column: ColumnSample, table: ParameterTable) -> Iterator[str]:
     """A column that is not read may hold a bound, a distribution or a flag under another name."""
     numbers = [
         cell for cell in column.cells if kind_of(cell) in VALUES and not YEAR.fullmatch(cell_text(cell))
@@ -72,7 +72,7 @@ def _unused(column: Column, table: Table) -> Iterator[str]:
         holds, role = "flags", "varied"
     elif numbers or (column.said.role in VALUED and column.cells and "?" not in column.header):
         holds = "numbers" if numbers else "text under a header for values"
-        role = "range" if column.mostly(Kind.RANGE) else column.said.role
+        role = "range" if column.mostly(CellKind.RANGE) else column.said.role
         role = role if role in VALUED else "baseline"
     else:
         return

@@ -12,7 +12,7 @@ from uqpipe._inputs.ranges.distributions import FAMILIES, Form, Law, names_by_me
 from uqpipe._tables.grid import cell_text
 from uqpipe._tables.intervals import read_interval
 from uqpipe._tables.markup import plain
-from uqpipe._tables.numbers import CellError, Notation, outside_brackets, read_infinity, read_number, tidy
+from uqpipe._tables.numbers import CellError, NumberFormat, outside_brackets, read_infinity, read_number, tidy
 from uqpipe._tables.units import check_one_unit, split_units
 
 _FAMILY_SYNONYMS = {
@@ -122,7 +122,7 @@ def read_call(cell: str, names: Sequence[str] = (), mean: float | None = None) -
         raise CellError(f"is not a known distribution.{hint} Use {', '.join(FAMILIES)}.")
     pieces = _pieces((parts[3] or "").strip())
     pieces = [re.sub(r"^([^\W\d]+)(?: ?: ?| )(?=[\d.+-])", r"\1=", piece) for piece in pieces]
-    notation, doubt = Notation.of(pieces), ""
+    notation, doubt = NumberFormat.of(pieces), ""
     if not all("=" in piece for piece in pieces):
         pieces, doubt = _with_names(family, pieces, names, mean)
     arguments: dict[str, float] = {}
@@ -150,7 +150,7 @@ def _with_names(
     """Unnamed arguments as named ones, and a warning if their names had to be inferred."""
     names, doubt = _POSITIONAL.get(family, ()), ""
     if len(pieces) == 1 and names == ("low", "high"):
-        ends = read_interval(pieces[0], Notation.of(pieces), range_column=True).bounds
+        ends = read_interval(pieces[0], NumberFormat.of(pieces), range_column=True).bounds
         pieces = list(map(repr, ends)) if ends else pieces
     if len(headed) == len(pieces) and all(argument_name(family, name) for name in headed):
         names = tuple(headed)
@@ -158,7 +158,7 @@ def _with_names(
         names, pieces = ("mean", "sd"), [pieces[0], sd[1]]
     elif not names and not any("=" in piece for piece in pieces):
         try:
-            numbers = [read_number(piece, Notation.of(pieces)) for piece in pieces]
+            numbers = [read_number(piece, NumberFormat.of(pieces)) for piece in pieces]
         except CellError:
             numbers = []
         if takes(family, "mode") and len(numbers) == 3 and numbers[0] == min(numbers):

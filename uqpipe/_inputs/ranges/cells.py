@@ -18,7 +18,7 @@ from uqpipe._tables.numbers import (
     PLAIN_NUMBER,
     AmbiguousCellError,
     CellError,
-    Notation,
+    NumberFormat,
     is_missing,
     read_infinity,
     read_number,
@@ -28,7 +28,7 @@ from uqpipe._tables.numbers import (
 from uqpipe._tables.units import is_unit, scale_in, split_units
 
 
-class Kind(Enum):
+class CellKind(Enum):
     EMPTY = auto()
     NUMBER = auto()
     RANGE = auto()
@@ -39,7 +39,7 @@ class Kind(Enum):
     TEXT = auto()
 
 
-VALUES = frozenset({Kind.NUMBER, Kind.RANGE, Kind.BOTH, Kind.CALL})
+VALUES = frozenset({CellKind.NUMBER, CellKind.RANGE, CellKind.BOTH, CellKind.CALL})
 YEAR = re.compile(r"\(?(?:19|20)\d\d[a-z]?\)?[.,;)]?")
 CITATION = re.compile(r"\[[1-9]\d{0,2}(?: ?[,–−-]+ ?[1-9]\d{0,2})*\]")
 LOG_WORDS = re.compile(r"\blog(?:10|arithmic)?[- ]?(?:uniform|normal|scale)", re.IGNORECASE)
@@ -115,7 +115,7 @@ def _one_side(text: str) -> str:
     if is_letter(left):
         return right
     try:
-        values = [read_number(side, Notation()) for side in (left, right)]
+        values = [read_number(side, NumberFormat()) for side in (left, right)]
     except CellError:
         return text
     return text if not math.isclose(*values, rel_tol=0.05) else right if "/" in right else left
@@ -123,7 +123,7 @@ def _one_side(text: str) -> str:
 
 def worded_parts(cell: Cell) -> Parts | None:
     """A value with words after it that are no known unit, if they cannot change it as "million" would."""
-    found = _WORDS.search(text := tidy(cell)) if kind_of(cell) == Kind.TEXT else None
+    found = _WORDS.search(text := tidy(cell)) if kind_of(cell) == CellKind.TEXT else None
     if not found or kind_of(text[: found.start()]) not in VALUES or scale_in(found[1]):
         return None
     first, *others = re.findall(r"[^\W\d]+", found[1])
@@ -134,37 +134,39 @@ def worded_parts(cell: Cell) -> Parts | None:
 
 
 @lru_cache(maxsize=16384)
-def kind_of(cell: Cell) -> Kind:
+def kind_of(cell: Cell) -> CellKind:
     """A number that is ambiguous is still a number."""
     if not isinstance(cell, str) or PLAIN_NUMBER.fullmatch(cell):
-        return Kind.NUMBER
+        return CellKind.NUMBER
     if len(cell) > LONGEST_CELL:
-        return Kind.TEXT
+        return CellKind.TEXT
     if is_missing(cell):
-        return Kind.EMPTY
+        return CellKind.EMPTY
     text = plain(cell)
     if CITATION.fullmatch(text):
-        return Kind.CITATION
+        return CellKind.CITATION
     if not re.search(r"\d", text):
         if read_infinity(text.replace("−", "-")):
-            return Kind.NUMBER
+            return CellKind.NUMBER
         if not re.fullmatch(r"\W*(?:(?:pi|π)\W+)+(?:pi|π)\W*|-(?:pi|π)", text):
-            return Kind.FAMILY if family_of(text) else Kind.TEXT
+            return CellKind.FAMILY if family_of(text) else CellKind.TEXT
     try:
         parts = parts_of(cell)
         if parts.call:
-            return Kind.TEXT if re.fullmatch(r"\w+\(0\)", parts.call) else Kind.CALL
-        interval = read_interval(parts.numbers, Notation.of([parts.numbers]), range_column=True)
+            return CellKind.TEXT if re.fullmatch(r"\w+\(0\)", parts.call) else CellKind.CALL
+        interval = read_interval(parts.numbers, NumberFormat.of([parts.numbers]), range_column=True)
     except AmbiguousCellError:
         return (
-            Kind.RANGE if re.search(r"\d.*\d ?[-–−] ?\d.*×|\d ?[-–] ?\d+[.,]?\d* ?×", text) else Kind.NUMBER
+            CellKind.RANGE
+            if re.search(r"\d.*\d ?[-–−] ?\d.*×|\d ?[-–] ?\d+[.,]?\d* ?×", text)
+            else CellKind.NUMBER
         )
     except CellError:
         is_pair = re.fullmatch(r"[\d.,]+ ?\([\d.,]+\)", text)
-        return Kind.BOTH if is_pair else Kind.NUMBER if is_list(text) else Kind.TEXT
+        return CellKind.BOTH if is_pair else CellKind.NUMBER if is_list(text) else CellKind.TEXT
     if interval.bounds is None and interval.margin is None:
-        return Kind.NUMBER
-    return Kind.RANGE if interval.value is None else Kind.BOTH
+        return CellKind.NUMBER
+    return CellKind.RANGE if interval.value is None else CellKind.BOTH
 
 
 def is_list(text: str) -> bool:
@@ -193,7 +195,7 @@ def is_formula(cell: Cell) -> bool:
     text = plain(cell_text(cell))
     if (
         isinstance(cell, Unreadable)
-        or kind_of(cell) != Kind.TEXT
+        or kind_of(cell) != CellKind.TEXT
         or len(text) > LONGEST_CELL
         or is_origin(cell)
     ):

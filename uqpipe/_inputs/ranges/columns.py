@@ -6,7 +6,15 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from uqpipe._errors import did_you_mean
-from uqpipe._inputs.ranges.cells import VALUES, Kind, is_formula, is_logarithmic, is_origin, kind_of, truth_of
+from uqpipe._inputs.ranges.cells import (
+    VALUES,
+    CellKind,
+    is_formula,
+    is_logarithmic,
+    is_origin,
+    kind_of,
+    truth_of,
+)
 from uqpipe._inputs.ranges.choices import (
     FLAGS,
     SURE_NAME,
@@ -27,7 +35,7 @@ _SAMPLE_CELLS = 3000
 
 
 @dataclass
-class Column:
+class ColumnSample:
     """A column's header, and those of its first cells that are not empty."""
 
     at: int
@@ -41,13 +49,13 @@ class Column:
     def __str__(self) -> str:
         return f"the column {quoted(self.header)}" if self.header else f"column {self.at + 1}"
 
-    def count(self, *kinds: Kind) -> int:
+    def count(self, *kinds: CellKind) -> int:
         return sum(self.kinds[kind] for kind in kinds)
 
-    def mostly(self, *kinds: Kind) -> bool:
+    def mostly(self, *kinds: CellKind) -> bool:
         """Words that stand in for a value count neither way."""
         words = [cell for cell in self.cells if kind_of(cell) not in kinds]
-        if Kind.NUMBER in kinds:
+        if CellKind.NUMBER in kinds:
             words = [cell for cell in words if not re.match(r"[\d.]+ [^\W\d]", cell_text(cell))]
         return 0 < self.count(*kinds) >= sum(not (is_origin(cell) or is_formula(cell)) for cell in words)
 
@@ -76,25 +84,25 @@ class Column:
     @property
     def has_families(self) -> bool:
         """beta, gamma and N are more often parameters."""
-        families = [cell for cell in self.cells if kind_of(cell) == Kind.FAMILY]
-        return Kind.CALL in self.kinds or any(
+        families = [cell for cell in self.cells if kind_of(cell) == CellKind.FAMILY]
+        return CellKind.CALL in self.kinds or any(
             not is_letter(str(cell)) and not is_origin(cell) for cell in families
         )
 
 
-def columns_of(header: Row, rows: Sequence[Row]) -> list[Column]:
+def columns_of(header: Row, rows: Sequence[Row]) -> list[ColumnSample]:
     """The columns that have a header or a cell. Headings and notes, which fill one cell, do not count."""
     cells: dict[int, list[Cell]] = {at: [] for at, cell in enumerate(header.cells) if cell != ""}
     for row in rows:
         filled = [(at, cell) for at, cell in enumerate(row.cells) if cell != ""]
         for at, cell in filled if len(filled) > 1 and row.cells != header.cells else ():
             column = cells.setdefault(at, [])
-            if kind_of(cell) != Kind.EMPTY:
+            if kind_of(cell) != CellKind.EMPTY:
                 column.append(cell)
-    return [Column(at, cell_text(header.at(at)), cells[at]) for at in sorted(cells)]
+    return [ColumnSample(at, cell_text(header.at(at)), cells[at]) for at in sorted(cells)]
 
 
-def sampled_columns(header: Row, rows: Sequence[Row]) -> list[Column]:
+def sampled_columns(header: Row, rows: Sequence[Row]) -> list[ColumnSample]:
     width = max(len(row.cells) for row in (header, *rows[:5]))
     return columns_of(header, rows[: max(_SAMPLE_CELLS // (width + 1), 5)])
 
@@ -102,9 +110,9 @@ def sampled_columns(header: Row, rows: Sequence[Row]) -> list[Column]:
 def likely_columns(rows: Sequence[Row]) -> Mapping[str, int]:
     """A guess from the cells alone, for the user to confirm."""
     columns = [column for column in sampled_columns(Row(0, ()), rows) if not column.is_counter]
-    texts = [column for column in columns if column.mostly(Kind.TEXT, Kind.FAMILY)]
-    numbers = [column.at for column in columns if column.mostly(Kind.NUMBER, Kind.BOTH)]
-    ranges = [column.at for column in columns if column.mostly(Kind.RANGE)]
+    texts = [column for column in columns if column.mostly(CellKind.TEXT, CellKind.FAMILY)]
+    numbers = [column.at for column in columns if column.mostly(CellKind.NUMBER, CellKind.BOTH)]
+    ranges = [column.at for column in columns if column.mostly(CellKind.RANGE)]
     name = max(texts, key=lambda column: column.symbols, default=None)
     roles = {1: ("baseline",), 2: ("low", "high")}.get(len(numbers), ("baseline", "low", "high"))
     at = name.at if name else 0
@@ -150,7 +158,7 @@ def read_columns(header: Row, rows: Sequence[Row], hints: Hints) -> Columns:
 
 
 class _Assigner:
-    def __init__(self, header: Row, columns: list[Column], hints: Hints) -> None:
+    def __init__(self, header: Row, columns: list[ColumnSample], hints: Hints) -> None:
         self._header, self._hints, self._found = header, hints, Columns()
         self._all = {column.at: column for column in columns}
 
@@ -163,14 +171,14 @@ class _Assigner:
         return self._found
 
     @property
-    def _free(self) -> list[Column]:
+    def _free(self) -> list[ColumnSample]:
         taken = {*self._found.of.values(), *self._found.arguments}
         return [column for column in self._all.values() if column.at not in taken]
 
     def _lacks(self, *roles: str) -> bool:
         return not any(role in self._found.of or role in self._hints.choices for role in roles)
 
-    def _give(self, role: str, column: Column, *, guessed: bool = False) -> None:
+    def _give(self, role: str, column: ColumnSample, *, guessed: bool = False) -> None:
         self._found.of[role] = column.at
         if guessed:
             self._found.guessed.add(role)
@@ -197,7 +205,7 @@ class _Assigner:
     def _name(self) -> None:
         """A model's names show the column. Or else, of "Parameter" and "Symbol", it is the latter."""
 
-        def merit(column: Column) -> tuple[bool, bool, bool, int, int]:
+        def merit(column: ColumnSample) -> tuple[bool, bool, bool, int, int]:
             is_named = column.said == SURE_NAME
             return (
                 is_named or (column.at == 0 and not column.header),
@@ -207,14 +215,14 @@ class _Assigner:
                 -column.at,
             )
 
-        def known(column: Column) -> int:
+        def known(column: ColumnSample) -> int:
             return sum(is_known(text, self._hints.names) for text in set(map(cell_text, column.cells)))
 
         candidates = [
             column
             for column in self._free
             if column.said == SURE_NAME
-            or (column.mostly(Kind.TEXT, Kind.FAMILY) and not (column.said.is_sure and column.at > 0))
+            or (column.mostly(CellKind.TEXT, CellKind.FAMILY) and not (column.said.is_sure and column.at > 0))
         ]
         if not candidates or not self._lacks("name"):
             return
@@ -228,13 +236,15 @@ class _Assigner:
         self._give("name", rival if known(rival) > max(2 * known(best), len(rival.cells) / 4) else best)
 
     def _by_sure_header(self) -> None:
-        claims: dict[str, list[Column]] = {}
+        claims: dict[str, list[ColumnSample]] = {}
         for column in self._free:
             if column.said.is_sure:
                 claims.setdefault(self._sure_role(column), []).append(column)
         for role, columns in claims.items():
             if role in VALUED and len(columns) > 1:
-                columns = [column for column in columns if column.count(*VALUES, Kind.FAMILY)] or columns[:1]
+                columns = [column for column in columns if column.count(*VALUES, CellKind.FAMILY)] or columns[
+                    :1
+                ]
             if role != "name" and self._lacks(role):
                 self._choose(role, columns if role in VALUED else columns[:1])
         if "name" in claims and self._lacks("description"):
@@ -246,12 +256,12 @@ class _Assigner:
         beside = self._all.get(self._found.of.get("range", -2) + 1)
         if beside is None or beside.header or not beside.cells or beside not in self._free:
             return
-        if self._lacks("low", "high") and self._all[beside.at - 1].mostly(Kind.NUMBER):
+        if self._lacks("low", "high") and self._all[beside.at - 1].mostly(CellKind.NUMBER):
             self._found.of |= {"low": self._found.of.pop("range"), "high": beside.at}
 
-    def _sure_role(self, column: Column) -> str:
+    def _sure_role(self, column: ColumnSample) -> str:
         others = {other.said.role for other in self._all.values() if other is not column}
-        if column.said.role == "distribution" and column.mostly(Kind.RANGE, Kind.NUMBER):
+        if column.said.role == "distribution" and column.mostly(CellKind.RANGE, CellKind.NUMBER):
             return "distribution" if {"range", "low"} & others else "range"
         if column.said.role != "baseline":
             return column.said.role
@@ -260,7 +270,7 @@ class _Assigner:
             return role_of(bound[1]).role
         if not (column.is_flag and re.fullmatch("estimated?|fitted", folded(column.header))):
             return "baseline"
-        if not column.count(Kind.NUMBER) or {"baseline", "mean"} & others:
+        if not column.count(CellKind.NUMBER) or {"baseline", "mean"} & others:
             return "varied"
         if {"low", "range"} & others and self._lacks("baseline"):
             self._found.warnings.append(
@@ -269,7 +279,7 @@ class _Assigner:
             )
         return "baseline"
 
-    def _choose(self, role: str, columns: list[Column], *, guessed: bool = False) -> None:
+    def _choose(self, role: str, columns: list[ColumnSample], *, guessed: bool = False) -> None:
         self._give(role, columns[0], guessed=guessed)
         if len(columns) > 1:
             listed = f"{', '.join(map(str, columns[:-1][:8]))} and {columns[-1]}"
@@ -280,13 +290,13 @@ class _Assigner:
 
     def _by_keyword(self) -> None:
         """Nothing here overrules a sure header."""
-        claims: dict[str, list[Column]] = {}
+        claims: dict[str, list[ColumnSample]] = {}
         for column in self._free:
             if not column.said.is_sure and (role := self._likely_role(column)):
                 claims.setdefault(role, []).append(column)
         is_settled = not self._lacks(*VALUED)
         has_bounds = not self._lacks("range") or any(
-            self._all[at].count(Kind.RANGE, Kind.BOTH, Kind.CALL)
+            self._all[at].count(CellKind.RANGE, CellKind.BOTH, CellKind.CALL)
             for role, at in self._found.of.items()
             if role in VALUED
         )
@@ -307,7 +317,7 @@ class _Assigner:
                     f"Say which is meant, as with {written({'baseline': low.at})}."
                 )
 
-    def _likely_role(self, column: Column) -> str:
+    def _likely_role(self, column: ColumnSample) -> str:
         role = column.said.role
         if role in FLAGS:
             return role if column.is_flag else ""
@@ -317,23 +327,25 @@ class _Assigner:
         if role in TEXTS:
             return role
         if role in ("low", "high", "sd"):
-            return role if column.mostly(Kind.NUMBER) else ""
-        is_named = role == "distribution" and column.count(Kind.FAMILY, Kind.CALL)
-        if is_named or (column.has_families and column.mostly(Kind.FAMILY, Kind.CALL)):
+            return role if column.mostly(CellKind.NUMBER) else ""
+        is_named = role == "distribution" and column.count(CellKind.FAMILY, CellKind.CALL)
+        if is_named or (column.has_families and column.mostly(CellKind.FAMILY, CellKind.CALL)):
             return "distribution"
         if role == "name" and not column.mostly(*VALUES):
             return "description"
         if (
             role not in VALUED
-            or not column.mostly(*VALUES, Kind.CITATION)
+            or not column.mostly(*VALUES, CellKind.CITATION)
             or (column.is_flag and column.cells[1:])
         ):
             return ""
-        if column.count(Kind.NUMBER, Kind.BOTH) and role in ("baseline", "mean"):
+        if column.count(CellKind.NUMBER, CellKind.BOTH) and role in ("baseline", "mean"):
             return role
-        if role == "distribution" and not column.mostly(Kind.RANGE):
+        if role == "distribution" and not column.mostly(CellKind.RANGE):
             return role
-        return "range" if column.count(Kind.RANGE, Kind.CALL, Kind.CITATION, Kind.BOTH) else ""
+        return (
+            "range" if column.count(CellKind.RANGE, CellKind.CALL, CellKind.CITATION, CellKind.BOTH) else ""
+        )
 
     def _by_cells(self) -> None:
         """Columns whose headers say nothing that is known."""
@@ -344,7 +356,7 @@ class _Assigner:
                 if column.said.role in ("argument", "scale")
                 or (
                     folded(column.header) in ("parameters", "params")
-                    and column.mostly(*VALUES, Kind.CITATION)
+                    and column.mostly(*VALUES, CellKind.CITATION)
                 )
             ]
         if (
@@ -353,8 +365,10 @@ class _Assigner:
             and "name" in self._found.of
         ):
             free = [column for column in self._free if not column.is_counter]
-            values = [column for column in free if column.mostly(*VALUES) and not column.mostly(Kind.RANGE)]
-            ranges = [column for column in free if column.mostly(Kind.RANGE)]
+            values = [
+                column for column in free if column.mostly(*VALUES) and not column.mostly(CellKind.RANGE)
+            ]
+            ranges = [column for column in free if column.mostly(CellKind.RANGE)]
             for role, columns in {"baseline": values, "range": ranges}.items():
                 if columns:
                     self._choose(role, columns, guessed=True)

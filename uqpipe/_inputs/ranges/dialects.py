@@ -6,7 +6,7 @@ from dataclasses import replace
 from uqpipe._inputs.ranges.cells import truth_of
 from uqpipe._inputs.ranges.choices import folded
 from uqpipe._inputs.ranges.columns import Columns
-from uqpipe._inputs.ranges.table import Table
+from uqpipe._inputs.ranges.table import ParameterTable
 from uqpipe._tables.grid import Cell, Row, cell_text, quoted
 from uqpipe._tables.numbers import PLAIN_NUMBER, is_missing
 
@@ -44,7 +44,7 @@ def is_petab(header: Row) -> bool:
     return {"parameterid", "lowerbound", "upperbound", "estimate"} <= set(map(_key, header.cells))
 
 
-def from_petab(table: Table) -> Table:
+def from_petab(table: ParameterTable) -> ParameterTable:
     """Versions 1 and 2. A row with no objective prior is uniform on its own scale."""
     at = {_key(cell): column for column, cell in enumerate(table.header.cells)}
     kind, numbers = next((pair for pair in _PRIORS if pair[0] in at), ("", ""))
@@ -94,7 +94,7 @@ def _petab_prior(row: dict[str, Cell], kind: str, numbers: str) -> dict[str, Cel
     return {"distribution": _PETAB_CALLS[family].format(*arguments)}
 
 
-def from_salib(table: Table) -> Table | None:
+def from_salib(table: ParameterTable) -> ParameterTable | None:
     """Rows of a name, two numbers, and perhaps a group and a distribution; None if they are not that."""
     rows = []
     for row in table.rows:
@@ -117,4 +117,4 @@ def from_salib(table: Table) -> Table | None:
         "low, high, and then any group and distribution. Add a header or use --columns if it is not one."
     )
     columns = Columns({"name": 0, "distribution": 1, "group": 2})
-    return Table(table.origin, table.header, rows, columns, warnings=[*table.warnings, warning])
+    return ParameterTable(table.origin, table.header, rows, columns, warnings=[*table.warnings, warning])

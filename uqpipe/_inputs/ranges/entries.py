@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-from uqpipe._inputs.ranges.cells import VALUES, YEAR, Kind, kind_of
+from uqpipe._inputs.ranges.cells import VALUES, YEAR, CellKind, kind_of
 from uqpipe._inputs.ranges.choices import NUMERIC, TEXTS, VALUED, folded
 from uqpipe._inputs.ranges.columns import sampled_columns
 from uqpipe._inputs.ranges.names import canonical, is_letter, is_note, is_symbol, listed_names, name_cell
-from uqpipe._inputs.ranges.table import Table
+from uqpipe._inputs.ranges.table import ParameterTable
 from uqpipe._tables.grid import Cell, Row, cell_text, quoted
 from uqpipe._tables.markup import plain, readable
 from uqpipe._tables.numbers import is_missing, outside_brackets, unbracketed
@@ -41,7 +41,7 @@ class Entry:
         return any(kind_of(cell) in VALUES for role, cell in self.cells.items() if role in VALUED)
 
 
-def entries(table: Table) -> list[Entry]:
+def entries(table: ParameterTable) -> list[Entry]:
     """Rows that are left out with numbers in them add to the table's warnings."""
     found: list[Entry] = []
     numeric = table.columns.places(NUMERIC)
@@ -65,7 +65,7 @@ def entries(table: Table) -> list[Entry]:
     return [each for entry in found for each in _one_name_each(entry)]
 
 
-def _entry(row: Row, table: Table, has_raised_points: bool) -> Entry:
+def _entry(row: Row, table: ParameterTable, has_raised_points: bool) -> Entry:
     cells = {role: row.at(at) for role, at in table.columns.of.items()}
     for role, cell in cells.items():
         if role in NUMERIC and has_raised_points and isinstance(cell, str):
@@ -76,7 +76,7 @@ def _entry(row: Row, table: Table, has_raised_points: bool) -> Entry:
     return Entry(row.line, cells, tuple(each for each in arguments if not is_missing(each[1])))
 
 
-def _named(entry: Entry, row: Row, table: Table) -> Entry:
+def _named(entry: Entry, row: Row, table: ParameterTable) -> Entry:
     """A row with values and no symbol goes by its name in words, if it has one."""
     other = table.columns.other_name
     if other is None or not is_missing(entry.written) or not entry.has_numbers or is_missing(row.at(other)):
@@ -100,7 +100,7 @@ def _run_on(above: Entry, entry: Entry) -> Entry | None:
         text = cell_text(cell)
         if role == "name" or is_missing(cell) or (cell == cells[role] and role not in VALUED):
             continue
-        is_rest = role == "baseline" and kind_of(cell) == Kind.RANGE and plain(text)[0] in "(["
+        is_rest = role == "baseline" and kind_of(cell) == CellKind.RANGE and plain(text)[0] in "(["
         if is_rest or (role in ("description", "source") and not is_note(text)):
             cells[role] = f"{cell_text(cells[role])} {text}".strip()
         elif is_missing(cells[role]) and not (above.has_numbers and role in VALUED):
@@ -126,7 +126,7 @@ def _is_aside(row: Row, entry: Entry, *, is_far: bool) -> bool:
     return has_none and not entry.arguments
 
 
-def _lost_numbers(row: Row, table: Table) -> list[str]:
+def _lost_numbers(row: Row, table: ParameterTable) -> list[str]:
     filled = [cell for cell in row.cells if cell != ""]
     first = cell_text(filled[0])
     words = [] if is_note(first) else re.split(r"[\s;|=:,]+", plain(first))[1:]
@@ -140,7 +140,7 @@ def _lost_numbers(row: Row, table: Table) -> list[str]:
     ]
 
 
-def _fault(row: Row, entry: Entry, table: Table) -> str:
+def _fault(row: Row, entry: Entry, table: ParameterTable) -> str:
     name = canonical(entry.written)
     if extra := spilled(row, table):
         return (
@@ -176,7 +176,7 @@ def _one_name_each(entry: Entry) -> list[Entry]:
         for separator in (";", r", | and ", ","):
             cuts = [0, *(at for cut in outside_brackets(separator, text) for at in cut.span()), len(text)]
             items: list[Cell] = [text[a:b].strip() for a, b in zip(cuts[::2], cuts[1::2], strict=True)]
-            is_pair = role == "range" and all(kind_of(item) == Kind.NUMBER for item in items)
+            is_pair = role == "range" and all(kind_of(item) == CellKind.NUMBER for item in items)
             is_decimal = separator == "," and re.fullmatch(r"\d+,\d+", text)
             if len(items) == len(names) and not is_pair and not is_decimal:
                 shares[role] = items
@@ -192,7 +192,7 @@ def _one_name_each(entry: Entry) -> list[Entry]:
     ]
 
 
-def spilled(row: Row, table: Table) -> list[Cell]:
+def spilled(row: Row, table: ParameterTable) -> list[Cell]:
     """Cells beyond the header, and cells that can only be the rest of a number cut at its comma."""
     if not (table.separator or table.is_typeset):
         return []
@@ -208,7 +208,7 @@ def spilled(row: Row, table: Table) -> list[Cell]:
     return found
 
 
-def _cuts(row: Row, table: Table) -> Iterator[tuple[int, str, str]]:
+def _cuts(row: Row, table: ParameterTable) -> Iterator[tuple[int, str, str]]:
     """The place of each text that is only digits after a whole number, that number, and the digits."""
     numeric = table.columns.places(NUMERIC)
     for role, at in table.columns.of.items():
@@ -218,7 +218,7 @@ def _cuts(row: Row, table: Table) -> Iterator[tuple[int, str, str]]:
             yield at, number, rest
 
 
-def doubts(row: Row, table: Table, *, has_points: bool) -> Iterator[str]:
+def doubts(row: Row, table: ParameterTable, *, has_points: bool) -> Iterator[str]:
     """Warnings to follow the row's name. If the table `has_points`, 0,35 is not one of its numbers."""
     for at, number, rest in _cuts(row, table) if table.separator == "," else ():
         if not has_points or (len(rest) == 3 and len(number.lstrip("-")) <= 3):
@@ -233,11 +233,11 @@ def doubts(row: Row, table: Table, *, has_points: bool) -> Iterator[str]:
         inner = Row(0, tuple(map(str.strip, line.split(table.separator))))
         name = canonical(cell_text(inner.at(table.columns.of["name"])))
         values = [cell for cell in map(inner.at, valued) if not YEAR.fullmatch(str(cell))]
-        if is_symbol(name) and any(kind_of(cell) == Kind.NUMBER for cell in values):
+        if is_symbol(name) and any(kind_of(cell) == CellKind.NUMBER for cell in values):
             yield f'has {quoted(line)} inside a cell in quotes. If that is a row, remove the " above it.'
 
 
-def name_by_strata(table: Table) -> None:
+def name_by_strata(table: ParameterTable) -> None:
     """Adds its labels to each name that is repeated, or left empty under its first row."""
     at, valued = table.columns.of["name"], table.columns.places(VALUED)
     names: dict[int, str] = {}

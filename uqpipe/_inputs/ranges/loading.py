@@ -18,7 +18,7 @@ from uqpipe._inputs.ranges.names import canonical, is_known, reciprocal_of, skel
 from uqpipe._inputs.ranges.parameter import Parameter, Ranges
 from uqpipe._inputs.ranges.rows import RowReader
 from uqpipe._inputs.ranges.statement import Context
-from uqpipe._inputs.ranges.table import Table
+from uqpipe._inputs.ranges.table import ParameterTable
 from uqpipe._tables.finding import frame_document, read_document, typed_cell
 from uqpipe._tables.grid import Row, is_total, quoted, refusal
 from uqpipe._tables.numbers import CellError
@@ -83,7 +83,7 @@ def read_saved_ranges(path: Path) -> Ranges:
     return _Loader(Hints(), is_strict=True, is_saved=True).load(locate(read_document(path), Hints()))
 
 
-def _mapping_table(mapping: Mapping[str, object]) -> Table:
+def _mapping_table(mapping: Mapping[str, object]) -> ParameterTable:
     rows = []
     for line, (name, entry) in enumerate(mapping.items(), start=1):
         several = isinstance(entry, Iterable) and not isinstance(entry, str) and getattr(entry, "ndim", 1) > 0
@@ -99,7 +99,7 @@ def _mapping_table(mapping: Mapping[str, object]) -> Table:
             cells = ["", "", "", entry]
         rows.append(Row(line, (f"'{name}", *cells)))
     roles = ("name", "baseline", "low", "high", "distribution")
-    return Table("ranges", Row(0, roles), rows, Columns({role: at for at, role in enumerate(roles)}))
+    return ParameterTable("ranges", Row(0, roles), rows, Columns({role: at for at, role in enumerate(roles)}))
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ class _Loader:
     _rows: dict[str, Parameter] = field(default_factory=dict)
     _unread: list[_Unread] = field(default_factory=list)
 
-    def load(self, tables: Sequence[Table]) -> Ranges:
+    def load(self, tables: Sequence[ParameterTable]) -> Ranges:
         origin = tables[0].origin
         for table in tables:
             if not table.columns.problems:
@@ -145,7 +145,7 @@ class _Loader:
         own = (warning for row in self._rows.values() for warning in row.warnings)
         return Ranges(tuple(self._rows.values()), origin, (*dict.fromkeys(self.warnings), *own))
 
-    def _read(self, table: Table) -> None:
+    def _read(self, table: ParameterTable) -> None:
         found = entries(table)
         context = Context.of(table, found, is_saved=self.is_saved)
         if len(context.notation.marks) > 1:

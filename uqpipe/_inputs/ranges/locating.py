@@ -12,7 +12,14 @@ from uqpipe._inputs.ranges.columns import Hints, likely_columns
 from uqpipe._inputs.ranges.dialects import from_petab, from_salib, is_petab
 from uqpipe._inputs.ranges.names import canonical, is_known, is_letter, is_note, reciprocal_of
 from uqpipe._inputs.ranges.pasted import headed_paste, headless_paste
-from uqpipe._inputs.ranges.table import Table, has_values, likely_header, named_header, tables_under, turned
+from uqpipe._inputs.ranges.table import (
+    ParameterTable,
+    has_values,
+    likely_header,
+    named_header,
+    tables_under,
+    turned,
+)
 from uqpipe._tables.finding import TITLE_ROWS, Document, Grid, only_table
 from uqpipe._tables.grid import Row, cell_text, quoted
 from uqpipe._tables.text_formats import ALIGNED, SPACES
@@ -20,10 +27,10 @@ from uqpipe._tables.text_formats import ALIGNED, SPACES
 _EXPECTED = "A parameter table has a header such as: parameter,baseline,low,high"
 _ROWS_SHOWN, _CELLS_SHOWN = 4, 12
 # A table, which has several parts if it is set side by side.
-_Parts = list[Table]
+_Parts = list[ParameterTable]
 
 
-def locate(document: Document, hints: Hints) -> list[Table]:
+def locate(document: Document, hints: Hints) -> list[ParameterTable]:
     """The table's parts. Their columns may have problems, which are for the caller to raise."""
     if not any(grid.rows for grid in document.grids) and not document.text.strip():
         raise InputError(f"{document.origin} is empty. {_EXPECTED}")
@@ -105,7 +112,7 @@ def _likely(grid: Grid, hints: Hints) -> _Parts:
     return _checked(tables, grid) if is_upright else []
 
 
-def _is_borne_out(table: Table) -> bool:
+def _is_borne_out(table: ParameterTable) -> bool:
     """Whether most rows have a name and a value where the columns say."""
     if not table.columns.is_whole:
         return False

@@ -12,7 +12,7 @@ from uqpipe._inputs.ranges.cells import (
     CITATION,
     LOG_WORDS,
     VALUES,
-    Kind,
+    CellKind,
     is_formula,
     is_list,
     is_origin,
@@ -102,13 +102,15 @@ class RowReader:
         elif is_formula(cell) and role != "distribution" and not worded_parts(cell):
             raise CellError("is a formula of other parameters. Define it in the model, or give a number.")
         elif (
-            kind == Kind.FAMILY and not (role == "range" and is_origin(cell)) and role not in ("low", "high")
+            kind == CellKind.FAMILY
+            and not (role == "range" and is_origin(cell))
+            and role not in ("low", "high")
         ):
             said.take_call(role, cell_text(cell))
         elif self._stands_in(role, cell):
             if plain(cell_text(cell)).casefold() not in ("fixed", "constant") or role != "range":
                 said.notes.append("no baseline" if role == "baseline" else "words")
-        elif role == "distribution" and kind not in VALUES | {Kind.CITATION}:
+        elif role == "distribution" and kind not in VALUES | {CellKind.CITATION}:
             said.take_call(role, cell_text(cell))
         else:
             self._read_numbers(role, cell)
@@ -295,9 +297,9 @@ def _is_words(cell: Cell) -> bool:
     """Whether a cell has no number, damaged or not."""
     text = plain(cell_text(cell))
     is_text = (
-        (kind_of(cell) == Kind.TEXT and not text[:1].isdigit())
+        (kind_of(cell) == CellKind.TEXT and not text[:1].isdigit())
         or is_formula(cell)
-        or (kind_of(cell) == Kind.FAMILY and is_origin(cell))
+        or (kind_of(cell) == CellKind.FAMILY and is_origin(cell))
     )
     has_none = not re.search(r"\d|#", text) or is_origin(cell) or is_formula(cell)
     return is_text and (

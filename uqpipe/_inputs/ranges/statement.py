@@ -10,11 +10,11 @@ from uqpipe._inputs.ranges.cells import CITATION, is_logarithmic, is_origin, tru
 from uqpipe._inputs.ranges.choices import NUMERIC, VALUED, level_in
 from uqpipe._inputs.ranges.distributions import FITTED, from_interval
 from uqpipe._inputs.ranges.entries import Entry
-from uqpipe._inputs.ranges.table import Table
+from uqpipe._inputs.ranges.table import ParameterTable
 from uqpipe._tables.grid import Cell, cell_text, quoted
 from uqpipe._tables.intervals import Interval, around
 from uqpipe._tables.markup import plain
-from uqpipe._tables.numbers import LONGEST_CELL, CellError, Notation, read_number, tidy, unbracketed
+from uqpipe._tables.numbers import LONGEST_CELL, CellError, NumberFormat, read_number, tidy, unbracketed
 from uqpipe._tables.units import remarked_unit
 
 _NAMED = 8
@@ -34,7 +34,7 @@ _DOUBTS = {
 class Context:
     """`headers` are by role. In the roles of `cited`, whole numbers in square brackets are citations."""
 
-    notation: Notation
+    notation: NumberFormat
     headers: Mapping[str, str]
     cited: frozenset[str]
     guessed: frozenset[str]
@@ -42,7 +42,7 @@ class Context:
     _noted: dict[str, list[str]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, table: Table, entries: Sequence[Entry], *, is_saved: bool) -> "Context":
+    def of(cls, table: ParameterTable, entries: Sequence[Entry], *, is_saved: bool) -> "Context":
         texts: dict[str, list[str]] = {}
         for entry in entries:
             cells = [*entry.cells.items(), *(("argument", cell) for _, cell in entry.arguments)]
@@ -57,7 +57,7 @@ class Context:
             or any(re.search(r"\d ?\[\d+\]$", text) for text in texts.get(role, ()))
         )
         numbers = (CITATION.sub("", text) for column in texts.values() for text in column)
-        notation = Notation.of(numbers, table.separator)
+        notation = NumberFormat.of(numbers, table.separator)
         return cls(notation, headers, cited, frozenset(table.columns.guessed), is_saved)
 
     def __post_init__(self) -> None:
@@ -78,7 +78,7 @@ class Context:
         """Enter a row under one of the doubts that are raised once for the whole table."""
         self._noted.setdefault(doubt, []).append(name)
 
-    def warnings(self, table: Table) -> list[str]:
+    def warnings(self, table: ParameterTable) -> list[str]:
         found = []
         for doubt, names in self._noted.items():
             listed = ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)

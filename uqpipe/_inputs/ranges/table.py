@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice, pairwise
 
-from uqpipe._inputs.ranges.cells import VALUES, YEAR, Kind, kind_of
+from uqpipe._inputs.ranges.cells import VALUES, YEAR, CellKind, kind_of
 from uqpipe._inputs.ranges.choices import SURE_NAME, VALUED, Said, folded, named_headers, position_of, role_of
 from uqpipe._inputs.ranges.columns import Columns, Hints, read_columns
 from uqpipe._inputs.ranges.names import canonical, is_letter, is_note, is_symbol
@@ -21,7 +21,7 @@ _CELLS_JUDGED = 40
 
 
 @dataclass
-class Table:
+class ParameterTable:
     """`problems` and `warnings` each start with their place. With no header, that row has no cells."""
 
     origin: str
@@ -131,7 +131,7 @@ def _joined(header: Row, below: Row) -> Row:
     return Row(header.line, tuple(cells))
 
 
-def tables_under(grid: Grid, at: int | None, hints: Hints) -> list[Table]:
+def tables_under(grid: Grid, at: int | None, hints: Hints) -> list[ParameterTable]:
     """The table under row `at`, or with no header if that is None; in parts if it is set side by side."""
     if at is None:
         start = _first_data(grid.rows) or 0
@@ -153,7 +153,9 @@ def tables_under(grid: Grid, at: int | None, hints: Hints) -> list[Table]:
         part = [row for row in (_cut(row, start, end) for row in rows) if set(row.cells) - {""}]
         top = _cut(header, start, end)
         tables.append(
-            Table(grid.origin, top, part, read_columns(top, part, hints), grid.separator, grid.is_typeset)
+            ParameterTable(
+                grid.origin, top, part, read_columns(top, part, hints), grid.separator, grid.is_typeset
+            )
         )
     tables[0].warnings += [
         f"{grid.origin}:{row.line}: the row {quoted(next(cell for cell in row.cells if cell != ''))} has "
@@ -180,7 +182,7 @@ def _mended(row: Row, header: Row, separator: str) -> Row:
     last = cells[width - 1 :]
     are_words = all(kind_of(cell) not in VALUES or YEAR.fullmatch(cell) for cell in last)
     is_text = role_of(cell_text(header.cells[-1])).role not in VALUED
-    if is_text and len(last) > 1 and are_words and kind_of(last[0]) == Kind.TEXT:
+    if is_text and len(last) > 1 and are_words and kind_of(last[0]) == CellKind.TEXT:
         cells[width - 1 :] = [f"{separator} ".join(filter(None, last))]
     return Row(row.line, tuple(cells))
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from uqpipe._inputs.ranges.cells import VALUES, Kind, kind_of, parts_of
+from uqpipe._inputs.ranges.cells import VALUES, CellKind, kind_of, parts_of
 from uqpipe._inputs.ranges.choices import TEXTS, VALUED
 from uqpipe._inputs.ranges.names import is_letter, is_note
 from uqpipe._inputs.ranges.pasted.splitting import (
@@ -23,7 +23,7 @@ from uqpipe._inputs.ranges.pasted.splitting import (
 )
 from uqpipe._tables.grid import Row, quoted
 from uqpipe._tables.intervals import read_interval
-from uqpipe._tables.numbers import CellError, Notation
+from uqpipe._tables.numbers import CellError, NumberFormat
 from uqpipe._tables.units import is_unit
 
 _ALIGNED_CELL = re.compile(r"\S+(?: \S+)*")
@@ -184,7 +184,7 @@ def _may_be_value(word: Word, words: Sequence[Word]) -> bool:
     """Whether a number in a text has a fractional part, follows a symbol, or is on a later line."""
     before = words[words.index(word) - 1].text
     is_odd = re.search(r"\d[.,/]\d", word.text) or (is_letter(before) and before != "a")
-    return bool(is_odd or word.line != words[0].line) and kind_of(word.text) != Kind.TEXT
+    return bool(is_odd or word.line != words[0].line) and kind_of(word.text) != CellKind.TEXT
 
 
 def _core(cell: str) -> str:
@@ -198,11 +198,11 @@ def _core(cell: str) -> str:
 
 def _cites_as_range(values: Sequence[str]) -> bool:
     """Whether a range such as [3, 9] leaves out the row's value, which shows it to be a citation."""
-    numbers = [cell for cell in values if kind_of(cell) == Kind.NUMBER]
-    cited = [cell for cell in values if kind_of(cell) == Kind.CITATION]
+    numbers = [cell for cell in values if kind_of(cell) == CellKind.NUMBER]
+    cited = [cell for cell in values if kind_of(cell) == CellKind.CITATION]
     try:
         value, ends = (
-            read_interval(_core(cells[0]), Notation(), range_column=True) for cells in (numbers, cited)
+            read_interval(_core(cells[0]), NumberFormat(), range_column=True) for cells in (numbers, cited)
         )
     except (CellError, IndexError):
         return False

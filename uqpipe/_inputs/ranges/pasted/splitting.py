@@ -11,7 +11,16 @@ from functools import lru_cache
 from itertools import accumulate, islice, pairwise
 
 from uqpipe import _limits
-from uqpipe._inputs.ranges.cells import CITATION, VALUES, YEAR, Kind, is_formula, is_origin, kind_of, parts_of
+from uqpipe._inputs.ranges.cells import (
+    CITATION,
+    VALUES,
+    YEAR,
+    CellKind,
+    is_formula,
+    is_origin,
+    kind_of,
+    parts_of,
+)
 from uqpipe._inputs.ranges.choices import VALUED
 from uqpipe._inputs.ranges.names import is_known, is_letter, listed_names, reciprocal_of
 from uqpipe._tables.markup import visible
@@ -31,11 +40,23 @@ _HOPELESS = 40
 DAMAGED = 4.0
 _KEPT, _LONGEST_VALUE, _LONGEST_NAME = 5, 24, 12
 _OPERATOR = re.compile(r"[×*/^±·=%‰⁰¹²³⁻]|[x+]$|x10|[eE][-+−]\d|(?:[-–−]|to) ?\.?\d")
-_COSTS: dict[str, dict[Kind, float]] = {
-    "baseline": {Kind.NUMBER: 0, Kind.BOTH: 0.3, Kind.CALL: 0.5, Kind.RANGE: 1, Kind.CITATION: 3},
-    "range": {Kind.RANGE: 0, Kind.CITATION: 0.5, Kind.CALL: 0.5, Kind.BOTH: 2, Kind.NUMBER: 3.5},
-    "distribution": {Kind.CALL: 0, Kind.FAMILY: 0, Kind.RANGE: 1, Kind.NUMBER: 2},
-    "low": {Kind.NUMBER: 0},
+_COSTS: dict[str, dict[CellKind, float]] = {
+    "baseline": {
+        CellKind.NUMBER: 0,
+        CellKind.BOTH: 0.3,
+        CellKind.CALL: 0.5,
+        CellKind.RANGE: 1,
+        CellKind.CITATION: 3,
+    },
+    "range": {
+        CellKind.RANGE: 0,
+        CellKind.CITATION: 0.5,
+        CellKind.CALL: 0.5,
+        CellKind.BOTH: 2,
+        CellKind.NUMBER: 3.5,
+    },
+    "distribution": {CellKind.CALL: 0, CellKind.FAMILY: 0, CellKind.RANGE: 1, CellKind.NUMBER: 2},
+    "low": {CellKind.NUMBER: 0},
 }
 _COSTS |= {"mean": _COSTS["baseline"], "high": _COSTS["low"], "sd": _COSTS["low"]}
 
@@ -264,14 +285,16 @@ def _value_cost(role: str, text: str, has_unit: bool, has_source: bool) -> float
         return math.inf
     are_apart = len(words) > 1 and all(is_numeral(word) and word[0].isdigit() for word in words)
     is_grouped = are_apart and all(re.match(r"\d{3}(?!\d)", word) for word in words[1:])
-    kind = Kind.TEXT if re.search(r"\d\n\d", text) or (are_apart and not is_grouped) else kind_of(text)
-    if kind == Kind.EMPTY:
+    kind = CellKind.TEXT if re.search(r"\d\n\d", text) or (are_apart and not is_grouped) else kind_of(text)
+    if kind == CellKind.EMPTY:
         return 0.3
     if kind not in _COSTS[role]:
         return _damage_cost(role, text, words)
     # A word before a number, as "between" is, more likely ends the description.
     is_led = (
-        kind not in (Kind.CALL, Kind.FAMILY) and len(words) > 1 and (words[0].isalpha() or words[0] in "-–")
+        kind not in (CellKind.CALL, CellKind.FAMILY)
+        and len(words) > 1
+        and (words[0].isalpha() or words[0] in "-–")
     )
     cost = _COSTS[role][kind] + 0.3 * is_grouped + 2 * is_led
     cost += has_source and role != "range" and bool(CITATION.search(text))
@@ -307,7 +330,7 @@ def _damage_cost(role: str, text: str, words: Sequence[str]) -> float:
 @lru_cache(maxsize=16384)
 def _text_cost(role: str, text: str, follows_value: bool) -> float:
     words = text.split()
-    if kind_of(words[0]) == Kind.EMPTY and len(words) == 1:
+    if kind_of(words[0]) == CellKind.EMPTY and len(words) == 1:
         return 0
     if role == "unit":
         return _unit_cost(text, words) + _swallowed_cost(text, follows_value)

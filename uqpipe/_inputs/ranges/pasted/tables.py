@@ -20,7 +20,7 @@ from uqpipe._inputs.ranges.columns import Hints
 from uqpipe._inputs.ranges.names import is_note
 from uqpipe._inputs.ranges.pasted.rows import Layout, Paste
 from uqpipe._inputs.ranges.pasted.splitting import Line, lines_of, starts_with_symbol, words_of
-from uqpipe._inputs.ranges.table import Table, is_sure_header, tables_under
+from uqpipe._inputs.ranges.table import ParameterTable, is_sure_header, tables_under
 from uqpipe._tables.finding import TITLE_ROWS, Document, Grid
 from uqpipe._tables.grid import Row, quoted
 
@@ -30,7 +30,7 @@ _MOST_WORDS, _MOST_LAYOUTS, _PHRASE = 40, 48, 5
 _WORD = re.compile(r'"([^"]*)"|((?:\([^()]*\)|\[[^\[\]]*\]|\S)+(?: (?:\([^()]*\)|\[[^\[\]]*\]))*)')
 
 
-def headed_paste(document: Document, hints: Hints) -> list[Table]:
+def headed_paste(document: Document, hints: Hints) -> list[ParameterTable]:
     """Of the ways to read the header, the one that suits the first rows best."""
     origin, lines = document.origin, lines_of(document.text)
     for number, text in lines:
@@ -64,7 +64,7 @@ def headed_paste(document: Document, hints: Hints) -> list[Table]:
     return []
 
 
-def headless_paste(document: Document, hints: Hints) -> list[Table]:
+def headless_paste(document: Document, hints: Hints) -> list[ParameterTable]:
     """Rows that start with symbols, in the usual order of columns or that of --columns."""
     places = {at: role for role, at in hints.choices.items() if isinstance(at, int)}
     roles = (*(places.get(at + 1, "") for at in range(max(places))), "") if places else _USUAL
@@ -90,7 +90,7 @@ def headless_paste(document: Document, hints: Hints) -> list[Table]:
     return tables
 
 
-def _tables(paste: Paste, line: int, above: Sequence[Line], hints: Hints) -> list[Table]:
+def _tables(paste: Paste, line: int, above: Sequence[Line], hints: Hints) -> list[ParameterTable]:
     tables = tables_under(Grid(paste.origin, (Row(line, paste.layout.cells), *paste.rows)), 0, hints)
     tables[0].problems += paste.problems
     tables[0].warnings += paste.warnings
@@ -103,7 +103,7 @@ def _tables(paste: Paste, line: int, above: Sequence[Line], hints: Hints) -> lis
     return tables
 
 
-def _by_columns(lines: Sequence[Line], origin: str, hints: Hints) -> list[Table]:
+def _by_columns(lines: Sequence[Line], origin: str, hints: Hints) -> list[ParameterTable]:
     """Text that runs down each column in turn, a cell to a line."""
     starts = [
         at
