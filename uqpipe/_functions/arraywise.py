@@ -8,19 +8,17 @@ So it changes no value whether rows go together or one at a time, and the clock 
 """
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from uqpipe._evaluation.contracts import Batch, agree
 from uqpipe._expressions.numeric import take
 from uqpipe._functions.returned import FAILURES, by_name, real_array
-from uqpipe._functions.rowwise import Inputs, Rowwise, row_count
+from uqpipe._functions.rowwise import Function, Inputs, Rowwise, row_count
 
 Values = dict[str, np.ndarray]
-Function = Callable[..., Any]
 
 # Below this many rows, the checks cost as much as single calls.
 _FEW_ROWS = 8

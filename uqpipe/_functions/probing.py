@@ -4,7 +4,7 @@ import copy
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -21,7 +21,7 @@ from uqpipe._functions.evaluator import FunctionEvaluator, Witness
 from uqpipe._functions.program import LoadedFunction, Parcel
 from uqpipe._functions.reading import watching
 from uqpipe._functions.returned import UnusableError, read
-from uqpipe._functions.rowwise import Inputs, Rowwise, results, row_count
+from uqpipe._functions.rowwise import Function, Inputs, Rowwise, results, row_count
 
 _AS_A_DICT = 'return {"cases": cases, "prevalence": prevalence}'
 _RETURN = f"Return a number, a series, or a dict of them, as in: {_AS_A_DICT}"
@@ -86,7 +86,7 @@ def probed(
 
 
 def _short_cut(
-    function: Callable[..., Any], rowwise: Rowwise, wide: Inputs, known: Values, scales: dict[str, float]
+    function: Function, rowwise: Rowwise, wide: Inputs, known: Values, scales: dict[str, float]
 ) -> tuple[Arraywise | None, bool]:
     """The way to call the function on arrays, if there is one, and whether that is quick."""
     seconds: dict[int, float] = {}
@@ -183,7 +183,7 @@ def _finite_count(values: Values, row: int) -> int:
 
 
 def _varying(
-    function: Callable[..., Any], rowwise: Rowwise, probe: Inputs, known: Values, scales: dict[str, float]
+    function: Function, rowwise: Rowwise, probe: Inputs, known: Values, scales: dict[str, float]
 ) -> list[str]:
     """The outputs that change when a call is repeated."""
     start = time.perf_counter()

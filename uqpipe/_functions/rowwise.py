@@ -9,6 +9,7 @@ import numpy as np
 from uqpipe._evaluation.contracts import Batch, Output
 from uqpipe._functions.returned import FAILURES, UnusableError, by_name, failure, values_for
 
+Function = Callable[..., Any]
 Inputs = Mapping[str, np.ndarray]
 
 
@@ -16,7 +17,7 @@ def row_count(inputs: Inputs) -> int:
     return len(next(iter(inputs.values())))
 
 
-def results(function: Callable[..., Any], inputs: Inputs, whole: Collection[str]) -> Iterator[dict | str]:
+def results(function: Function, inputs: Inputs, whole: Collection[str]) -> Iterator[dict | str]:
     """For each row its outputs by name, or the reason why there are none."""
     for row in zip(*(column.tolist() for column in inputs.values()), strict=True):
         arguments = dict(zip(inputs, row, strict=True))
@@ -40,7 +41,7 @@ class Rowwise:
     outputs: tuple[Output, ...]
     whole: tuple[str, ...]
 
-    def __call__(self, function: Callable[..., Any], inputs: Inputs) -> Batch:
+    def __call__(self, function: Function, inputs: Inputs) -> Batch:
         with np.errstate(all="ignore"):
             return self.gather(results(function, inputs, self.whole), row_count(inputs))
 

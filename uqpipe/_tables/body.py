@@ -56,15 +56,14 @@ def find_heading(rows: Sequence[Row], wanted: Collection[str], origin: str) -> D
     folded = {name.casefold() for name in wanted}
     matches = [len(folded & {cell_text(cell).casefold() for cell in header.cells}) for header in headers]
     # A line such as "run;3" among a file's settings can hold a wanted name, but does not span the table.
-    width = Counter(map(_filled, rows)).most_common()[0][0] if rows else 0
-    width = max([width, *(_filled(row) for row in rows[-2:] if _is_data(row))])
-    spanning = [at for at, header in enumerate(headers) if _filled(header) >= max(width - 1, width / 2, 1)]
+    width = Counter(len(row.filled) for row in rows).most_common()[0][0] if rows else 0
+    width = max([width, *(len(row.filled) for row in rows[-2:] if _is_data(row))])
+    least = max(width - 1, width / 2, 1)
+    spanning = [at for at, header in enumerate(headers) if len(header.filled) >= least]
     candidates = [at for at, count in enumerate(matches) if count]
     if not candidates:
-        first = next(
-            (at for at in spanning if _is_data(headers[at]) and _filled(rows[at]) >= width), len(rows)
-        )
-        candidates = [at for at in range(min(first, len(headers))) if _words(headers[at])]
+        data = (at for at in spanning if _is_data(headers[at]) and len(rows[at].filled) >= width)
+        candidates = [at for at in range(next(data, len(headers))) if _words(headers[at])]
     if not candidates:
         return None
 
@@ -82,10 +81,6 @@ def _as_header(row: Row) -> Row:
     if names[0].startswith(("# ", "% ")):
         names[0] = names[0][2:]
     return Row(row.line, tuple(names))
-
-
-def _filled(row: Row) -> int:
-    return sum(cell != "" for cell in row.cells)
 
 
 def _words(row: Row) -> list[str]:
@@ -114,7 +109,7 @@ class Body:
 
 
 def is_comment(row: Row) -> bool:
-    return bool(re.match(r"[#%](?:\s|#|$)|#[a-z]", cell_text(row.cells[0])))
+    return bool(re.match(r"[#%](?:\s|#|$)|#[a-z]", row.text(0)))
 
 
 def is_remark(cells: Sequence[Cell]) -> bool:
@@ -168,9 +163,8 @@ def rows_body(header: Row, rows: Iterable[Row], origin: str, separator: str = ""
         others = f", as in {len(short) - 1} more rows" if len(short) > 1 else ""
         warnings.append(f"{problem}. The rest count as missing{others}. Check that the file is not cut off.")
     columns = tuple(DataColumn.of_cells([row.at(at) for row in kept]) for at in range(width))
-    return Body(
-        origin, header, columns, np.array([row.line for row in kept], int), separator, tuple(warnings)
-    )
+    lines = np.array([row.line for row in kept], int)
+    return Body(origin, header, columns, lines, separator, tuple(warnings))
 
 
 def delimited_body(text: str, heading: DataHeader, separator: str, origin: str) -> Body:
@@ -184,14 +178,9 @@ def delimited_body(text: str, heading: DataHeader, separator: str, origin: str) 
     if separator == SPACES and header.cells[0] in ("#", "%"):
         header = Row(header.line, header.cells[1:])
     # R writes no header over row names. With commas it quotes them, which tells them from decimal commas.
-    shifted = all(len(row.cells) == len(header.cells) + 1 for row in below) and any(
-        row.cells[-1] for row in below
-    )
-    if (
-        shifted
-        and len({row.cells[0] for row in below}) == len(below)
-        and (separator != "," or text[start] == '"')
-    ):
+    is_shifted = all(len(row.cells) == len(header.cells) + 1 for row in below)
+    has_row_names = len({row.cells[0] for row in below}) == len(below) and any(row.cells[-1] for row in below)
+    if is_shifted and has_row_names and (separator != "," or text[start] == '"'):
         header = Row(header.line, ("", *header.cells))
     if columns := _even_columns(text[start:].rstrip("\n"), separator, header):
         return Body(origin, header, columns, below[0].line + np.arange(len(columns[0].text)), separator)

@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice
+from functools import cache, partial
 
 import numpy as np
 import pyarrow as pa
@@ -33,7 +33,7 @@ _THOUSANDS = r"^[+-]?[1-9]\d{{0,2}}[{0}]\d{{3}}$"
 _DECIMAL = r"^[+−-]?(?:\d[\d '{1}]*)?[{0}]\d+(?:[eE][+-]?\d+| ?%)?$"
 
 
-def data_number(text: str, notation: NumberFormat) -> float:
+def _data_number(text: str, notation: NumberFormat) -> float:
     """The value of any cell of data: NaN if it is missing, or a CellError."""
     text = visible(text)
     if is_missing(text) or _FAILED.fullmatch(text):
@@ -47,7 +47,7 @@ def data_number(text: str, notation: NumberFormat) -> float:
 def looks_numeric(cell: Cell) -> bool:
     """Whether a cell is meant as a number or a missing one, though it may be ambiguous."""
     try:
-        return isinstance(cell, float) or data_number(str(cell), NumberFormat()) is not None
+        return isinstance(cell, float) or _data_number(str(cell), NumberFormat()) is not None
     except CellError as error:
         return isinstance(error, AmbiguousCellError) and not re.search(r"[a-z:]|([-/.]).*\1", str(cell), re.I)
 
@@ -101,10 +101,8 @@ class DataColumn:
             # The first cells usually settle it.
             for text in (self.text[:_SAMPLE], self.text):
                 if mark not in marks and pc.any(pc.match_substring(text, mark)).as_py():
-                    part = DataColumn(text)
-                    if (
-                        part.matches(_DECIMAL.format(mark, other)) & ~part.matches(_THOUSANDS.format(mark))
-                    ).any():
+                    matches = DataColumn(text).matches
+                    if (matches(_DECIMAL.format(mark, other)) & ~matches(_THOUSANDS.format(mark))).any():
                         marks.add(mark)
         return frozenset(marks)
 
@@ -133,19 +131,15 @@ class DataColumn:
             text = pc.replace_substring(text, ",", ".")
         values[plain] = pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
         others = np.flatnonzero(~plain & _flags(self.text.is_valid()))
-        return values, list(islice(self._parse(others, values, notation), PROBLEMS_SOUGHT + 1))
-
-    def _parse(
-        self, rows: np.ndarray, values: np.ndarray, notation: NumberFormat
-    ) -> Iterator[tuple[int, str]]:
-        parsed: dict[str, float] = {}
-        for row, text in zip(rows.tolist(), self.text.take(rows).to_pylist(), strict=True):
+        parse, problems = cache(partial(_data_number, notation=notation)), []
+        for row, cell in zip(others.tolist(), self.text.take(others).to_pylist(), strict=True):
             try:
-                if text not in parsed:
-                    parsed[text] = data_number(text, notation)
-                values[row] = parsed[text]
+                values[row] = parse(cell)
             except CellError as error:
-                yield row, str(error)
+                problems.append((row, str(error)))
+                if len(problems) > PROBLEMS_SOUGHT:
+                    break
+        return values, problems
 
 
 def _flags(flags: pa.Array) -> np.ndarray:

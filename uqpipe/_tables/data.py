@@ -25,11 +25,11 @@ from uqpipe._tables.body import (
     rows_body,
 )
 from uqpipe._tables.columns import PROBLEMS_SOUGHT, DataColumn, looks_numeric
-from uqpipe._tables.finding import encoding_warnings, only_table
+from uqpipe._tables.finding import check_one_table, encoding_warnings
 from uqpipe._tables.grid import Cell, Raised, Row, cell_text, is_total, quoted
 from uqpipe._tables.markup import plain
 from uqpipe._tables.numbers import NumberFormat
-from uqpipe._tables.text_formats import ALIGNED, delimited_rows, latex_tables, markdown_tables, separators
+from uqpipe._tables.text_formats import ALIGNED, delimited_rows, separators, typeset_tables
 from uqpipe._tables.workbook import is_workbook, workbook_sheets
 from uqpipe._text import decode, read_bytes
 
@@ -100,14 +100,14 @@ def read_data(source: "str | Path | pd.DataFrame", *, wanted: Sequence[str] = ()
     everywhere = frozenset().union(*marks.values())
     if len(everywhere) > 1:
         warnings.append(f"{body.origin} has both points and commas as decimal marks. Check the values read.")
-    notations = {name: NumberFormat(marks[name] or everywhere, body.separator == ";") for name in columns}
+    paired = {}
     for name, column in columns.items():
+        paired[name] = column, NumberFormat(marks[name] or everywhere, body.separator == ";")
         if not marks[name] and (row := column.first_thousands(everywhere)) is not None:
             warnings.append(
                 f"{body.origin}:{body.lines[row]}: {name} {quoted(column.cell(row))} is read as thousands, "
                 "because of the decimal marks in other columns. Write it without the mark to be sure."
             )
-    paired = {name: (column, notations[name]) for name, column in columns.items()}
     return Data(body.origin, tuple(columns), body.lines, tuple(warnings), paired)
 
 
@@ -124,11 +124,9 @@ def _file_body(path: Path, wanted: Sequence[str]) -> Body:
     text, head = decoded.text, decoded.text[:_HEAD_CHARACTERS]
     if not head.strip():
         raise InputError(f"{origin} is empty. It needs a row of column names and then the numbers.")
-    if markdown_tables(head) or latex_tables(head):
-        tables = [
-            [_without_markup(row) for row in rows] for rows in markdown_tables(text) + latex_tables(text)
-        ]
-        body = _one_of([(origin, rows) for rows in tables], wanted, origin)
+    if typeset_tables(head):
+        tables = [(origin, list(map(_without_markup, rows))) for rows in typeset_tables(text)]
+        body = _one_of(tables, wanted, origin)
     else:
         body = delimited_body(text, *_delimited_heading(text, wanted, origin), origin)
     return replace(body, warnings=encoding_warnings(decoded, origin) + body.warnings)
@@ -172,7 +170,10 @@ def _one_of(tables: list[tuple[str, list[Row]]], wanted: Sequence[str], origin: 
         for place, rows, heading in headed
         if heading.matches == most
     ]
-    return only_table(bodies, origin, _NO_HEADER)
+    if not bodies:
+        raise InputError(f"{origin}: {_NO_HEADER}")
+    check_one_table([f"{body.origin}:{body.header.line}" for body in bodies], origin)
+    return bodies[0]
 
 
 def _delimited_heading(text: str, wanted: Sequence[str], origin: str) -> tuple[DataHeader, str]:
@@ -205,7 +206,7 @@ def _data_rows(body: Body) -> Body:
         last = body.row(rows[-1])
         if not (is_total(last.cells[0]) or is_remark(last.cells)):
             break
-        if re.search(r"\w", cell_text(last.cells[0])):
+        if re.search(r"\w", last.text(0)):
             warnings.append(f"{body.origin}:{last.line}: the row {quoted(last.cells[0])} is left out.")
         rows = rows[:-1]
     if len(rows) > 1 and len(body.columns) > 1 and _is_units(body.row(rows[0]), body.row(rows[1])):

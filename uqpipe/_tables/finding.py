@@ -1,16 +1,16 @@
 """From a file or a DataFrame to rows of cells, in each way that its format may be meant."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol, TypeVar
+from typing import TYPE_CHECKING
 
 from uqpipe import _limits
 from uqpipe._errors import InputError
 from uqpipe._tables.grid import Cell, Row, cell_text, quoted
 from uqpipe._tables.markup import visible
-from uqpipe._tables.text_formats import delimited_rows, latex_tables, markdown_tables, separators
+from uqpipe._tables.text_formats import delimited_rows, separators, typeset_tables
 from uqpipe._tables.workbook import is_workbook, workbook_sheets
 from uqpipe._text import Decoded, decode, read_bytes
 
@@ -18,17 +18,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 TITLE_ROWS = 100
-
-
-class _Headed(Protocol):
-    @property
-    def origin(self) -> str: ...
-
-    @property
-    def header(self) -> Row: ...
-
-
-_Found = TypeVar("_Found", bound=_Headed)
 
 
 @dataclass(frozen=True)
@@ -69,8 +58,7 @@ def read_document(path: Path) -> Document:
     # A spreadsheet may save a million empty rows.
     end = decoded.text.find("\n", len(decoded.text.rstrip(",; \t\n")))
     text = decoded.text[: end + 1 or None]
-    typeset = markdown_tables(text) + latex_tables(text)
-    grids = tuple(replace(_grid(origin, rows), is_typeset=True) for rows in typeset)
+    grids = tuple(replace(_grid(origin, rows), is_typeset=True) for rows in typeset_tables(text))
     return Document(origin, grids, text, encoding_warnings(decoded, origin))
 
 
@@ -105,18 +93,13 @@ def _grid(origin: str, rows: Iterable[Row]) -> Grid:
     return Grid(origin, tuple(kept))
 
 
-def only_table(found: Iterable[_Found], origin: str, if_none: str) -> _Found:
-    """The one table among a file's sheets or environments; taking one of several would be a guess."""
-    tables = list(found)
-    if not tables:
-        raise InputError(f"{origin}: {if_none}")
-    if len(tables) > 1:
-        places = ", ".join(f"{table.origin}:{table.header.line}" for table in tables[:10])
+def check_one_table(places: Sequence[str], origin: str) -> None:
+    """Taking one of several among a file's sheets or environments would be a guess."""
+    if len(places) > 1:
         raise InputError(
-            f"{origin} holds {len(tables)} tables ({places}). Merge them, or keep one: "
+            f"{origin} holds {len(places)} tables ({', '.join(places[:10])}). Merge them, or keep one: "
             "save it by itself, or hide the other sheets."
         )
-    return tables[0]
 
 
 def encoding_warnings(decoded: Decoded, origin: str) -> tuple[str, ...]:

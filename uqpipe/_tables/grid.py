@@ -40,6 +40,13 @@ class Row:
         """The cell in `column`; empty past the end of a short row."""
         return self.cells[column] if column < len(self.cells) else ""
 
+    def text(self, column: int) -> str:
+        return cell_text(self.at(column))
+
+    @property
+    def filled(self) -> list[Cell]:
+        return [cell for cell in self.cells if cell != ""]
+
 
 def filled_down(rows: Mapping[int, Row], spans: Iterable[tuple[int, int, range]]) -> list[Row]:
     """Repeats each merged cell, given by its row and column, in the other rows that it spans."""

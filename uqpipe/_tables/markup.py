@@ -83,6 +83,10 @@ def plain(text: str) -> str:
     return re.sub(r"_\*([^*]+)\*", r"_\1", text).strip()
 
 
+def unaccented(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
+
+
 def raised(text: str) -> str:
     """`text` as a superscript."""
     digits = text.strip().translate(_RAISED)

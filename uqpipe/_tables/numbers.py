@@ -4,12 +4,13 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import accumulate
 
 from uqpipe._errors import InputError
 from uqpipe._tables.grid import Cell, Unreadable, quoted
 from uqpipe._tables.markup import plain
 
-DIGITS = re.compile(r"[.,]?\d(?:[\d.,]*\d)?")
+_DIGITS = re.compile(r"[.,]?\d(?:[\d.,]*\d)?")
 _EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _WRITTEN_WITH = {
     ".": re.compile(r"\d*\.\d+|[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"),
@@ -77,13 +78,8 @@ class NumberFormat:
 
     @classmethod
     def of(cls, texts: Iterable[str], separator: str = "") -> "NumberFormat":
-        marks = set()
-        for text in texts:
-            # The comma in [0,1] says nothing about decimals.
-            for digits in DIGITS.findall(_PAIR.sub(r"\1;\2", text)):
-                if not _EITHER.fullmatch(digits):
-                    marks |= {mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(digits)}
-        return cls(frozenset(marks), separator == ";")
+        sure = (digits for text in texts for digits in _digits_in(text) if not _EITHER.fullmatch(digits))
+        return cls(frozenset(map(_mark_of, sure)) - {""}, separator == ";")
 
     @property
     def doubts_thousands(self) -> bool:
@@ -94,17 +90,15 @@ class NumberFormat:
         """A run of digits, points and commas, rewritten with a decimal point and no thousands marks."""
         if digits.isdigit():
             return digits
-        if either := _EITHER.fullmatch(digits):
-            mark = self._decimal_mark(digits, either[1])
-        else:
-            mark = next((mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(digits)), "")
+        either = _EITHER.fullmatch(digits)
+        mark = self._decimal_mark(digits, either[1]) if either else _mark_of(digits)
         if not mark:
             raise CellError("has points or commas that make no number. Write it like 1234.5.")
         return digits.replace("," if mark == "." else ".", "").replace(",", ".")
 
     def thousands(self, text: str) -> str | None:
         """A number in `text` that is read as thousands only on the evidence of other cells."""
-        for digits in DIGITS.findall(_PAIR.sub(r"\1;\2", text)):
+        for digits in _digits_in(text):
             either = _EITHER.fullmatch(digits)
             if either and len(self.marks) == 1 and either[1] not in self.marks:
                 return digits
@@ -120,6 +114,15 @@ class NumberFormat:
         raise AmbiguousCellError(
             f"is ambiguous: nothing tells whether {digits} is {small} or {large}. Write {sure} or {large}."
         )
+
+
+def _digits_in(text: str) -> list[str]:
+    # The comma in [0,1] says nothing about decimals.
+    return _DIGITS.findall(_PAIR.sub(r"\1;\2", text))
+
+
+def _mark_of(digits: str) -> str:
+    return next((mark for mark, form in _WRITTEN_WITH.items() if form.fullmatch(digits)), "")
 
 
 def parse_number(text: str) -> float:
@@ -173,7 +176,7 @@ def read_number(text: str, notation: NumberFormat) -> float:
     """The finite value of tidied text, or a CellError."""
     if not re.search(r"\d|π|\bpi\b", text) or re.search("[<>=≤≥]", text):
         raise CellError("is not a number. Write a value such as 0.25, 1/365, 25% or 5e-4.")
-    text = DIGITS.sub(lambda digits: notation.standard(digits[0]), text)
+    text = _DIGITS.sub(lambda digits: notation.standard(digits[0]), text)
     for pattern, problem in _TWO_READINGS.items():
         if found := re.search(pattern, text):
             raise AmbiguousCellError(problem.format(*found.groups()))
@@ -234,14 +237,15 @@ def outside_brackets(pattern: str, text: str) -> list[re.Match[str]]:
     return [match for match in re.finditer(pattern, text) if before[match.start()] == 0]
 
 
+def split_outside_brackets(pattern: str, text: str) -> list[str]:
+    cuts = [0, *(at for cut in outside_brackets(pattern, text) for at in cut.span()), len(text)]
+    return [text[start:end].strip() for start, end in zip(cuts[::2], cuts[1::2], strict=True)]
+
+
 def open_brackets(text: str) -> int:
     """How many more brackets and braces `text` opens than it closes."""
     return sum(map(text.count, "([{")) - sum(map(text.count, ")]}"))
 
 
 def _depths(text: str) -> list[int]:
-    depths, depth = [], 0
-    for character in text:
-        depth += (character in "([") - (character in ")]")
-        depths.append(depth)
-    return depths
+    return list(accumulate((character in "([") - (character in ")]") for character in text))

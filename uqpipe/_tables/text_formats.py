@@ -91,14 +91,19 @@ def _quoted(text: str, separator: str, origin: str) -> Iterator[tuple[int, list[
     raise InputError(f'{origin}:{line}: a quote (") opens in this row and never closes. Close or remove it.')
 
 
-def markdown_tables(text: str) -> list[list[Row]]:
-    """Each table's rows; none if the text has no rule line such as |---|---|."""
+def typeset_tables(text: str) -> list[list[Row]]:
+    """The rows of each table in Markdown or LaTeX. Cells keep their markup."""
+    return _markdown_tables(text) + _latex_tables(text)
+
+
+def _markdown_tables(text: str) -> list[list[Row]]:
+    """Pipe tables, and the grid tables of Pandoc and reStructuredText. Each needs a rule line: |---|---|."""
     tables: list[list[Row]] = []
     numbered = enumerate((line.strip() for line in text.split("\n")), start=1)
     for _, group in groupby(numbered, key=lambda entry: "|" in entry[1] or entry[1].startswith(("+-", "+="))):
         lines = list(group)
         rules = {n for n, line in lines if _RULE.fullmatch(line) and ("-" in line or "=" in line)}
-        rows = [row for n, line in lines if n not in rules and any((row := _row(n, line)).cells)]
+        rows = [row for n, line in lines if n not in rules and any((row := _markdown_row(n, line)).cells)]
         if rules and any("|" in line for _, line in lines):
             tables.append(rows)
         elif tables and tables[-1] and rows and _continues(tables[-1], rows[0], lines[0][1]):
@@ -111,7 +116,7 @@ def _continues(table: list[Row], row: Row, line: str) -> bool:
     return line.startswith("|") or len(row.cells) == len(table[0].cells)
 
 
-def _row(number: int, line: str) -> Row:
+def _markdown_row(number: int, line: str) -> Row:
     cells = re.split(r"(?<!\\)\|", line.removeprefix("|"))
     if not cells[-1]:
         cells.pop()
@@ -132,7 +137,7 @@ class _Open:
             self.lines.setdefault(len(self.rows) - 1, line + text[: -len(text.lstrip())].count("\n"))
 
 
-def latex_tables(text: str) -> list[list[Row]]:
+def _latex_tables(text: str) -> list[list[Row]]:
     """Each tabular's rows. Rows pasted without their environment count as one table."""
     if "&" not in text or "\\" not in text:
         return []
@@ -172,7 +177,7 @@ def _tabulars(text: str) -> Iterator[list[Row]]:
         if token["begin"]:
             stack.append(_Open())
         elif stack and token["end"]:
-            rows = _rows(stack.pop())
+            rows = _tabular_rows(stack.pop())
             if stack and not (len(rows) > 1 and len(rows[0].cells) > 1):
                 stack[-1].add(r"\\".join(" ".join(map(str, row.cells)) for row in rows), line)
             else:
@@ -187,10 +192,10 @@ def _tabulars(text: str) -> Iterator[list[Row]]:
             stack[-1].braces += (token[0] in ("{", r"\begin")) - (token[0] in ("}", r"\end"))
             stack[-1].add(r"\\" if token["row"] else token[0], line)
         line += token[0].count("\n")
-    yield from map(_rows, stack)
+    yield from map(_tabular_rows, stack)
 
 
-def _rows(tabular: _Open) -> list[Row]:
+def _tabular_rows(tabular: _Open) -> list[Row]:
     rows, spans = {}, []
     for at, line in tabular.lines.items():
         cells: list[str] = []

@@ -1,11 +1,10 @@
 """Units as papers write them, and the time in each: per week, 1/yr, mm⁻³ d⁻¹, people per month."""
 
 import re
-import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from uqpipe._tables.markup import plain
+from uqpipe._tables.markup import plain, unaccented
 from uqpipe._tables.numbers import CellError
 
 # In days.
@@ -117,8 +116,7 @@ def time_unit(text: str) -> TimeUnit | None:
 
 
 def _folded(text: str) -> str:
-    letters = unicodedata.normalize("NFD", plain(text) if len(text) <= _LONGEST else "")
-    text = re.sub("[−–—‐‑‒]", "-", "".join(c for c in letters if not unicodedata.combining(c)))
+    text = re.sub("[−–—‐‑‒]", "-", unaccented(plain(text))) if len(text) <= _LONGEST else ""
     for pattern, words in _REWORDED.items():
         text = re.sub(pattern, words, text, flags=re.IGNORECASE)
     return text

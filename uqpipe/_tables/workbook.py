@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import PurePosixPath
+from typing import Any
 from xml.etree import ElementTree
 
 from uqpipe._errors import InputError
@@ -52,11 +53,7 @@ def workbook_sheets(content: bytes, origin: str, *, limit: int) -> dict[str, lis
         for about in book.sheets_metadata:
             if about.visible == SheetVisibleEnum.Visible and about.typ == SheetTypeEnum.WorkSheet:
                 sheet = book.get_sheet_by_name(about.name)
-                sheets[about.name] = _rows(
-                    sheet.to_python(skip_empty_area=False),
-                    facts.get(about.name, SheetFacts()),
-                    sheet.merged_cell_ranges or (),
-                )
+                sheets[about.name] = _rows(sheet, facts.get(about.name, SheetFacts()))
         return sheets
     except (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, LookupError, RuntimeError):
         raise InputError(
@@ -65,9 +62,8 @@ def workbook_sheets(content: bytes, origin: str, *, limit: int) -> dict[str, lis
         ) from None
 
 
-def _rows(
-    values: list[list], facts: SheetFacts, merged: Sequence[tuple[tuple[int, int], tuple[int, int]]]
-) -> list[Row]:
+def _rows(sheet: Any, facts: SheetFacts) -> list[Row]:
+    values, merged = sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or ()
     cells: dict[int, dict[int, Cell]] = {}
     for line, row in zip(facts.lines or range(1, len(values) + 1), values, strict=False):
         places = zip(facts.columns or range(len(row)), row, strict=False)
@@ -96,9 +92,8 @@ def examined(content: bytes, origin: str, limit: int) -> tuple[bytes, dict[str, 
     calamine holds a sheet as a full rectangle. So one that is mostly empty is closed up first.
     """
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > (
-            most := min(_UNPACKED_RATIO * limit, 2e9)
-        ):
+        most = min(_UNPACKED_RATIO * limit, 2e9)
+        if sum(member.file_size for member in archive.infolist()) > most:
             raise InputError(
                 f"{origin} unpacks to more than the limit of {most / 1e6:g} MB. Save the one sheet as CSV."
             )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 
-from uqpipe._inputs.ranges.cells import LOG_WORDS, VALUES, YEAR, CellKind, is_logarithmic, kind_of
+from uqpipe._inputs.ranges.cells import LOG_WORDS, YEAR, CellKind, is_logarithmic, is_value
 from uqpipe._inputs.ranges.choices import NUMERIC, TEXTS, VALUED, level_in, role_of, written
 from uqpipe._inputs.ranges.columns import ColumnSample, columns_of
 from uqpipe._inputs.ranges.table import ParameterTable
@@ -56,9 +56,7 @@ def _has_values(column: ColumnSample) -> bool:
 
 def _unused(column: ColumnSample, table: ParameterTable) -> Iterator[str]:
     """A column that is not read may hold a bound, a distribution or a flag under another name."""
-    numbers = [
-        cell for cell in column.cells if kind_of(cell) in VALUES and not YEAR.fullmatch(cell_text(cell))
-    ]
+    numbers = [cell for cell in column.cells if is_value(cell) and not YEAR.fullmatch(cell_text(cell))]
     words = {cell_text(cell).casefold() for cell in column.cells}
     if column.is_counter:
         return

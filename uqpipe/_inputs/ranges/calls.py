@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 from uqpipe._errors import did_you_mean
 from uqpipe._inputs.ranges.choices import folded
@@ -12,7 +11,14 @@ from uqpipe._inputs.ranges.distributions import FAMILIES, Form, Law, names_by_me
 from uqpipe._tables.grid import cell_text
 from uqpipe._tables.intervals import read_interval
 from uqpipe._tables.markup import plain
-from uqpipe._tables.numbers import CellError, NumberFormat, outside_brackets, read_infinity, read_number, tidy
+from uqpipe._tables.numbers import (
+    CellError,
+    NumberFormat,
+    read_infinity,
+    read_number,
+    split_outside_brackets,
+    tidy,
+)
 from uqpipe._tables.units import check_one_unit, split_units
 
 _FAMILY_SYNONYMS = {
@@ -167,9 +173,8 @@ def _with_names(
             names, doubt = ("mode", "low", "high"), f"has {family}'s numbers read as its mode, low and high."
         elif family == "loguniform" and len(numbers) == 2 and min(numbers) > 0:
             names = ("low", "high")
-            doubt = "has loguniform's two numbers read as its bounds, not as their logarithms." * (
-                min(numbers) >= 1 and max(numbers) <= 30
-            )
+            if min(numbers) >= 1 and max(numbers) <= 30:
+                doubt = "has loguniform's two numbers read as its bounds, not as their logarithms."
         elif mean is not None and (names := names_by_mean(family, numbers, mean)):
             doubt = (
                 f"has {family}'s numbers read as {' and '.join(names)}, which makes its baseline the mean."
@@ -182,9 +187,9 @@ def _with_names(
 def _pieces(text: str) -> list[str]:
     """The arguments. A comma between digits may be a decimal mark, so it separates as a last resort."""
     for separator in (";", r",(?!\d)", ","):
-        if (cuts := outside_brackets(separator, text)) and (separator != "," or "=" not in text):
-            edges = [-1, *(cut.start() for cut in cuts), len(text)]
-            return [text[start + 1 : end].strip() for start, end in pairwise(edges)]
+        pieces = split_outside_brackets(separator, text)
+        if len(pieces) > 1 and (separator != "," or "=" not in text):
+            return pieces
     return [text] if text else []
 
 

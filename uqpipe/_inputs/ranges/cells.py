@@ -10,7 +10,7 @@ from itertools import pairwise
 from uqpipe._inputs.ranges.calls import family_of
 from uqpipe._inputs.ranges.choices import LEVEL, folded, level_in
 from uqpipe._inputs.ranges.names import is_letter
-from uqpipe._tables.grid import Cell, Unreadable, cell_text
+from uqpipe._tables.grid import Cell, cell_text
 from uqpipe._tables.intervals import read_interval
 from uqpipe._tables.markup import plain
 from uqpipe._tables.numbers import (
@@ -124,7 +124,7 @@ def _one_side(text: str) -> str:
 def worded_parts(cell: Cell) -> Parts | None:
     """A value with words after it that are no known unit, if they cannot change it as "million" would."""
     found = _WORDS.search(text := tidy(cell)) if kind_of(cell) == CellKind.TEXT else None
-    if not found or kind_of(text[: found.start()]) not in VALUES or scale_in(found[1]):
+    if not found or not is_value(text[: found.start()]) or scale_in(found[1]):
         return None
     first, *others = re.findall(r"[^\W\d]+", found[1])
     if is_letter(first) or _QUALIFIER.fullmatch(first) or any(word in ("or", "times") for word in others):
@@ -156,17 +156,18 @@ def kind_of(cell: Cell) -> CellKind:
             return CellKind.TEXT if re.fullmatch(r"\w+\(0\)", parts.call) else CellKind.CALL
         interval = read_interval(parts.numbers, NumberFormat.of([parts.numbers]), range_column=True)
     except AmbiguousCellError:
-        return (
-            CellKind.RANGE
-            if re.search(r"\d.*\d ?[-–−] ?\d.*×|\d ?[-–] ?\d+[.,]?\d* ?×", text)
-            else CellKind.NUMBER
-        )
+        is_range = re.search(r"\d.*\d ?[-–−] ?\d.*×|\d ?[-–] ?\d+[.,]?\d* ?×", text)
+        return CellKind.RANGE if is_range else CellKind.NUMBER
     except CellError:
         is_pair = re.fullmatch(r"[\d.,]+ ?\([\d.,]+\)", text)
         return CellKind.BOTH if is_pair else CellKind.NUMBER if is_list(text) else CellKind.TEXT
     if interval.bounds is None and interval.margin is None:
         return CellKind.NUMBER
     return CellKind.RANGE if interval.value is None else CellKind.BOTH
+
+
+def is_value(cell: Cell) -> bool:
+    return kind_of(cell) in VALUES
 
 
 def is_list(text: str) -> bool:
@@ -176,12 +177,11 @@ def is_list(text: str) -> bool:
     items = re.split(r" ?(?:[,;] (?:and |or )?|;|\b(?:and|or)\b|,(?=\d*\.)) ?", unbracketed(text))
     if all(PLAIN_NUMBER.fullmatch(item.rstrip("%")) or item in ("...", "…") for item in items):
         return len(items) > 2
-    if not re.fullmatch(r"[\d.]+(?:/[\d.]+){2,}", text) or not all(
-        map(PLAIN_NUMBER.fullmatch, text.split("/"))
-    ):
+    items = text.split("/")
+    if not re.fullmatch(r"[\d.]+(?:/[\d.]+){2,}", text) or not all(map(PLAIN_NUMBER.fullmatch, items)):
         return False
     # A rate such as 1/65/365 has divisors of quite other sizes.
-    pairs = list(pairwise(map(float, text.split("/"))))
+    pairs = list(pairwise(map(float, items)))
     return all(a < b <= 3 * a for a, b in pairs) or all(b < a <= 3 * b for a, b in pairs)
 
 
@@ -193,25 +193,16 @@ def is_origin(cell: Cell) -> bool:
 def is_formula(cell: Cell) -> bool:
     """Whether a cell that is no number does arithmetic on symbols."""
     text = plain(cell_text(cell))
-    if (
-        isinstance(cell, Unreadable)
-        or kind_of(cell) != CellKind.TEXT
-        or len(text) > LONGEST_CELL
-        or is_origin(cell)
-    ):
+    if kind_of(cell) != CellKind.TEXT or len(text) > LONGEST_CELL or is_origin(cell):
         return False
     text = split_units(re.sub(r"(?<=\d) ?[xXeE] ?(?=[-+−\d])", "", text))[0]
     names = re.findall(r"[^\W\d]\w*", text)
     symbols = sum(is_letter(name) or "_" in name or name in ("exp", "log", "ln", "sqrt") for name in names)
-    has_symbol = (
-        2 * symbols > len(names) - 1
-        and symbols > 0
-        and not re.search(r"[a-z]{5} [a-z\d]|\d ?[-–] ?\d.*\d ?[-–] ?\d", text)
-    )
-    return "∝" in text or (
-        has_symbol
-        and bool(re.search(r"\w ?[-+*/×·−]|[)] ?[*/×]|[-+*/×·−] ?[^\W\d]|\d ?(?:[\u0370-\u03ff]|\w_)", text))
-    )
+    if "∝" in text or not 0 < 2 * symbols >= len(names):
+        return "∝" in text
+    is_prose = re.search(r"[a-z]{5} [a-z\d]|\d ?[-–] ?\d.*\d ?[-–] ?\d", text)
+    operates = re.search(r"\w ?[-+*/×·−]|[)] ?[*/×]|[-+*/×·−] ?[^\W\d]|\d ?(?:[\u0370-\u03ff]|\w_)", text)
+    return bool(operates) and not is_prose
 
 
 def truth_of(cell: Cell) -> bool | None:

@@ -1,7 +1,6 @@
 """The roles that a column can have, by what its header says or by the user's word in --columns."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -9,7 +8,7 @@ from typing import Any
 
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._tables.grid import Row, cell_text, quoted
-from uqpipe._tables.markup import plain
+from uqpipe._tables.markup import plain, unaccented
 
 NUMERIC = ("baseline", "low", "high", "range", "mean", "sd")
 VALUED = (*NUMERIC, "distribution")
@@ -94,8 +93,7 @@ SURE_NAME = Said("name", is_sure=True)
 
 def folded(text: str) -> str:
     """Lower-case words without markup, accents or punctuation."""
-    letters = unicodedata.normalize("NFD", plain(text).casefold())
-    return " ".join(re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c))))
+    return " ".join(re.findall(r"[^\W_]+", unaccented(plain(text).casefold())))
 
 
 @lru_cache(maxsize=8192)

@@ -32,6 +32,7 @@ from uqpipe._tables.units import is_unit
 
 # Enough to tell what each column is.
 _SAMPLE_CELLS = 3000
+_BOUNDED = (CellKind.RANGE, CellKind.BOTH, CellKind.CALL)
 
 
 @dataclass
@@ -60,6 +61,11 @@ class ColumnSample:
         return 0 < self.count(*kinds) >= sum(not (is_origin(cell) or is_formula(cell)) for cell in words)
 
     @property
+    def has_values(self) -> bool:
+        """A citation may be a range."""
+        return self.mostly(*VALUES, CellKind.CITATION)
+
+    @property
     def symbols(self) -> int:
         return sum(is_symbol(canonical(text)) or is_letter(text) for text in set(map(cell_text, self.cells)))
 
@@ -77,17 +83,14 @@ class ColumnSample:
         numbers = list(map(int, texts))
         if is_called and self.at == 0 and numbers == sorted(set(numbers)):
             return True
-        return (len(texts) > 2 or bool(is_called and self.header)) and any(
-            numbers == list(range(start, start + len(texts))) for start in (0, 1)
-        )
+        is_consecutive = numbers[0] in (0, 1) and numbers == list(range(numbers[0], numbers[0] + len(texts)))
+        return is_consecutive and (len(texts) > 2 or bool(is_called and self.header))
 
     @property
     def has_families(self) -> bool:
         """beta, gamma and N are more often parameters."""
-        families = [cell for cell in self.cells if kind_of(cell) == CellKind.FAMILY]
-        return CellKind.CALL in self.kinds or any(
-            not is_letter(str(cell)) and not is_origin(cell) for cell in families
-        )
+        families = (str(cell) for cell in self.cells if kind_of(cell) == CellKind.FAMILY)
+        return CellKind.CALL in self.kinds or not all(is_letter(cell) or is_origin(cell) for cell in families)
 
 
 def columns_of(header: Row, rows: Sequence[Row]) -> list[ColumnSample]:
@@ -99,7 +102,7 @@ def columns_of(header: Row, rows: Sequence[Row]) -> list[ColumnSample]:
             column = cells.setdefault(at, [])
             if kind_of(cell) != CellKind.EMPTY:
                 column.append(cell)
-    return [ColumnSample(at, cell_text(header.at(at)), cells[at]) for at in sorted(cells)]
+    return [ColumnSample(at, header.text(at), cells[at]) for at in sorted(cells)]
 
 
 def sampled_columns(header: Row, rows: Sequence[Row]) -> list[ColumnSample]:
@@ -154,13 +157,13 @@ class Columns:
 
 
 def read_columns(header: Row, rows: Sequence[Row], hints: Hints) -> Columns:
-    return _Assigner(header, sampled_columns(header, rows), hints).assigned()
+    return _Assigner(header, rows, hints).assigned()
 
 
 class _Assigner:
-    def __init__(self, header: Row, columns: list[ColumnSample], hints: Hints) -> None:
+    def __init__(self, header: Row, rows: Sequence[Row], hints: Hints) -> None:
         self._header, self._hints, self._found = header, hints, Columns()
-        self._all = {column.at: column for column in columns}
+        self._all = {column.at: column for column in sampled_columns(header, rows)}
 
     def assigned(self) -> Columns:
         self._by_choice()
@@ -178,24 +181,16 @@ class _Assigner:
     def _lacks(self, *roles: str) -> bool:
         return not any(role in self._found.of or role in self._hints.choices for role in roles)
 
-    def _give(self, role: str, column: ColumnSample, *, guessed: bool = False) -> None:
-        self._found.of[role] = column.at
-        if guessed:
-            self._found.guessed.add(role)
-
     def _by_choice(self) -> None:
         for role, choice in self._hints.choices.items():
-            places = position_of(self._header, choice) if choice != "" else None
-            if places is None:
+            if choice == "":
                 continue
+            places = position_of(self._header, choice)
             if len(places) != 1 or places[0] not in self._all:
-                known = ", ".join(
-                    f"{at + 1} {quoted(each.header)}" for at, each in list(self._all.items())[:30]
-                )
-                fault = (
-                    "is there twice. Give its position" if len(places) > 1 else "is not there, or is empty"
-                )
-                hint = did_you_mean(str(choice), [each.header for each in self._all.values()])
+                columns = list(self._all.values())
+                known = ", ".join(f"{each.at + 1} {quoted(each.header)}" for each in columns[:30])
+                fault = "is there twice. Give its position" if places[1:] else "is not there, or is empty"
+                hint = did_you_mean(str(choice), [each.header for each in columns])
                 self._found.problems.append(f"the column {choice!r} {fault}.{hint} The columns are {known}.")
             elif places[0] in self._found.of.values():
                 self._found.problems.append(f"--columns gives {self._all[places[0]]} two meanings. Keep one.")
@@ -227,13 +222,11 @@ class _Assigner:
         if not candidates or not self._lacks("name"):
             return
         best = max(candidates, key=merit)
-        if len(set(best.cells)) < len(best.cells):
+        if len(set(best.cells)) < (filled := len(best.cells)):
             named = [each for each in candidates if each.said.role == "name"]
-            best = max(
-                (each for each in named if len(set(each.cells)) >= len(best.cells)), key=merit, default=best
-            )
+            best = max((each for each in named if len(set(each.cells)) >= filled), key=merit, default=best)
         rival = max(candidates, key=known)
-        self._give("name", rival if known(rival) > max(2 * known(best), len(rival.cells) / 4) else best)
+        self._choose("name", [rival if known(rival) > max(2 * known(best), len(rival.cells) / 4) else best])
 
     def _by_sure_header(self) -> None:
         claims: dict[str, list[ColumnSample]] = {}
@@ -242,16 +235,13 @@ class _Assigner:
                 claims.setdefault(self._sure_role(column), []).append(column)
         for role, columns in claims.items():
             if role in VALUED and len(columns) > 1:
-                columns = [column for column in columns if column.count(*VALUES, CellKind.FAMILY)] or columns[
-                    :1
-                ]
+                columns = [each for each in columns if each.count(*VALUES, CellKind.FAMILY)] or columns[:1]
             if role != "name" and self._lacks(role):
-                self._choose(role, columns if role in VALUED else columns[:1])
-        if "name" in claims and self._lacks("description"):
-            self._give("description", claims["name"][0])
-        self._found.other_name = (
-            claims["name"][0].at if "name" in claims else self._found.of.get("description")
-        )
+                self._choose(role, columns)
+        names = claims.get("name")
+        if names and self._lacks("description"):
+            self._choose("description", names)
+        self._found.other_name = names[0].at if names else self._found.of.get("description")
         # A "Range" header that spans two columns stands over low and high.
         beside = self._all.get(self._found.of.get("range", -2) + 1)
         if beside is None or beside.header or not beside.cells or beside not in self._free:
@@ -280,8 +270,11 @@ class _Assigner:
         return "baseline"
 
     def _choose(self, role: str, columns: list[ColumnSample], *, guessed: bool = False) -> None:
-        self._give(role, columns[0], guessed=guessed)
-        if len(columns) > 1:
+        """Of several columns of text the first will do, but a choice between values is the user's."""
+        self._found.of[role] = columns[0].at
+        if guessed:
+            self._found.guessed.add(role)
+        if role in VALUED and len(columns) > 1:
             listed = f"{', '.join(map(str, columns[:-1][:8]))} and {columns[-1]}"
             verb = "could each give" if guessed else "both give" if len(columns) == 2 else "all give"
             self._found.problems.append(
@@ -295,11 +288,8 @@ class _Assigner:
             if not column.said.is_sure and (role := self._likely_role(column)):
                 claims.setdefault(role, []).append(column)
         is_settled = not self._lacks(*VALUED)
-        has_bounds = not self._lacks("range") or any(
-            self._all[at].count(CellKind.RANGE, CellKind.BOTH, CellKind.CALL)
-            for role, at in self._found.of.items()
-            if role in VALUED
-        )
+        valued = [self._all[at] for at in self._found.places(VALUED)]
+        has_bounds = not self._lacks("range") or any(column.count(*_BOUNDED) for column in valued)
         ends = [role for role in ("low", "high") if role in claims or role in self._found.of]
         needless = {"low", "high"} if has_bounds or len(ends) == 1 else set()
         needless |= {"range"} if has_bounds or len(ends) == 2 else set()
@@ -308,7 +298,7 @@ class _Assigner:
             if role in VALUED and len(columns) > 1 and is_settled and role != "distribution":
                 continue
             if role not in needless and self._lacks(role):
-                self._choose(role, columns if role in VALUED else columns[:1], guessed=True)
+                self._choose(role, columns, guessed=True)
         if {"low", "high"} <= self._found.guessed and self._lacks("baseline", "mean"):
             low, high = (self._all[self._found.of[role]] for role in ("low", "high"))
             if 2 * min(len(low.cells), len(high.cells)) < max(len(low.cells), len(high.cells)):
@@ -333,19 +323,13 @@ class _Assigner:
             return "distribution"
         if role == "name" and not column.mostly(*VALUES):
             return "description"
-        if (
-            role not in VALUED
-            or not column.mostly(*VALUES, CellKind.CITATION)
-            or (column.is_flag and column.cells[1:])
-        ):
+        if role not in VALUED or not column.has_values or (column.is_flag and column.cells[1:]):
             return ""
         if column.count(CellKind.NUMBER, CellKind.BOTH) and role in ("baseline", "mean"):
             return role
         if role == "distribution" and not column.mostly(CellKind.RANGE):
             return role
-        return (
-            "range" if column.count(CellKind.RANGE, CellKind.CALL, CellKind.CITATION, CellKind.BOTH) else ""
-        )
+        return "range" if column.count(*_BOUNDED, CellKind.CITATION) else ""
 
     def _by_cells(self) -> None:
         """Columns whose headers say nothing that is known."""
@@ -354,20 +338,12 @@ class _Assigner:
                 column.at
                 for column in self._free
                 if column.said.role in ("argument", "scale")
-                or (
-                    folded(column.header) in ("parameters", "params")
-                    and column.mostly(*VALUES, CellKind.CITATION)
-                )
+                or (folded(column.header) in ("parameters", "params") and column.has_values)
             ]
-        if (
-            self._lacks("baseline", "low", "high", "range", "mean")
-            and not self._found.arguments
-            and "name" in self._found.of
-        ):
+        has_none = self._lacks("baseline", "low", "high", "range", "mean") and not self._found.arguments
+        if has_none and "name" in self._found.of:
             free = [column for column in self._free if not column.is_counter]
-            values = [
-                column for column in free if column.mostly(*VALUES) and not column.mostly(CellKind.RANGE)
-            ]
+            values = [each for each in free if each.mostly(*VALUES) and not each.mostly(CellKind.RANGE)]
             ranges = [column for column in free if column.mostly(CellKind.RANGE)]
             for role, columns in {"baseline": values, "range": ranges}.items():
                 if columns:
@@ -379,4 +355,4 @@ class _Assigner:
         for column in self._free:
             units = sum(is_unit(cell_text(cell)) for cell in column.cells)
             if not column.said.role and 2 * units > len(column.cells) and self._lacks("unit"):
-                self._give("unit", column)
+                self._choose("unit", [column])

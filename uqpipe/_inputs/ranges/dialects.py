@@ -55,14 +55,13 @@ def from_petab(table: ParameterTable) -> ParameterTable:
         given = {name: "" if is_missing(row.at(at[name])) else row.at(at[name]) for name in at}
         if truth_of(given["estimate"]):
             try:
-                cells |= _petab_prior(
-                    given, cell_text(given.get(kind, "")), cell_text(given.get(numbers, ""))
-                )
+                cells |= _petab_prior(given, given.get(kind, ""), cell_text(given.get(numbers, "")))
             except (ValueError, LookupError, OverflowError):
                 shown = " ".join(quoted(given.get(name, "")) for name in ("parameterscale", kind, numbers))
                 table.problems.append(
-                    f"{table.place(row)}: {given['parameterid']} has the scale, prior and prior parameters "
-                    f"{shown}, which PEtab does not define together. Correct them, or empty the prior."
+                    f"{table.origin}:{row.line}: {given['parameterid']} has the scale, prior and prior "
+                    f"parameters {shown}, which PEtab does not define together. Correct them, or empty the "
+                    "prior."
                 )
         elif truth_of(given["estimate"]) is False:
             cells |= {"lowerbound": "", "upperbound": ""}
@@ -73,7 +72,7 @@ def from_petab(table: ParameterTable) -> ParameterTable:
     return replace(table, header=header, rows=rows, columns=Columns(of))
 
 
-def _petab_prior(row: dict[str, Cell], kind: str, numbers: str) -> dict[str, Cell]:
+def _petab_prior(row: dict[str, Cell], kind: Cell, numbers: str) -> dict[str, Cell]:
     family = _key(kind) or "parameterscaleuniform"
     arguments = [float(number) for number in numbers.split(";")] if numbers else []
     base = _BASES[_key(row.get("parameterscale") or "lin")] * family.startswith("parameterscale")
@@ -98,7 +97,7 @@ def from_salib(table: ParameterTable) -> ParameterTable | None:
     """Rows of a name, two numbers, and perhaps a group and a distribution; None if they are not that."""
     rows = []
     for row in table.rows:
-        name, first, second, group, family = (cell_text(row.at(at)) for at in range(5))
+        name, first, second, group, family = (row.text(at) for at in range(5))
         if name.startswith("#"):
             continue
         are_numbers = PLAIN_NUMBER.fullmatch(first) and PLAIN_NUMBER.fullmatch(second)
@@ -113,7 +112,7 @@ def from_salib(table: ParameterTable) -> ParameterTable | None:
             return None
         rows.append(Row(row.line, (name, call, "" if group == name else group)))
     warning = (
-        f"{table.place(table.header)}: there is no header, so this is read as a SALib parameter file: name, "
+        f"{table.place}: there is no header, so this is read as a SALib parameter file: name, "
         "low, high, and then any group and distribution. Add a header or use --columns if it is not one."
     )
     columns = Columns({"name": 0, "distribution": 1, "group": 2})

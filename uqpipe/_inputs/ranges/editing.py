@@ -66,12 +66,9 @@ def _without_footnote(row: Parameter) -> str:
 def _taken_as(row: Parameter, name: str, part: str, place: str) -> Parameter:
     """A row such as "Contact rate (β)", "Period (1/γ)" or "β*", of whose name a `part` is the model's."""
     warning = f"{place}: the row {quoted(row.written)} is taken as the model's {name}."
-    is_sure = (
-        is_letter(reciprocal_of(part) or part)
-        and len(part) > part.isascii()
-        and part != _without_footnote(row)
-    )
-    row = replace(row, warnings=(*row.warnings, *[warning] * (not is_sure)))
+    is_sure = is_letter(reciprocal_of(part) or part) and len(part) > part.isascii()
+    if not is_sure or part == _without_footnote(row):
+        row = replace(row, warnings=(*row.warnings, warning))
     try:
         return inverted(row, name, place) if reciprocal_of(part) else replace(row, name=name)
     except CellError as error:
@@ -109,9 +106,8 @@ def spread(ranges: Ranges, fraction: float) -> Ranges:
         raise InputError(
             f"A spread of {fraction * 100:g}% is not above 0% and at most 100%. Write it like 25% or 0.25."
         )
-    return _with_rows(
-        ranges, (_spread_row(row, fraction, ranges.origin) if row.fixed else row for row in ranges.parameters)
-    )
+    rows = (_spread_row(row, fraction, ranges.origin) if row.fixed else row for row in ranges.parameters)
+    return _with_rows(ranges, rows)
 
 
 def _spread_row(row: Parameter, fraction: float, origin: str) -> Parameter:

@@ -5,19 +5,19 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
-from uqpipe._inputs.ranges.cells import VALUES, YEAR, CellKind, kind_of
+from uqpipe._inputs.ranges.cells import YEAR, CellKind, is_value, kind_of
 from uqpipe._inputs.ranges.choices import NUMERIC, TEXTS, VALUED, folded
-from uqpipe._inputs.ranges.columns import sampled_columns
+from uqpipe._inputs.ranges.columns import ColumnSample, sampled_columns
 from uqpipe._inputs.ranges.names import canonical, is_letter, is_note, is_symbol, listed_names, name_cell
 from uqpipe._inputs.ranges.table import ParameterTable
 from uqpipe._tables.grid import Cell, Row, cell_text, quoted
 from uqpipe._tables.markup import plain, readable
-from uqpipe._tables.numbers import is_missing, outside_brackets, unbracketed
+from uqpipe._tables.numbers import is_missing, split_outside_brackets, unbracketed
 
 _LONGEST_NAME = 200
 # A cell this many lines under the last row is no part of the table.
 _FAR = 100
-CURE = 'Put quotes around a cell that holds the separator, as in "0,5" or "[0, 1]"'
+_CURE = 'Put quotes around a cell that holds the separator, as in "0,5" or "[0, 1]"'
 _LONGEST_LABEL, _MOST_COLUMNS = 40, 6
 _SIGNS = {"<": "under", ">": "over", "+": "plus"}
 
@@ -38,14 +38,14 @@ class Entry:
 
     @property
     def has_numbers(self) -> bool:
-        return any(kind_of(cell) in VALUES for role, cell in self.cells.items() if role in VALUED)
+        return any(is_value(cell) for role, cell in self.cells.items() if role in VALUED)
 
 
 def entries(table: ParameterTable) -> list[Entry]:
     """Rows that are left out with numbers in them add to the table's warnings."""
     found: list[Entry] = []
     numeric = table.columns.places(NUMERIC)
-    numbers = " ".join(cell_text(row.at(at)) for row in table.rows for at in numeric)
+    numbers = " ".join(row.text(at) for row in table.rows for at in numeric)
     has_points = bool(re.search(r"\d\.\d", numbers))
     # One 0·25 shows that 1·25 is no product.
     has_raised_points = bool(re.search(r"(?<![\d.,])0·\d", numbers))
@@ -60,7 +60,7 @@ def entries(table: ParameterTable) -> list[Entry]:
         elif _is_aside(row, entry := _named(entry, row, table), is_far=bool(found) and gap > _FAR):
             table.warnings += _lost_numbers(row, table)
         else:
-            warnings = tuple(doubts(row, table, has_points=has_points))
+            warnings = tuple(_doubts(row, table, has_points=has_points))
             found.append(replace(entry, fault=_fault(row, entry, table), warnings=warnings))
     return [each for entry in found for each in _one_name_each(entry)]
 
@@ -72,7 +72,7 @@ def _entry(row: Row, table: ParameterTable, has_raised_points: bool) -> Entry:
             cells[role] = re.sub(r"(?<=\d)·(?=\d)(?!10 ?[-−^⁻])", ".", cell)
         elif role in TEXTS and table.is_typeset:
             cells[role] = readable(cell_text(cell))
-    arguments = ((cell_text(table.header.at(at)), row.at(at)) for at in table.columns.arguments)
+    arguments = ((table.header.text(at), row.at(at)) for at in table.columns.arguments)
     return Entry(row.line, cells, tuple(each for each in arguments if not is_missing(each[1])))
 
 
@@ -81,14 +81,10 @@ def _named(entry: Entry, row: Row, table: ParameterTable) -> Entry:
     other = table.columns.other_name
     if other is None or not is_missing(entry.written) or not entry.has_numbers or is_missing(row.at(other)):
         return entry
-    is_wrapped = (
-        other == table.columns.of.get("description") and plain(cell_text(row.at(other)))[:1].islower()
-    )
-    return (
-        entry
-        if is_wrapped and table.is_typeset
-        else replace(entry, cells=entry.cells | {"name": row.at(other)})
-    )
+    is_wrapped = other == table.columns.of.get("description") and plain(row.text(other))[:1].islower()
+    if is_wrapped and table.is_typeset:
+        return entry
+    return replace(entry, cells=entry.cells | {"name": row.at(other)})
 
 
 def _run_on(above: Entry, entry: Entry) -> Entry | None:
@@ -112,7 +108,7 @@ def _run_on(above: Entry, entry: Entry) -> Entry | None:
 
 def _is_aside(row: Row, entry: Entry, *, is_far: bool) -> bool:
     """Whether a row is a heading, a comment, a footnote or a stray cell."""
-    filled = [cell_text(cell) for cell in row.cells if cell != ""]
+    filled = list(map(cell_text, row.filled))
     if is_note(filled[0]) and entry.written in (filled[0], "") and not is_symbol(entry.written):
         return True
     if len(filled) == 1 and is_far:
@@ -127,25 +123,25 @@ def _is_aside(row: Row, entry: Entry, *, is_far: bool) -> bool:
 
 
 def _lost_numbers(row: Row, table: ParameterTable) -> list[str]:
-    filled = [cell for cell in row.cells if cell != ""]
+    filled = row.filled
     first = cell_text(filled[0])
     words = [] if is_note(first) else re.split(r"[\s;|=:,]+", plain(first))[1:]
-    numbers = [cell for cell in filled if kind_of(cell) in VALUES]
-    numbers += [word for word in words if kind_of(word) in VALUES and len(filled) == 1 and "%" not in word]
+    numbers = [cell for cell in filled if is_value(cell)]
+    numbers += [word for word in words if is_value(word) and len(filled) == 1 and "%" not in word]
     if all(YEAR.fullmatch(cell_text(cell)) for cell in numbers):
         return []
     return [
-        f"{table.place(row)}: the row {quoted(first)} is taken for a heading or a note, so "
+        f"{table.origin}:{row.line}: the row {quoted(first)} is taken for a heading or a note, so "
         f"{quoted(numbers[0])} in it is not used."
     ]
 
 
 def _fault(row: Row, entry: Entry, table: ParameterTable) -> str:
     name = canonical(entry.written)
-    if extra := spilled(row, table):
+    if extra := _spilled(row, table):
         return (
             f"the row of {quoted(name)} seems to have more cells than the header, at {quoted(extra[0])}. "
-            f"{CURE}, or name the column."
+            f"{_CURE}, or name the column."
         )
     if not name:
         return (
@@ -168,14 +164,13 @@ def _one_name_each(entry: Entry) -> list[Entry]:
     names = listed_names(entry.written)
     if len(names) == 1 or entry.fault:
         return [entry]
-    shares: dict[str, list[Cell]] = {"name": list(names)}
+    shares = {"name": names}
     for role in (role for role in VALUED if role in entry.cells):
         text = plain(cell_text(entry.cells[role]))
         is_bracketed = plain(entry.written)[0] in "([" or len(names) > 2
         text = unbracketed(text) if is_bracketed and role != "range" else text
         for separator in (";", r", | and ", ","):
-            cuts = [0, *(at for cut in outside_brackets(separator, text) for at in cut.span()), len(text)]
-            items: list[Cell] = [text[a:b].strip() for a, b in zip(cuts[::2], cuts[1::2], strict=True)]
+            items = split_outside_brackets(separator, text)
             is_pair = role == "range" and all(kind_of(item) == CellKind.NUMBER for item in items)
             is_decimal = separator == "," and re.fullmatch(r"\d+,\d+", text)
             if len(items) == len(names) and not is_pair and not is_decimal:
@@ -192,8 +187,8 @@ def _one_name_each(entry: Entry) -> list[Entry]:
     ]
 
 
-def spilled(row: Row, table: ParameterTable) -> list[Cell]:
-    """Cells beyond the header, and cells that can only be the rest of a number cut at its comma."""
+def _spilled(row: Row, table: ParameterTable) -> list[Cell]:
+    """What ran over from a cell with a separator in it: past the header, or as the rest of a number."""
     if not (table.separator or table.is_typeset):
         return []
     width = max(len(table.header.cells), 1 + max(table.columns.of.values()))
@@ -202,9 +197,8 @@ def spilled(row: Row, table: ParameterTable) -> list[Cell]:
         numeric = table.columns.places(NUMERIC)
         found += [row.at(at) for at in numeric if re.fullmatch(r"0\d+", str(row.at(at)))]
         described = table.columns.of.get("description")
-        found += [
-            rest for at, _, rest in _cuts(row, table) if re.fullmatch(r"0\d\d", rest) or at == described
-        ]
+        cuts = _cuts(row, table)
+        found += [rest for at, _, rest in cuts if re.fullmatch(r"0\d\d", rest) or at == described]
     return found
 
 
@@ -212,26 +206,26 @@ def _cuts(row: Row, table: ParameterTable) -> Iterator[tuple[int, str, str]]:
     """The place of each text that is only digits after a whole number, that number, and the digits."""
     numeric = table.columns.places(NUMERIC)
     for role, at in table.columns.of.items():
-        number, rest = cell_text(row.at(at - 1)), cell_text(row.at(at))
+        number, rest = row.text(at - 1), row.text(at)
         is_text = role in TEXTS and at - 1 in numeric
         if is_text and rest.isdigit() and (role == "description" or re.fullmatch(r"-?\d+", number)):
             yield at, number, rest
 
 
-def doubts(row: Row, table: ParameterTable, *, has_points: bool) -> Iterator[str]:
+def _doubts(row: Row, table: ParameterTable, *, has_points: bool) -> Iterator[str]:
     """Warnings to follow the row's name. If the table `has_points`, 0,35 is not one of its numbers."""
     for at, number, rest in _cuts(row, table) if table.separator == "," else ():
         if not has_points or (len(rest) == 3 and len(number.lstrip("-")) <= 3):
             yield (
                 f"is read as {number}, with {rest} in the column {quoted(table.header.at(at))}, but may be "
-                f"{number},{rest} cut at its comma. {CURE}."
+                f"{number},{rest} cut at its comma. {_CURE}."
             )
     # Two ditto marks make one quoted cell of all that is between them.
     valued = table.columns.places(VALUED)
     held = [str(cell) for cell in row.cells if table.separator.strip(" ") and table.separator in str(cell)]
     for line in (line for cell in held for line in cell.split("\n")):
         inner = Row(0, tuple(map(str.strip, line.split(table.separator))))
-        name = canonical(cell_text(inner.at(table.columns.of["name"])))
+        name = canonical(inner.text(table.columns.of["name"]))
         values = [cell for cell in map(inner.at, valued) if not YEAR.fullmatch(str(cell))]
         if is_symbol(name) and any(kind_of(cell) == CellKind.NUMBER for cell in values):
             yield f'has {quoted(line)} inside a cell in quotes. If that is a row, remove the " above it.'
@@ -245,8 +239,8 @@ def name_by_strata(table: ParameterTable) -> None:
     for index, row in enumerate(table.rows):
         if is_missing(row.at(at)) and (other := table.columns.other_name) is not None and row.at(other) != "":
             continue
-        last = cell_text(row.at(at)) or last
-        if last and not is_note(last) and any(kind_of(row.at(column)) in VALUES for column in valued):
+        last = row.text(at) or last
+        if last and not is_note(last) and any(is_value(row.at(column)) for column in valued):
             names[index] = last
     distinct: dict[str, set[tuple]] = {}
     for index, name in names.items():
@@ -254,19 +248,9 @@ def name_by_strata(table: ParameterTable) -> None:
     repeated = {index: name for index, name in names.items() if len(distinct[name]) > 1}
     if not repeated:
         return
-    free = [
-        column
-        for column in sampled_columns(table.header, table.rows)
-        if column.at not in (*table.columns.of.values(), *table.columns.arguments)
-        or column.at == table.columns.of.get("group")
-        if column.header
-        and not column.is_counter
-        and not re.search("note|comment|remark", folded(column.header))
-        and all(
-            len(text := plain(cell_text(cell))) <= _LONGEST_LABEL and not re.search(r"\d\.\d", text)
-            for cell in column.cells
-        )
-    ][:_MOST_COLUMNS]
+    taken = {*table.columns.of.values(), *table.columns.arguments} - {table.columns.of.get("group")}
+    columns = sampled_columns(table.header, table.rows)
+    free = [column for column in columns if column.at not in taken and _has_labels(column)][:_MOST_COLUMNS]
     for chosen in (each for count in (1, 2, 3) for each in combinations(free, count)):
         places = [column.at for column in chosen]
         renamed = {index: _labelled(name, table.rows[index], places) for index, name in repeated.items()}
@@ -282,9 +266,16 @@ def name_by_strata(table: ParameterTable) -> None:
             return
 
 
+def _has_labels(column: ColumnSample) -> bool:
+    if not column.header or column.is_counter or re.search("note|comment|remark", folded(column.header)):
+        return False
+    texts = (plain(cell_text(cell)) for cell in column.cells)
+    return all(len(text) <= _LONGEST_LABEL and not re.search(r"\d\.\d", text) for text in texts)
+
+
 def _labelled(written: str, row: Row, places: Sequence[int]) -> str:
     name = canonical(written)
-    labels = [plain(cell_text(row.at(at))) for at in places if not is_missing(row.at(at))]
+    labels = [plain(row.text(at)) for at in places if not is_missing(row.at(at))]
     if not name.isidentifier():
         return name_cell(", ".join([name, *labels]))
     words = re.findall(r"\w+|[<>+]", " ".join(labels))

@@ -129,12 +129,11 @@ class _Loader:
             if not table.columns.problems:
                 name_by_strata(table)
             account_for_columns(table, self.hints.choices)
-            place = table.place(table.header)
             if table.columns.problems:
-                raise refusal(origin, [f"{place}: {problem}" for problem in table.columns.problems])
+                raise refusal(origin, [f"{table.place}: {problem}" for problem in table.columns.problems])
             self._read(table)
             self._unread += [_Unread("", [problem]) for problem in table.problems]
-            self.warnings += [*(f"{place}: {warning}" for warning in table.columns.warnings), *table.warnings]
+            self.warnings += [f"{table.place}: {each}" for each in table.columns.warnings] + table.warnings
         self._settle_unread(origin)
         if not self._rows:
             raise InputError(f"{origin} has no parameters. Add a row for each, such as: beta,0.3,0.1,0.5")
@@ -147,7 +146,7 @@ class _Loader:
 
     def _read(self, table: ParameterTable) -> None:
         found = entries(table)
-        context = Context.of(table, found, is_saved=self.is_saved)
+        context = Context(table, found, is_saved=self.is_saved)
         if len(context.notation.marks) > 1:
             table.warnings.append(
                 f"{table.origin} has both points and commas as decimal marks. Check the values read."
@@ -162,7 +161,7 @@ class _Loader:
                 self._add(row, entry, place, names)
             else:
                 self._unread.append(_Unread(entry.written, reader.problems, reader.is_blank))
-        table.warnings += context.warnings(table)
+        table.warnings += [f"{table.place}: {warning}" for warning in context.warnings()]
 
     def _add(self, row: Parameter, entry: Entry, place: str, names: Collection[str]) -> None:
         if (rate := reciprocal_of(entry.written)) and rate not in names:
@@ -194,12 +193,10 @@ class _Loader:
                 return True
             if is_known(row.written, given):
                 return False
-            return any(is_known(part, self.hints.names) for part in parts) or not (
-                row.is_blank or is_complete
-            )
+            is_needed = any(is_known(part, self.hints.names) for part in parts)
+            return is_needed or not (row.is_blank or is_complete)
 
-        fatal = list(filter(is_fatal, self._unread))
-        if fatal:
+        if fatal := list(filter(is_fatal, self._unread)):
             problems = [problem for row in fatal for problem in row.problems]
             raise refusal(origin, sorted(problems, key=_line))
         self.warnings += [f"{row.problems[0]} The row is left out." for row in self._unread]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from uqpipe import _limits
 from uqpipe._errors import InputError, nearest
-from uqpipe._inputs.ranges.cells import VALUES, kind_of
+from uqpipe._inputs.ranges.cells import is_value
 from uqpipe._inputs.ranges.choices import VALUED, named_headers, position_of, written
 from uqpipe._inputs.ranges.columns import Hints, likely_columns
 from uqpipe._inputs.ranges.dialects import from_petab, from_salib, is_petab
@@ -20,7 +20,7 @@ from uqpipe._inputs.ranges.table import (
     tables_under,
     turned,
 )
-from uqpipe._tables.finding import TITLE_ROWS, Document, Grid, only_table
+from uqpipe._tables.finding import TITLE_ROWS, Document, Grid, check_one_table
 from uqpipe._tables.grid import Row, cell_text, quoted
 from uqpipe._tables.text_formats import ALIGNED, SPACES
 
@@ -117,8 +117,8 @@ def _is_borne_out(table: ParameterTable) -> bool:
     if not table.columns.is_whole:
         return False
     name, valued = table.columns.of["name"], table.columns.places(VALUED)
-    rows = [row for row in table.rows[:200] if not is_note(cell_text(row.at(0)))]
-    good = sum(row.at(name) != "" and any(kind_of(row.at(at)) in VALUES for at in valued) for row in rows)
+    rows = [row for row in table.rows[:200] if not is_note(row.text(0))]
+    good = sum(row.at(name) != "" and any(is_value(row.at(at)) for at in valued) for row in rows)
     return bool(table.columns.arguments) or 3 * good > len(rows)
 
 
@@ -128,22 +128,16 @@ def _headless(grid: Grid, hints: Hints) -> _Parts:
     (table,) = tables_under(grid, None, hints)
     if hints.choices:
         return _checked([table], grid) if _is_borne_out(table) else []
-    names = [cell_text(row.at(table.columns.of.get("name", 0))) for row in table.rows if has_values(row)]
-    symbols = [
-        name
-        for name in names
-        if " " not in name and (is_letter(name) or canonical(name).replace(".", "_").isidentifier())
-    ]
+    names = [row.text(table.columns.of.get("name", 0)) for row in table.rows if has_values(row)]
+    words = [name for name in names if " " not in name]
+    symbols = [word for word in words if is_letter(word) or canonical(word).replace(".", "_").isidentifier()]
     symbols += filter(reciprocal_of, names)
     if grid.separator in (",", SPACES) and 2 * len(symbols) <= len(names):
         return []
     if salib := names and from_salib(table):
         return _checked([salib], grid)
-    if (
-        table.columns.problems
-        or not _is_borne_out(table)
-        or (grid.separator == SPACES and max(_widths(grid)) > 2)
-    ):
+    is_wide = grid.separator == SPACES and max(_widths(grid), default=0) > 2
+    if table.columns.problems or is_wide or not _is_borne_out(table):
         return []
     table.columns.warnings = [
         f"there is no header, so the columns are read as {written(table.columns.of)}. "
@@ -159,7 +153,7 @@ def _widths(grid: Grid) -> set[int]:
 def _is_divided(grid: Grid) -> bool:
     """Whether the separator is the file's own, and not the comma of a decimal or a citation."""
     rows = [row for row in grid.rows[:TITLE_ROWS] if has_values(row)]
-    is_own = grid.separator != "," or not any(re.search(r" [(\[]?\d", cell_text(row.at(0))) for row in rows)
+    is_own = grid.separator != "," or not any(re.search(r" [(\[]?\d", row.text(0)) for row in rows)
     return is_own and 0 < 2 * len(rows) >= len(grid.rows[:TITLE_ROWS])
 
 
@@ -170,9 +164,9 @@ def _one_of(tables: Sequence[_Parts], candidates: Iterable[_Parts], origin: str,
     if len(found) > 1 and needed:
         found = needed
     else:
-        only_table((parts[0] for parts in found), origin, "")
+        check_one_table([parts[0].place for parts in found], origin)
     found[0][0].warnings += [
-        f"{parts[0].place(parts[0].header)}: another table with numbers starts here, and is not read."
+        f"{parts[0].place}: another table with numbers starts here, and is not read."
         for parts in candidates
         if parts and not any(parts is each for each in found)
     ]
@@ -190,10 +184,8 @@ def _no_header(document: Document, hints: Hints) -> InputError:
     if grid.fault:
         return grid.fault
     if not grid.rows:
-        lines = [
-            (n, line) for n, line in enumerate(document.text.split("\n")[:TITLE_ROWS], 1) if line.strip()
-        ]
-        grid = replace(grid, rows=tuple(Row(n, (line,)) for n, line in lines))
+        lines = enumerate(document.text.split("\n")[:TITLE_ROWS], start=1)
+        grid = replace(grid, rows=tuple(Row(n, (line,)) for n, line in lines if line.strip()))
     first = next((at for at, row in enumerate(grid.rows[:TITLE_ROWS]) if has_values(row)), None)
     start = max((first or 0) - 1, 0)
     named = named_headers(hints.choices)

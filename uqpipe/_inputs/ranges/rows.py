@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -38,30 +37,23 @@ _LITTLE_MASS = 0.01
 _ORDER = ("low", "high", "mean", "sd", "baseline", "range", "distribution", "scale", *FLAGS)
 _SEVERAL = "lists several values. Keep one, give each its own row, or write a range as 'low to high'."
 _SHARE = re.compile(r"([+-]) ?([\d.,]+ ?%)")
+_RANGED = r"range|ci\b|interval|min|bound"
 _SD = r"[(±] ?(?:s\.?[de]\.?m?|std\w*|standard \w+)\)?$"
 
 
-@dataclass
 class RowReader:
     """Gathers what a row's cells say, each of which may give several of baseline, low and high."""
 
-    entry: Entry
-    place: str
-    context: Context
-    problems: list[str] = field(default_factory=list)
-    _units: set[str] = field(default_factory=set)
-    _sources: list[str] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self._cells = {role: cell for role, cell in self.entry.cells.items() if not is_missing(cell)}
-        written = self.entry.written
+    def __init__(self, entry: Entry, place: str, context: Context) -> None:
+        self.entry, self.place, self.context = entry, place, context
+        self.problems: list[str] = []
+        self._units: set[str] = set()
+        self._sources: list[str] = []
+        self._cells = {role: cell for role, cell in entry.cells.items() if not is_missing(cell)}
         # An apostrophe keeps a name as it is.
-        self._written = "'" + written.removeprefix("'") if self.context.is_saved else written
-        self._said = Statement(self.context, list(self.entry.warnings))
-
-    @property
-    def _name(self) -> str:
-        return canonical(self._written)
+        self._written = "'" + entry.written.removeprefix("'") if context.is_saved else entry.written
+        self._name = canonical(self._written)
+        self._said = Statement(context, list(entry.warnings))
 
     @property
     def is_blank(self) -> bool:
@@ -96,16 +88,12 @@ class RowReader:
             self.problems.append(f"{self.place}: {self._name}{cell} {error}")
 
     def _read_cell(self, role: str, cell: Cell) -> None:
-        said, kind = self._said, kind_of(cell)
+        said, kind, is_word = self._said, kind_of(cell), role == "range" and is_origin(cell)
         if role not in VALUED:
             said.take_flag(role, cell)
         elif is_formula(cell) and role != "distribution" and not worded_parts(cell):
             raise CellError("is a formula of other parameters. Define it in the model, or give a number.")
-        elif (
-            kind == CellKind.FAMILY
-            and not (role == "range" and is_origin(cell))
-            and role not in ("low", "high")
-        ):
+        elif kind == CellKind.FAMILY and role not in ("low", "high") and not is_word:
             said.take_call(role, cell_text(cell))
         elif self._stands_in(role, cell):
             if plain(cell_text(cell)).casefold() not in ("fixed", "constant") or role != "range":
@@ -177,17 +165,10 @@ class RowReader:
             if len(re.findall(r"(?<![\w.^])\d[\d.e-]*", text)) > 2 and re.search(r"[^\W\d]{3}|\d, \d", text):
                 raise CellError(_SEVERAL) from None
             raise
-        if (
-            role == "range"
-            or self.context.says(role, r"range|ci\b|interval|min|bound")
-            or not interval.bounds
-        ):
+        if not interval.bounds or role == "range" or self.context.says(role, _RANGED):
             return interval
-        if (
-            interval.value is None
-            and re.fullmatch(r"[^(\[]*\d(?:[,;] | and ).*", text)
-            and "between" not in text
-        ):
+        is_listed = re.fullmatch(r"[^(\[]*\d(?:[,;] | and ).*", text) and "between" not in text
+        if interval.value is None and is_listed:
             if " and " in text or interval.bounds[0] > interval.bounds[1]:
                 raise CellError(_SEVERAL)
             self._said.warnings.append(f"has {text}, read as its range. If they are two values, keep one.")
@@ -271,9 +252,7 @@ class RowReader:
             line=self.entry.line,
             written=spelling(self._written),
             cell_unit=cell_unit,
-            header_units=tuple(
-                text for role, text in self.context.units.items() if text and role in self._cells
-            ),
+            header_units=tuple(text for role, text in self.context.units.items() if role in self._cells),
             warnings=tuple(f"{self.place}: {self._name} {warning}" for warning in said.warnings),
         )
 
@@ -295,17 +274,10 @@ class RowReader:
 
 def _is_words(cell: Cell) -> bool:
     """Whether a cell has no number, damaged or not."""
-    text = plain(cell_text(cell))
-    is_text = (
-        (kind_of(cell) == CellKind.TEXT and not text[:1].isdigit())
-        or is_formula(cell)
-        or (kind_of(cell) == CellKind.FAMILY and is_origin(cell))
-    )
-    has_none = not re.search(r"\d|#", text) or is_origin(cell) or is_formula(cell)
-    return is_text and (
-        has_none
-        or bool(
-            re.fullmatch(r"[^\W\d][\w.,/ -]*", text)
-            and not re.search(r" \d(?!/[^\W\d])", re.sub(r" [A-Z][a-z]+\.? \d+$", "", text))
-        )
-    )
+    text, kind = plain(cell_text(cell)), kind_of(cell)
+    if kind != CellKind.TEXT or text[:1].isdigit():
+        return is_formula(cell) or (kind == CellKind.FAMILY and is_origin(cell))
+    if not re.search(r"\d|#", text) or is_origin(cell) or is_formula(cell):
+        return True
+    uncited = re.sub(r" [A-Z][a-z]+\.? \d+$", "", text)
+    return bool(re.fullmatch(r"[^\W\d][\w.,/ -]*", text)) and not re.search(r" \d(?!/[^\W\d])", uncited)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from uqpipe._inputs.ranges.calls import Call, argument_name, family_of, read_call, takes
@@ -30,39 +30,32 @@ _DOUBTS = {
 }
 
 
-@dataclass
 class Context:
-    """`headers` are by role. In the roles of `cited`, whole numbers in square brackets are citations."""
+    """What a whole table says about how to read each of its cells.
 
-    notation: NumberFormat
-    headers: Mapping[str, str]
-    cited: frozenset[str]
-    guessed: frozenset[str]
-    is_saved: bool
-    _noted: dict[str, list[str]] = field(default_factory=dict)
+    `headers` are by role. In the roles of `cited`, whole numbers in square brackets are citations.
+    """
 
-    @classmethod
-    def of(cls, table: ParameterTable, entries: Sequence[Entry], *, is_saved: bool) -> "Context":
+    def __init__(self, table: ParameterTable, entries: Sequence[Entry], *, is_saved: bool) -> None:
+        self.guessed, self.is_saved = table.columns.guessed, is_saved
+        self._noted: dict[str, list[str]] = {}
         texts: dict[str, list[str]] = {}
         for entry in entries:
             cells = [*entry.cells.items(), *(("argument", cell) for _, cell in entry.arguments)]
             for role, cell in cells:
                 if role in (*NUMERIC, "argument") and isinstance(cell, str) and len(cell) <= LONGEST_CELL:
                     texts.setdefault(role, []).append(plain(cell))
-        headers = {role: plain(cell_text(table.header.at(at))) for role, at in table.columns.of.items()}
-        cited = frozenset(
+        self.headers = {role: plain(table.header.text(at)) for role, at in table.columns.of.items()}
+        self.cited = {
             role
             for role in NUMERIC
-            if re.search(r"(?i)[(\[/ ](?:ref|source|cit)", headers.get(role, ""))
+            if self.says(role, r"[(\[/ ](?:ref|source|cit)")
             or any(re.search(r"\d ?\[\d+\]$", text) for text in texts.get(role, ()))
-        )
+        }
         numbers = (CITATION.sub("", text) for column in texts.values() for text in column)
-        notation = NumberFormat.of(numbers, table.separator)
-        return cls(notation, headers, cited, frozenset(table.columns.guessed), is_saved)
-
-    def __post_init__(self) -> None:
+        self.notation = NumberFormat.of(numbers, table.separator)
         valued = {role: text for role, text in self.headers.items() if role in ("name", *VALUED)}
-        self.units = {role: remarked_unit(text) for role, text in valued.items()}
+        self.units = {role: unit for role, text in valued.items() if (unit := remarked_unit(text))}
         self.levels = {role: level_in(text) for role, text in valued.items() if role != "name"}
 
     def says(self, role: str, pattern: str) -> bool:
@@ -78,12 +71,11 @@ class Context:
         """Enter a row under one of the doubts that are raised once for the whole table."""
         self._noted.setdefault(doubt, []).append(name)
 
-    def warnings(self, table: ParameterTable) -> list[str]:
-        found = []
+    def warnings(self) -> Iterator[str]:
+        """Worded to follow the place of the header."""
         for doubt, names in self._noted.items():
             listed = ", ".join(names[:_NAMED]) + f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
-            found.append(f"{table.place(table.header)}: {_DOUBTS[doubt].format(listed)}")
-        return found
+            yield _DOUBTS[doubt].format(listed)
 
 
 @dataclass
@@ -100,7 +92,8 @@ class Statement:
     unit: str = ""
     _call: str = ""
     _values: dict[str, float] = field(default_factory=dict)
-    _margin: Interval | None = None
+    # A value and what follows its ±, which is an sd or half a range.
+    _margin: tuple[float, float] | None = None
     _is_fixed: bool = False
     _is_log: bool = False
     _is_whole: bool = False
@@ -131,7 +124,7 @@ class Statement:
             if interval.relative or role == "range":
                 bounds = around(middle, interval.margin, relative=interval.relative)
             else:
-                self._margin, self.call_role = Interval(middle, margin=interval.margin), role
+                self._margin, self.call_role = (middle, interval.margin), role
         if bounds:
             self.give("low", bounds[0])
             self.give("high", bounds[1])
@@ -139,9 +132,8 @@ class Statement:
     def take_call(self, role: str, text: str) -> None:
         """One column may name the family, and another repeat it with its arguments."""
         read_call(re.split(r"[(\[]", tidy(text))[0])
-        if self._call and not (
-            family_of(self._call) == family_of(text) and "(" not in min(self._call, text, key=len)
-        ):
+        is_repeat = family_of(self._call) == family_of(text) and "(" not in min(self._call, text, key=len)
+        if self._call and not is_repeat:
             raise CellError(f"is a second distribution, beside {quoted(self._call)}. Keep one.")
         if len(text) > len(self._call):
             self._call, self.call_role = text, role
@@ -212,19 +204,12 @@ class Statement:
         return call
 
     def _arguments(self, family: str, columns: Sequence[tuple[str, Cell]]) -> list[str]:
-        if len(columns) == 1 and (listed := re.split(r";|, ?", unbracketed(tidy(columns[0][1]))))[1:]:
-            return (
-                listed
-                if "=" in listed[0] or "," not in self.context.notation.marks
-                else [tidy(columns[0][1])]
-            )
-        numbers = [repr(read_number(tidy(cell), self.context.notation)) for _, cell in columns]
+        notation, first = self.context.notation, tidy(columns[0][1])
+        if len(columns) == 1 and (listed := re.split(r";|, ?", unbracketed(first)))[1:]:
+            return listed if "=" in listed[0] or "," not in notation.marks else [first]
+        numbers = [repr(read_number(tidy(cell), notation)) for _, cell in columns]
         names = [argument_name(family, header) for header, _ in columns]
-        return (
-            [f"{name}={number}" for name, number in zip(names, numbers, strict=True)]
-            if all(names)
-            else numbers
-        )
+        return list(map("{}={}".format, names, numbers)) if all(names) else numbers
 
     def _implied(self) -> Call:
         """The distribution of a row that names none."""
@@ -261,10 +246,9 @@ class Statement:
             self.give("sd", arguments.pop("sd"))
         is_open = not arguments and takes(family, "sd") and not call.is_inverted
         if self._margin and is_open:
-            self.give("sd", self._margin.margin or 0)
+            self.give("sd", self._margin[1])
         elif self._margin:
-            ends = around(self._margin.value or 0, self._margin.margin or 0, relative=False)
-            self.take(Interval(bounds=ends), "range", is_only=False)
+            self.take(Interval(bounds=around(*self._margin, relative=False)), "range", is_only=False)
         centre, has_ends = values.get("mean", self.centre), {"low", "high"} <= set(values)
         if is_open and "sd" in values and centre is not None:
             arguments = {"mean": centre, "sd": values["sd"]} if values["sd"] else {}

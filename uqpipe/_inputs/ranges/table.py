@@ -5,9 +5,9 @@ Its header may be on one row or two, twice side by side, down the first column, 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice, pairwise
+from itertools import pairwise
 
-from uqpipe._inputs.ranges.cells import VALUES, YEAR, CellKind, kind_of
+from uqpipe._inputs.ranges.cells import YEAR, CellKind, is_value, kind_of
 from uqpipe._inputs.ranges.choices import SURE_NAME, VALUED, Said, folded, named_headers, position_of, role_of
 from uqpipe._inputs.ranges.columns import Columns, Hints, read_columns
 from uqpipe._inputs.ranges.names import canonical, is_letter, is_note, is_symbol
@@ -33,12 +33,13 @@ class ParameterTable:
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def place(self, row: Row) -> str:
-        return f"{self.origin}:{row.line}"
+    @property
+    def place(self) -> str:
+        return f"{self.origin}:{self.header.line}"
 
 
 def _said(row: Row) -> list[Said]:
-    return [role_of(cell_text(cell)) for cell in row.cells if cell != ""]
+    return [role_of(cell_text(cell)) for cell in row.filled]
 
 
 def is_sure_header(row: Row) -> bool:
@@ -50,23 +51,20 @@ def is_sure_header(row: Row) -> bool:
 
 def has_values(row: Row) -> bool:
     """Whether a row is data. A header may have numbers too, if they are years or such as 2.5%."""
-    cells = list(islice((cell for cell in row.cells if cell != ""), _CELLS_JUDGED))
-    if len(cells) < 2 or is_note(cell_text(row.at(0))):
+    cells = row.filled[:_CELLS_JUDGED]
+    if len(cells) < 2 or is_note(row.text(0)):
         return False
-    numbers = [cell_text(cell) for cell in cells if kind_of(cell) in VALUES]
+    numbers = [cell_text(cell) for cell in cells if is_value(cell)]
     said = _said(Row(row.line, tuple(cells)))
-    if (
-        row.at(0) == ""
-        or SURE_NAME in said[:2]
-        or len([each for each in said if each.role]) > len(cells) / 2 + 1
-    ):
+    is_worded = sum(bool(each.role) for each in said) > len(cells) / 2 + 1
+    if row.at(0) == "" or SURE_NAME in said[:2] or is_worded:
         labels = [text for text in numbers if role_of(text).role or YEAR.fullmatch(text)]
         numbers = [] if len(labels) == len(numbers) > (said[0] != SURE_NAME) else numbers
     return bool(numbers)
 
 
 def _is_caption(row: Row) -> bool:
-    return is_note(first := cell_text(row.at(0))) and not first.startswith("#")
+    return is_note(first := row.text(0)) and not first.startswith("#")
 
 
 def _first_data(rows: Sequence[Row]) -> int | None:
@@ -80,7 +78,7 @@ def named_header(grid: Grid, hints: Hints) -> int | None:
         if all(position_of(row, choice) for choice in named) if named else is_sure_header(row):
             # A title such as "Parameters, values and sources" may look like a header too.
             below = grid.rows[at + 1 : at + 2]
-            is_title = below and is_sure_header(below[0]) and not VALUES & set(map(kind_of, below[0].cells))
+            is_title = below and is_sure_header(below[0]) and not any(map(is_value, below[0].cells))
             if not is_title or _is_subheader(row, below[0]):
                 return at
     return None
@@ -88,10 +86,8 @@ def named_header(grid: Grid, hints: Hints) -> int | None:
 
 def likely_header(grid: Grid) -> int | None:
     """Of the rows above the first numbers, the one that says most."""
-    first = _first_data(grid.rows)
-    above = [
-        at for at, row in enumerate(grid.rows[: first or 0]) if len(_said(row)) > 1 and not _is_caption(row)
-    ]
+    top = grid.rows[: _first_data(grid.rows) or 0]
+    above = [at for at, row in enumerate(top) if len(row.filled) > 1 and not _is_caption(row)]
 
     def merit(at: int) -> tuple[int, int, int]:
         said = _said(grid.rows[at])
@@ -103,7 +99,7 @@ def likely_header(grid: Grid) -> int | None:
     if best and _is_subheader(grid.rows[best - 1], grid.rows[best]):
         return best - 1
     # A row such as "model,SEIR" is no header, and a comment need not be.
-    is_named = merit(best)[0] > 1 or not is_note(cell_text(grid.rows[best].at(0)))
+    is_named = merit(best)[0] > 1 or not is_note(grid.rows[best].text(0))
     return best if is_named else None
 
 
@@ -113,14 +109,14 @@ def _is_subheader(header: Row, row: Row) -> bool:
     cells = [cell_text(cell) for at, cell in enumerate(row.cells) if cell not in ("", header.at(at))]
     if not names or any(row.at(at) not in ("", header.at(at)) for at in names) or has_values(row):
         return False
-    is_heading = len(cells) == 1 and cell_text(row.at(0)) == cells[0]
+    is_heading = len(cells) == 1 and row.text(0) == cells[0]
     return not is_heading and any(role_of(cell).role or remarked_unit(cell) or "(" in cell for cell in cells)
 
 
 def _joined(header: Row, below: Row) -> Row:
     cells, over = [], ""
     for at in range(max(len(header.cells), len(below.cells))):
-        top, sub = cell_text(header.at(at)), cell_text(below.at(at))
+        top, sub = header.text(at), below.text(at)
         over = top or over * bool(sub)
         if sub in ("", top):
             cells.append(top)
@@ -150,15 +146,12 @@ def tables_under(grid: Grid, at: int | None, hints: Hints) -> list[ParameterTabl
     rows = [_mended(row, header, grid.separator) for row in rows]
     tables = []
     for start, end in _blocks(header):
-        part = [row for row in (_cut(row, start, end) for row in rows) if set(row.cells) - {""}]
+        part = [row for row in (_cut(row, start, end) for row in rows) if row.filled]
         top = _cut(header, start, end)
-        tables.append(
-            ParameterTable(
-                grid.origin, top, part, read_columns(top, part, hints), grid.separator, grid.is_typeset
-            )
-        )
+        columns = read_columns(top, part, hints)
+        tables.append(ParameterTable(grid.origin, top, part, columns, grid.separator, grid.is_typeset))
     tables[0].warnings += [
-        f"{grid.origin}:{row.line}: the row {quoted(next(cell for cell in row.cells if cell != ''))} has "
+        f"{grid.origin}:{row.line}: the row {quoted(row.filled[0])} has "
         "numbers but stands above the header, and is not used."
         for row in above
         if has_values(row)
@@ -180,7 +173,7 @@ def _mended(row: Row, header: Row, separator: str) -> Row:
     if open_brackets(cells[-1]) > 0:
         return row
     last = cells[width - 1 :]
-    are_words = all(kind_of(cell) not in VALUES or YEAR.fullmatch(cell) for cell in last)
+    are_words = all(not is_value(cell) or YEAR.fullmatch(cell) for cell in last)
     is_text = role_of(cell_text(header.cells[-1])).role not in VALUED
     if is_text and len(last) > 1 and are_words and kind_of(last[0]) == CellKind.TEXT:
         cells[width - 1 :] = [f"{separator} ".join(filter(None, last))]
@@ -203,8 +196,8 @@ def _blocks(header: Row) -> list[tuple[int, int | None]]:
 
 def turned(grid: Grid) -> Grid | None:
     """The grid on its side, if it has a column for each parameter and a few rows of values."""
-    rows = [row for row in grid.rows if len(_said(row)) > 1 and not is_note(cell_text(row.at(0)))]
-    if not 2 <= len(rows) <= 10 or any(kind_of(cell) in VALUES for cell in rows[0].cells):
+    rows = [row for row in grid.rows if len(row.filled) > 1 and not is_note(row.text(0))]
+    if not 2 <= len(rows) <= 10 or any(map(is_value, rows[0].cells)):
         return None
     width = max(len(row.cells) for row in rows)
     sideways = [Row(rows[0].line, tuple(row.at(at) for row in rows)) for at in range(width)]
@@ -216,7 +209,7 @@ def turned(grid: Grid) -> Grid | None:
     if not is_labelled:
         if 2 * symbols <= len(names) or SURE_NAME in _said(rows[0]):
             return None
-        if len(rows) > 2 or sum(kind_of(cell) in VALUES for cell in rows[1].cells) < max(len(names) - 1, 2):
+        if len(rows) > 2 or sum(map(is_value, rows[1].cells)) < max(len(names) - 1, 2):
             return None
         sideways = [row for row in sideways if row.at(0) != ""]
     corner = ("parameter", *(sideways.pop(0).cells[1:] if is_labelled else ["value"]))

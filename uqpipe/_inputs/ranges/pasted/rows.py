@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from uqpipe._inputs.ranges.cells import VALUES, CellKind, kind_of, parts_of
+from uqpipe._inputs.ranges.cells import CellKind, is_value, kind_of, parts_of
 from uqpipe._inputs.ranges.choices import TEXTS, VALUED
 from uqpipe._inputs.ranges.names import is_letter, is_note
 from uqpipe._inputs.ranges.pasted.splitting import (
@@ -18,7 +18,6 @@ from uqpipe._inputs.ranges.pasted.splitting import (
     has_digit,
     is_numeral,
     joined,
-    starts_with_symbol,
     words_of,
 )
 from uqpipe._tables.grid import Row, quoted
@@ -69,7 +68,7 @@ class Paste:
         """That of a few lines, which is enough to rule out most layouts."""
         lines = [line for line in self._lines if any(is_numeral(word.text) for word in words_of(line))][:3]
         rows = (words_of(line) for line in lines if not self._aligned(line[1]))
-        return sum(min(row_cost(words, self.splitter), 2 * DAMAGED) for words in rows)
+        return sum(min(_row_cost(words, self.splitter), 2 * DAMAGED) for words in rows)
 
     def read(self) -> "Paste":
         pending: list[Line] = []
@@ -81,7 +80,7 @@ class Paste:
             self._add_all(pending)
             pending = []
             self.rows.append(Row(line[0], cells or (line[1].strip(),)))
-            self.valued += any(kind_of(cell) in VALUES for cell in cells)
+            self.valued += any(map(is_value, cells))
         self._add_all(pending)
         return self
 
@@ -100,11 +99,11 @@ class Paste:
         return tuple(cells) if len(found) > 1 or is_wrapped else ()
 
     def _add_all(self, lines: Sequence[Line]) -> None:
-        for words in joined_rows(lines, self.splitter):
+        for words in _joined_rows(lines, self.splitter):
             place, found = f"{self.origin}:{words[0].line}", self.splitter.splits(words)
             self.cost += found[0].cost if found else 3 * DAMAGED
             self.valued += bool(found) and any(re.search(r"\d", cell) for cell in found[0].values)
-            self.led += starts_with_symbol(words, self.splitter.names)
+            self.led += self.splitter.is_named(words)
             if len(words) > MOST_WORDS:
                 self.problems.append(
                     f"{place}: the row is longer than the limit of {MOST_WORDS} words. {_SEPARATE}"
@@ -150,9 +149,7 @@ class Paste:
     def _account(self, split: Split, words: Sequence[Word]) -> None:
         """Names each number that went into a text, unless it is a whole one in the middle of a sentence."""
         name = joined(split.name)
-        is_word = (
-            name.isalpha() and name.islower() and not starts_with_symbol(split.name, self.splitter.names)
-        )
+        is_word = name.isalpha() and name.islower() and not self.splitter.is_named(split.name)
         if is_word and self.splitter.symbols and "description" in self._roles and len(words) > 2:
             self.warnings.append(
                 f"{self.origin}:{words[0].line}: {name} is read as a parameter. If it belongs to the row "
@@ -209,7 +206,7 @@ def _cites_as_range(values: Sequence[str]) -> bool:
     return not (ends.bounds and value.value is not None and ends.bounds[0] <= value.value <= ends.bounds[1])
 
 
-def joined_rows(lines: Sequence[Line], splitter: Splitter) -> list[list[Word]]:
+def _joined_rows(lines: Sequence[Line], splitter: Splitter) -> list[list[Word]]:
     """The words of each row, without headings. Two lines that are whole rows are never joined."""
     runs = _runs(lines, splitter)
     whole = [_is_whole(run, splitter) for run in runs]
@@ -220,7 +217,7 @@ def joined_rows(lines: Sequence[Line], splitter: Splitter) -> list[list[Word]]:
         for start in range(end - 1, max(end - 1 - _MOST_RUNS, -1), -1):
             if sum(whole[start:end]) > 1:
                 break
-            ways.append((best[start][0] + joins + row_cost(list(chain(*runs[start:end])), splitter), start))
+            ways.append((best[start][0] + joins + _row_cost(list(chain(*runs[start:end])), splitter), start))
             if numbered[start]:
                 break
             joins += _join_cost(runs[start], splitter, is_whole=whole[start])
@@ -232,7 +229,7 @@ def joined_rows(lines: Sequence[Line], splitter: Splitter) -> list[list[Word]]:
     return [row for row in rows if not _is_heading(row, splitter)]
 
 
-def row_cost(words: Sequence[Word], splitter: Splitter) -> float:
+def _row_cost(words: Sequence[Word], splitter: Splitter) -> float:
     if _is_heading(words, splitter):
         return 1.5
     if not (found := splitter.splits(words)):
@@ -246,9 +243,7 @@ def _runs(lines: Sequence[Line], splitter: Splitter) -> list[list[Word]]:
     for words in map(words_of, lines):
         first = next((word.text for word in words if not word.text.rstrip(".").isdigit()), "")
         is_unit_alone = is_unit(first) and not any(is_numeral(word.text) for word in words)
-        may_start = re.search(r"[^\W\d]", first) and (
-            not is_unit_alone or starts_with_symbol(words, splitter.names)
-        )
+        may_start = re.search(r"[^\W\d]", first) and (not is_unit_alone or splitter.is_named(words))
         if runs and not may_start and len(runs[-1]) < MOST_WORDS:
             runs[-1] += words
         else:
@@ -259,9 +254,7 @@ def _runs(lines: Sequence[Line], splitter: Splitter) -> list[list[Word]]:
 def _numbered(runs: Sequence[Sequence[Word]], splitter: Splitter) -> list[bool]:
     """Whether each starts with its number in a numbered table, which is then no value of the row above."""
     numbers = [
-        int(first)
-        if re.fullmatch(r"[0-9]{1,4}", first := run[0].text) and starts_with_symbol(run, splitter.names)
-        else None
+        int(first) if re.fullmatch(r"[0-9]{1,4}", first := run[0].text) and splitter.is_named(run) else None
         for run in runs
     ]
     known = set(numbers)
@@ -271,7 +264,7 @@ def _numbered(runs: Sequence[Sequence[Word]], splitter: Splitter) -> list[bool]:
 def _join_cost(words: Sequence[Word], splitter: Splitter, *, is_whole: bool) -> float:
     """For taking a line as the rest of the row above. A wrapped sentence may go on with a symbol, or "a"."""
     is_article = re.match(r"a [a-z]", " ".join(word.text for word in words[:2])) and "a" not in splitter.names
-    if splitter.roles[1] != "name" or is_article or not starts_with_symbol(words, splitter.names):
+    if splitter.roles[1] != "name" or is_article or not splitter.is_named(words):
         return 0.3
     return 1.3 if len(words) < 3 else 2.3 if is_whole else 4.3
 
@@ -280,13 +273,9 @@ def _is_whole(words: Sequence[Word], splitter: Splitter) -> bool:
     if not splitter.has_value(words):
         return False
     best = splitter.splits(words)[0]
-    is_named = starts_with_symbol(best.name, splitter.names)
-    return (
-        is_named
-        or (len(words) == 2 and words[0].text.isidentifier())
-        or (not splitter.symbols and best.cost < 2)
-    )
+    is_pair = len(words) == 2 and words[0].text.isidentifier()
+    return splitter.is_named(best.name) or is_pair or (not splitter.symbols and best.cost < 2)
 
 
 def _is_heading(words: Sequence[Word], splitter: Splitter) -> bool:
-    return not has_digit(words) and not starts_with_symbol(words, splitter.names)
+    return not has_digit(words) and not splitter.is_named(words)

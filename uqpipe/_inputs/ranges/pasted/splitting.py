@@ -13,11 +13,11 @@ from itertools import accumulate, islice, pairwise
 from uqpipe import _limits
 from uqpipe._inputs.ranges.cells import (
     CITATION,
-    VALUES,
     YEAR,
     CellKind,
     is_formula,
     is_origin,
+    is_value,
     kind_of,
     parts_of,
 )
@@ -40,25 +40,14 @@ _HOPELESS = 40
 DAMAGED = 4.0
 _KEPT, _LONGEST_VALUE, _LONGEST_NAME = 5, 24, 12
 _OPERATOR = re.compile(r"[×*/^±·=%‰⁰¹²³⁻]|[x+]$|x10|[eE][-+−]\d|(?:[-–−]|to) ?\.?\d")
-_COSTS: dict[str, dict[CellKind, float]] = {
-    "baseline": {
-        CellKind.NUMBER: 0,
-        CellKind.BOTH: 0.3,
-        CellKind.CALL: 0.5,
-        CellKind.RANGE: 1,
-        CellKind.CITATION: 3,
-    },
-    "range": {
-        CellKind.RANGE: 0,
-        CellKind.CITATION: 0.5,
-        CellKind.CALL: 0.5,
-        CellKind.BOTH: 2,
-        CellKind.NUMBER: 3.5,
-    },
-    "distribution": {CellKind.CALL: 0, CellKind.FAMILY: 0, CellKind.RANGE: 1, CellKind.NUMBER: 2},
-    "low": {CellKind.NUMBER: 0},
+_COSTS: dict[CellKind, dict[str, float]] = {
+    CellKind.NUMBER: dict.fromkeys(VALUED, 0.0) | {"range": 3.5, "distribution": 2},
+    CellKind.BOTH: {"baseline": 0.3, "mean": 0.3, "range": 2},
+    CellKind.RANGE: {"baseline": 1, "mean": 1, "range": 0, "distribution": 1},
+    CellKind.CITATION: {"baseline": 3, "mean": 3, "range": 0.5},
+    CellKind.CALL: {"baseline": 0.5, "mean": 0.5, "range": 0.5, "distribution": 0},
+    CellKind.FAMILY: {"distribution": 0},
 }
-_COSTS |= {"mean": _COSTS["baseline"], "high": _COSTS["low"], "sd": _COSTS["low"]}
 
 
 @dataclass(frozen=True)
@@ -149,9 +138,12 @@ class Splitter:
             self._found[key] = [even] if even else self._search(words) if len(words) <= MOST_WORDS else []
         return self._found[key]
 
+    def is_named(self, words: Sequence[Word]) -> bool:
+        return starts_with_symbol(words, self.names)
+
     def has_value(self, words: Sequence[Word]) -> bool:
         found = self.splits(words) if has_digit(words) else []
-        return bool(found) and any(kind_of(cell) in VALUES for cell in found[0].values)
+        return bool(found) and any(map(is_value, found[0].values))
 
     def _search(self, words: Sequence[Word]) -> list[Split]:
         """Column by column, it keeps the few cheapest ways to reach each word."""
@@ -160,21 +152,17 @@ class Splitter:
         states: dict[int, list[tuple[float, tuple[int, ...]]]] = {0: [(0, (0,))]}
         for column, role in enumerate(self.roles):
             reached: dict[int, list[tuple[float, tuple[int, ...]]]] = {}
+            is_last = column == len(self.roles) - 1
             for start, ways in states.items():
                 cut = _cut_cost(words, start, role, self.roles[column - 1])
                 for end in _ends(words, start, role):
-                    if (
-                        column == len(self.roles) - 1
-                        and end < len(words)
-                        and words[end].line == words[end - 1].line
-                    ):
+                    if is_last and end < len(words) and words[end].line == words[end - 1].line:
                         continue
                     text = whole[starts[start] : starts[end] - 1] if end > start else ""
                     cost = self._cost(column, text) + cut * bool(text)
                     if ways[0][0] + cost < _HOPELESS:
-                        reached.setdefault(end, []).extend(
-                            (so_far + cost, (*cuts, end)) for so_far, cuts in ways
-                        )
+                        longer = ((so_far + cost, (*cuts, end)) for so_far, cuts in ways)
+                        reached.setdefault(end, []).extend(longer)
             states = {end: sorted(ways)[:_KEPT] for end, ways in reached.items()}
         found = []
         for end, ways in states.items():
@@ -182,11 +170,8 @@ class Splitter:
                 rest = tuple(words[end:])
                 left = 0.5 * bool(rest) + sum(5.0 * bool(re.search(r"\d", word.text)) for word in rest)
                 for cost, cuts in filter(self._names_its_values, ways):
-                    found.append(
-                        Split(
-                            cost + left, self.roles, tuple(tuple(words[a:b]) for a, b in pairwise(cuts)), rest
-                        )
-                    )
+                    cells = tuple(tuple(words[a:b]) for a, b in pairwise(cuts))
+                    found.append(Split(cost + left, self.roles, cells, rest))
         found.sort(key=lambda split: split.cost)
         return [split for split in found if split.cost < found[0].cost + _MARGIN]
 
@@ -196,9 +181,8 @@ class Splitter:
         if first not in (0, 1) or words[0].line != words[-1].line:
             return None
         cost = sum(self._cost(column, word.text) for column, word in enumerate(words, start=first))
-        return (
-            Split(cost, self.roles, ((),) * first + tuple((word,) for word in words)) if cost < 0.75 else None
-        )
+        cells = ((),) * first + tuple((word,) for word in words)
+        return Split(cost, self.roles, cells) if cost < 0.75 else None
 
     def _names_its_values(self, way: tuple[float, tuple[int, ...]]) -> bool:
         """In a table set side by side, a row's second half may be empty, but not just its name."""
@@ -225,9 +209,8 @@ class Splitter:
 
 def _ends(words: Sequence[Word], start: int, role: str) -> range:
     """Where a cell that begins at `start` may end. A value has few words made of letters."""
-    end = min(
-        start + {"counter": 1, "name": _LONGEST_NAME, "unit": _LONGEST_NAME}.get(role, len(words)), len(words)
-    )
+    longest = {"counter": 1, "name": _LONGEST_NAME, "unit": _LONGEST_NAME}.get(role, len(words))
+    end = min(start + longest, len(words))
     if role in VALUED:
         worded = [at for at in range(start, end) if words[at].text.isalpha() and len(words[at].text) > 2]
         most = 1 if worded[:2] == [start, start + 1] and not is_origin(words[start].text) else 3
@@ -248,11 +231,8 @@ def _cut_cost(words: Sequence[Word], at: int, role: str, before: str) -> float:
 @lru_cache(maxsize=16384)
 def _name_cost(text: str, has_description: bool) -> float:
     words = text.split()
-    if (
-        not re.match(r"(?:1/|[\\${(˜ˆ¯%*]*)[^\W\d]|\d[^\W\d]", text)
-        or words[-1].endswith(",")
-        or open_brackets(text)
-    ):
+    starts_well = re.match(r"(?:1/|[\\${(˜ˆ¯%*]*)[^\W\d]|\d[^\W\d]", text)
+    if not starts_well or words[-1].endswith(",") or open_brackets(text):
         return math.inf
     if len(listed_names(text)) > 1 or reciprocal_of(text) or (len(words) == 1 and is_letter(text)):
         return 0
@@ -260,16 +240,11 @@ def _name_cost(text: str, has_description: bool) -> float:
         return 0.5
     if len(words) == 2 and is_letter(words[0]) and re.fullmatch(r"\([0t]\)|[^\W\d]{1,2}|\d", words[1]):
         return 0 if words[1][0] == "(" else 1.5 if words[1].isdigit() else 0.7
-    if ("\n" in text and (is_letter(words[0]) or is_letter(words[-1]) or any(map(is_numeral, words)))) or sum(
-        map(is_numeral, words)
-    ) > 2:
+    numerals = sum(map(is_numeral, words))
+    if numerals > 2 or ("\n" in text and (numerals or is_letter(words[0]) or is_letter(words[-1]))):
         return math.inf
-    return (
-        (3 if has_description else 1)
-        + _numerals_cost(words)
-        + 2 * DAMAGED * ("×" in text)
-        + _swallowed_cost(text, False)
-    )
+    cost = (3 if has_description else 1) + _numerals_cost(words)
+    return cost + 2 * DAMAGED * ("×" in text) + _swallowed_cost(text, False)
 
 
 def _numerals_cost(words: Sequence[str]) -> float:
@@ -288,15 +263,12 @@ def _value_cost(role: str, text: str, has_unit: bool, has_source: bool) -> float
     kind = CellKind.TEXT if re.search(r"\d\n\d", text) or (are_apart and not is_grouped) else kind_of(text)
     if kind == CellKind.EMPTY:
         return 0.3
-    if kind not in _COSTS[role]:
+    if role not in _COSTS.get(kind, ()):
         return _damage_cost(role, text, words)
     # A word before a number, as "between" is, more likely ends the description.
-    is_led = (
-        kind not in (CellKind.CALL, CellKind.FAMILY)
-        and len(words) > 1
-        and (words[0].isalpha() or words[0] in "-–")
-    )
-    cost = _COSTS[role][kind] + 0.3 * is_grouped + 2 * is_led
+    is_led = len(words) > 1 and (words[0].isalpha() or words[0] in "-–")
+    cost = _COSTS[kind][role] + 0.3 * is_grouped
+    cost += 2 * (is_led and kind not in (CellKind.CALL, CellKind.FAMILY))
     cost += has_source and role != "range" and bool(CITATION.search(text))
     try:
         parts = parts_of(text)
@@ -310,11 +282,8 @@ def _damage_cost(role: str, text: str, words: Sequence[str]) -> float:
     if is_origin(text) and len(words) <= 3 and not any(map(is_numeral, words)):
         return 0.5 + len(words) / 2
     is_number_first = is_numeral(words[0]) and 1 < len(words) < 5
-    if (
-        is_number_first
-        and not is_numeral(words[1])
-        and scale_in(words[-1] if words[1] == "per" else words[1])
-    ):
+    is_worded = is_number_first and not is_numeral(words[1])
+    if is_worded and scale_in(words[-1] if words[1] == "per" else words[1]):
         return 1 + len(words) / 2
     has_words = re.search(r"[A-Za-z]{3}", re.sub(r"(?<=[^\x00-\x7f])\w+", "", text))
     if not has_words and not re.search(r"^[×*/+]|[×*/+−-]$|\[\d+[,\]]", text):
@@ -347,15 +316,10 @@ def _text_cost(role: str, text: str, follows_value: bool) -> float:
     if role == "source":
         cost += 1.5 * bool(re.search(r"\]\s\[", text)) + 2 * bool(YEAR.fullmatch(text))
         return cost + _numerals_cost(words) + 0.3 * (text[0].islower() and not is_origin(text))
+    cost += _numerals_cost(words)
     # What usually ends a row does not stand in the middle of a description.
     ends = sum(bool(CITATION.fullmatch(word)) or (word.istitle() and is_origin(word)) for word in words[1:])
-    return (
-        cost
-        + _numerals_cost(words)
-        + 2 * bool(CITATION.fullmatch(text))
-        + 1.5 * ends
-        + (len(words[0]) < 3) / 5
-    )
+    return cost + 2 * bool(CITATION.fullmatch(text)) + 1.5 * ends + (len(words[0]) < 3) / 5
 
 
 def _swallowed_cost(text: str, follows_value: bool) -> float:

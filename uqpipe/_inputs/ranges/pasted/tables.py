@@ -42,23 +42,20 @@ def headed_paste(document: Document, hints: Hints) -> list[ParameterTable]:
     if tables := _by_columns(lines, origin, hints):
         return tables
     for at, (number, text) in enumerate(lines[:TITLE_ROWS]):
-        parts = list(takewhile(lambda line: is_header_part(line[1]), lines[at : at + 12]))
+        parts = list(takewhile(lambda line: _is_header_part(line[1]), lines[at : at + 12]))
         header = "  ".join(part.strip() for _, part in parts) if len(parts) > 1 else text
         below = lines[at + max(len(parts), 1) :]
-        found = layouts(header, hints.choices)
-        if not found or (below and layouts(below[0][1], hints.choices)):
+        found = _layouts(header, hints.choices)
+        if not found or (below and _layouts(below[0][1], hints.choices)):
             continue
         below = [line for line in below if line[1].split() != header.split()]
         trials = [Paste(origin, layout, header, below[:_LINES_TRIED], hints.names) for layout in found]
         trials = sorted(trials, key=Paste.first_cost)[:_LAYOUTS_TRIED]
         best = min(map(Paste.read, trials), key=lambda trial: trial.cost)
         if best.valued:
-            paste = (
-                Paste(origin, best.layout, header, below, hints.names).read()
-                if below[_LINES_TRIED:]
-                else best
-            )
-            tables = _tables(paste, number, lines[:at], hints)
+            if below[_LINES_TRIED:]:
+                best = Paste(origin, best.layout, header, below, hints.names).read()
+            tables = _tables(best, number, lines[:at], hints)
             if tables[0].columns.is_whole:
                 return tables
     return []
@@ -108,7 +105,7 @@ def _by_columns(lines: Sequence[Line], origin: str, hints: Hints) -> list[Parame
     starts = [
         at
         for at, (_, text) in enumerate(lines[:1000])
-        if is_header_part(text) and not (is_origin(text) or is_note(text))
+        if _is_header_part(text) and not (is_origin(text) or is_note(text))
     ]
     columns = [lines[start:end] for start, end in pairwise([*starts, len(lines)])]
     columns = [list(takewhile(lambda line: not is_note(line[1]), column)) for column in columns]
@@ -138,13 +135,13 @@ def _by_columns(lines: Sequence[Line], origin: str, hints: Hints) -> list[Parame
     return tables
 
 
-def is_header_part(line: str) -> bool:
+def _is_header_part(line: str) -> bool:
     """Whether a line is only words of a header, as when each cell was pasted on a line of its own."""
     words = _words(line)
     return 0 < len(words) <= _PHRASE and role_of(line).is_sure
 
 
-def layouts(line: str, choices: Choices) -> list[Layout]:
+def _layouts(line: str, choices: Choices) -> list[Layout]:
     """Those with a name and a value, and with every header that --columns names."""
     words = _words(line.lstrip("#% ") if re.match(r"[#%] ?[a-z]", line) else line)
     if re.search(r"[;|]|,.*,", re.sub(r"\([^()]*\)|\[[^\[\]]*\]", "", line)):
@@ -159,14 +156,10 @@ def layouts(line: str, choices: Choices) -> list[Layout]:
     for cells in dict.fromkeys([aligned, *islice(_phrasings(words, named), 20 * _MOST_LAYOUTS)]):
         if all(position_of(Row(0, cells), choice) for choice in named):
             found += [Layout(cells, roles) for roles in _roles(cells, choices)]
-    if (
-        not found
-        and not choices
-        and line.split()[0] != "Symbol"
-        and all(role_of(word).role for word in words)
-    ):
+    if not found and not choices and line.split()[0] != "Symbol":
         # The column of symbols may have no header.
-        return layouts(f"Symbol {line}", choices) if len({role_of(word).role for word in words}) > 1 else []
+        said = {role_of(word).role for word in words}
+        return _layouts(f"Symbol {line}", choices) if all(said) and len(said) > 1 else []
     # Of "Baseline value" as one column or two, two would give the baseline twice.
     single = [each for each in found if not _repeats(each.roles) or (each.cells == aligned and aligned[1:])]
     side_by_side = [each for each in found if each.cells[: len(each.cells) // 2] * 2 == each.cells]
@@ -190,10 +183,8 @@ def _is_phrase(words: Sequence[str]) -> bool:
     said = role_of(" ".join(words))
     if sum(role_of(word).is_sure for word in words) > 1:
         # "Min value" is one column, but "Value Min" and "Baseline value Range" are two.
-        last = folded(words[-1]).removesuffix("s")
-        return said.is_sure and (
-            (last in ("value", "bound", "limit") and said.role in VALUED) or is_synonym(" ".join(words))
-        )
+        is_end = folded(words[-1]).removesuffix("s") in ("value", "bound", "limit") and said.role in VALUED
+        return said.is_sure and (is_end or is_synonym(" ".join(words)))
     if said.is_sure:
         return True
     if words[0][0].islower() and any(word[0].isupper() for word in words):
