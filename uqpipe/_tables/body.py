@@ -1,11 +1,13 @@
 """A data table's header, whose names can be anything, and the cells under it as columns."""
 
 import io
+import os
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
-from itertools import dropwhile
+from dataclasses import dataclass, replace
+from itertools import dropwhile, islice
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,15 +17,20 @@ from pyarrow import csv
 from uqpipe import _limits
 from uqpipe._errors import InputError
 from uqpipe._tables.columns import DataColumn, looks_numeric
-from uqpipe._tables.finding import TITLE_ROWS, typed_cell
-from uqpipe._tables.grid import Cell, Row, cell_text, quoted
+from uqpipe._tables.finding import TITLE_ROWS, check_one_table, encoding_warnings, typed_cell
+from uqpipe._tables.grid import Cell, Raised, Row, cell_text, is_total, quoted
 from uqpipe._tables.guard import unguard_text
-from uqpipe._tables.text_formats import ALIGNED, SPACES, delimited_rows
+from uqpipe._tables.markup import plain
+from uqpipe._tables.text_formats import ALIGNED, SPACES, delimited_rows, separators, typeset_tables
+from uqpipe._tables.workbook import is_workbook, workbook_sheets
+from uqpipe._text import decode, read_bytes
 
 if TYPE_CHECKING:
     import pandas as pd
 
-HEAD_ROWS = TITLE_ROWS + 20
+_NO_HEADER = "no header row was found. Put a row of column names above the numbers, as in: run,beta,peak"
+_HEAD_CHARACTERS = 2_000_000
+_HEAD_ROWS = TITLE_ROWS + 20
 # Enough of a very wide table to tell its header from its data.
 _CELLS_JUDGED = 30
 _UNSPLIT_NUMBERS = re.compile(r"[-+.]*\d[\d\s.,;|eE+-]*")
@@ -45,7 +52,149 @@ class DataHeader:
         return self.matches, splits, splits and 2 * sum(each >= width for each in widths) >= len(widths)
 
 
-def find_heading(rows: Sequence[Row], wanted: Collection[str], origin: str) -> DataHeader | None:
+@dataclass(frozen=True)
+class Body:
+    """One column for each cell of `header`, and the line of each row."""
+
+    origin: str
+    header: Row
+    columns: tuple[DataColumn, ...]
+    lines: np.ndarray
+    separator: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def row(self, at: int) -> Row:
+        return Row(int(self.lines[at]), tuple(column.cell(int(at)) for column in self.columns))
+
+
+def read_body(source: "str | Path | pd.DataFrame", wanted: Sequence[str]) -> Body:
+    """The header with most of the `wanted` names, and the rows of data under it."""
+    if isinstance(source, str | os.PathLike):
+        body = _file_body(Path(source), wanted)
+    elif hasattr(source, "columns") and hasattr(source, "index"):
+        body = _frame_body(source, "DataFrame")
+    else:
+        raise InputError(f"Data come from a file name or a pandas DataFrame, not a {type(source).__name__}.")
+    return _data_rows(body)
+
+
+def _file_body(path: Path, wanted: Sequence[str]) -> Body:
+    origin = str(path)
+    content = read_bytes(path, limit=_limits.DATA_FILE_BYTES)
+    if content.startswith(b"PAR1") and b"\0" in content[:1000]:
+        return _parquet_body(content, origin)
+    if is_workbook(content):
+        sheets = workbook_sheets(content, origin, limit=_limits.DATA_FILE_BYTES)
+        return _one_of([(f"{origin}[{name}]", _even(rows)) for name, rows in sheets.items()], wanted, origin)
+    decoded = decode(content, origin)
+    del content
+    text, head = decoded.text, decoded.text[:_HEAD_CHARACTERS]
+    if not head.strip():
+        raise InputError(f"{origin} is empty. It needs a row of column names and then the numbers.")
+    if typeset_tables(head):
+        tables = [(origin, list(map(_without_markup, rows))) for rows in typeset_tables(text)]
+        body = _one_of(tables, wanted, origin)
+    else:
+        body = _delimited_body(text, *_delimited_heading(text, wanted, origin), origin)
+    return replace(body, warnings=encoding_warnings(decoded, origin) + body.warnings)
+
+
+def _even(rows: list[Row]) -> list[Row]:
+    """A sheet's rows at one width. Its column names are plain text, whatever part of them is raised."""
+    width = max((len(row.cells) for row in rows), default=0)
+    return [Row(row.line, (*map(_level, row.cells), *[""] * (width - len(row.cells)))) for row in rows]
+
+
+def _level(cell: Cell) -> Cell:
+    return cell.flat if isinstance(cell, Raised) and not looks_numeric(cell) else cell
+
+
+def _without_markup(row: Row) -> Row:
+    return Row(row.line, tuple(plain(cell_text(cell)) or cell for cell in row.cells))
+
+
+def _parquet_body(content: bytes, origin: str) -> Body:
+    from pyarrow import parquet
+
+    try:
+        file = parquet.ParquetFile(pa.BufferReader(content))
+        if file.metadata.num_rows * file.metadata.num_columns > (most := _limits.DATA_FILE_BYTES // 4):
+            raise InputError(
+                f"{origin} has more than the limit of {most:,} cells. Save fewer rows or columns."
+            )
+        return _frame_body(file.read().to_pandas(), origin)
+    except (pa.ArrowException, OSError):
+        raise InputError(f"{origin} is a damaged or unfinished Parquet file. Write it again.") from None
+
+
+def _one_of(tables: list[tuple[str, list[Row]]], wanted: Sequence[str], origin: str) -> Body:
+    """The sheet or table with most of the wanted names."""
+    found = [(place, rows, _find_heading(rows[:_HEAD_ROWS], wanted, place)) for place, rows in tables]
+    headed = [(place, rows, heading) for place, rows, heading in found if heading and heading.below]
+    most = max((heading.matches for _, _, heading in headed), default=0)
+    bodies = [
+        _rows_body(heading.header, (row for row in rows if row.line > heading.header.line), place)
+        for place, rows, heading in headed
+        if heading.matches == most
+    ]
+    if not bodies:
+        raise InputError(f"{origin}: {_NO_HEADER}")
+    check_one_table([f"{body.origin}:{body.header.line}" for body in bodies], origin)
+    return bodies[0]
+
+
+def _delimited_heading(text: str, wanted: Sequence[str], origin: str) -> tuple[DataHeader, str]:
+    found, failure = [], None
+    # Single spaces come before aligned ones, since they can be read quickly.
+    for separator in sorted(separators(text), key=lambda separator: separator == ALIGNED):
+        try:
+            rows = list(islice(delimited_rows(text, separator, origin), _HEAD_ROWS))
+            found.append((_find_heading(rows, wanted, origin), separator))
+        except InputError as error:
+            failure = failure or error
+    headed = [(heading, separator) for heading, separator in found if heading]
+    best = max(headed, key=lambda pair: pair[0].fit, default=None)
+    # A separator that splits the rows badly is no way round a broken quote.
+    if failure and (best is None or not best[0].fit[2]):
+        raise failure
+    if best is None:
+        raise InputError(f"{origin}: {_NO_HEADER}")
+    return best
+
+
+def _data_rows(body: Body) -> Body:
+    """Without empty rows, repeated headers, a first row of units, and totals and notes at the end."""
+    empty, repeated = np.ones((2, len(body.lines)), bool)
+    for name, column in zip(body.header.cells, body.columns, strict=True):
+        empty &= column.equals("")
+        repeated &= column.equals(str(name))
+    rows, warnings = np.flatnonzero(~empty & ~repeated), list(body.warnings)
+    while len(rows) and len(body.columns) > 1:
+        last = body.row(rows[-1])
+        if not (is_total(last.cells[0]) or _is_remark(last.cells)):
+            break
+        if re.search(r"\w", last.text(0)):
+            warnings.append(f"{body.origin}:{last.line}: the row {quoted(last.cells[0])} is left out.")
+        rows = rows[:-1]
+    if len(rows) > 1 and len(body.columns) > 1 and _is_units(body.row(rows[0]), body.row(rows[1])):
+        warnings.append(f"{body.origin}:{body.lines[rows[0]]}: the row is left out, as it has no number.")
+        rows = rows[1:]
+    if not len(rows):
+        raise InputError(f"{body.origin} has no rows under its header. Check that it is the right file.")
+    if len(rows) == len(body.lines):
+        return body
+    columns = tuple(column.take(rows) for column in body.columns)
+    return replace(body, columns=columns, lines=body.lines[rows], warnings=tuple(warnings))
+
+
+def _is_units(row: Row, below: Row) -> bool:
+    """Whether a row has only words and dashes where the one below has numbers."""
+    pairs = zip(row.cells, below.cells, strict=True)
+    cells = [cell for cell, under in pairs if "" not in (cell, under) and looks_numeric(under)]
+    return bool(cells) and all(cell in ("-", "–") or not looks_numeric(cell) for cell in cells)
+
+
+def _find_heading(rows: Sequence[Row], wanted: Collection[str], origin: str) -> DataHeader | None:
     """The row with most of the `wanted` names; with none, the most header-like row above the numbers."""
     if wide := next((row for row in rows if len(row.cells) > _limits.TABLE_COLUMNS), None):
         raise InputError(
@@ -93,31 +242,16 @@ def _is_data(row: Row) -> bool:
     return 2 * len(_words(row)) <= filled
 
 
-@dataclass(frozen=True)
-class Body:
-    """One column for each cell of `header`, and the line of each row."""
-
-    origin: str
-    header: Row
-    columns: tuple[DataColumn, ...]
-    lines: np.ndarray
-    separator: str = ""
-    warnings: tuple[str, ...] = ()
-
-    def row(self, at: int) -> Row:
-        return Row(int(self.lines[at]), tuple(column.cell(int(at)) for column in self.columns))
-
-
-def is_comment(row: Row) -> bool:
+def _is_comment(row: Row) -> bool:
     return bool(re.match(r"[#%](?:\s|#|$)|#[a-z]", row.text(0)))
 
 
-def is_remark(cells: Sequence[Cell]) -> bool:
+def _is_remark(cells: Sequence[Cell]) -> bool:
     """Whether a row is only some words in its first cell."""
     return bool(re.search(r"\D[ :]|^```", cell_text(cells[0]))) and all(cell == "" for cell in cells[1:])
 
 
-def frame_body(frame: "pd.DataFrame", origin: str) -> Body:
+def _frame_body(frame: "pd.DataFrame", origin: str) -> Body:
     """Rows are numbered as the lines of a CSV file would be. An index counts if it has a name or labels."""
     import pandas as pd
 
@@ -137,11 +271,11 @@ def frame_body(frame: "pd.DataFrame", origin: str) -> Body:
     return Body(origin, header, tuple(columns), np.arange(2, len(frame) + 2))
 
 
-def rows_body(header: Row, rows: Iterable[Row], origin: str, separator: str = "") -> Body:
+def _rows_body(header: Row, rows: Iterable[Row], origin: str, separator: str = "") -> Body:
     width, kept, short = len(header.cells), [], []
     named = max(at for at, name in enumerate(header.cells) if name) + 1
     for row in rows:
-        if is_comment(row):
+        if _is_comment(row):
             continue
         filled = len(row.cells) - next(at for at, cell in enumerate(reversed(row.cells)) if cell != "")
         if filled > (named if separator == "," else width):
@@ -150,7 +284,7 @@ def rows_body(header: Row, rows: Iterable[Row], origin: str, separator: str = ""
                 f"{quoted(row.cells[filled - 1])}. Name every column, and put quotes around a cell that "
                 'holds the separator, as in "0,5".'
             )
-        if separator and len(row.cells) < named and not is_remark(row.cells):
+        if separator and len(row.cells) < named and not _is_remark(row.cells):
             short.append(row)
         kept.append(row)
     warnings = []
@@ -167,11 +301,11 @@ def rows_body(header: Row, rows: Iterable[Row], origin: str, separator: str = ""
     return Body(origin, header, columns, lines, separator, tuple(warnings))
 
 
-def delimited_body(text: str, heading: DataHeader, separator: str, origin: str) -> Body:
-    header, below = heading.header, [row for row in heading.below if not is_comment(row)]
+def _delimited_body(text: str, heading: DataHeader, separator: str, origin: str) -> Body:
+    header, below = heading.header, [row for row in heading.below if not _is_comment(row)]
     rows = dropwhile(lambda row: row.line <= heading.header.line, delimited_rows(text, separator, origin))
     if not below:
-        return rows_body(header, rows, origin, separator)
+        return _rows_body(header, rows, origin, separator)
     start = 0
     for _ in range(below[0].line - 1):
         start = text.index("\n", start) + 1
@@ -184,7 +318,7 @@ def delimited_body(text: str, heading: DataHeader, separator: str, origin: str) 
         header = Row(header.line, ("", *header.cells))
     if columns := _even_columns(text[start:].rstrip("\n"), separator, header):
         return Body(origin, header, columns, below[0].line + np.arange(len(columns[0].text)), separator)
-    return rows_body(header, rows, origin, separator)
+    return _rows_body(header, rows, origin, separator)
 
 
 def _even_columns(text: str, separator: str, header: Row) -> tuple[DataColumn, ...] | None:
