@@ -32,14 +32,42 @@ def load_ranges(
     *,
     columns: str | Mapping[str, str | int] | None = None,
 ) -> Ranges:
-    """Read a parameter table: CSV, TSV, pasted text, a workbook, Markdown, LaTeX, a DataFrame or a mapping.
+    """Read a table of parameters, with their baselines and ranges or distributions.
 
-    A mapping takes each name to a number, `(low, high)`, `(baseline, low, high)` or a distribution such as
-    `"normal(mean=1.7, sd=0.3)"`. `columns` says what the columns hold where their headers do not, each by
-    its header or its position from 1: `"parameter=Symbol,baseline=Est,low=3,high=4"`, or the same as a dict.
+    Parameters
+    ----------
+    source : str, Path, DataFrame, dict or Ranges
+        A file may be CSV, TSV, text pasted from a paper, a workbook, Markdown or LaTeX. A dict takes each
+        name to a number, `(low, high)`, `(baseline, low, high)` or a distribution such as
+        `"normal(mean=1.7, sd=0.3)"`. A table that is already loaded is returned as it is.
+    columns : str or dict, optional
+        Says what the columns of a file or a DataFrame hold, where their headers do not. Name each by its
+        header or its position from 1, as in `"parameter=Symbol,baseline=Est,low=3,high=4"`, or give the
+        same as a dict.
 
-    One InputError lists all of a table's problems. What is only doubtful is issued as a UqpipeWarning, and
-    kept in the result's `warnings`.
+    Returns
+    -------
+    Ranges
+        The table as it was understood. Look at it with `to_frame()`, or pass it to `run` as its `ranges`.
+
+    Raises
+    ------
+    InputError
+        If the table cannot be read, or a cell has two readings. One error lists all the bad cells.
+
+    Warns
+    -----
+    UqpipeWarning
+        For each reading that is only doubtful. The result keeps the same messages in `warnings`.
+
+    Examples
+    --------
+    >>> import uqpipe
+    >>> from pathlib import Path
+    >>> _ = Path("sir.csv").write_text("Symbol,Uganda,Range\\nbeta,0.3,0.1 to 0.5\\n")
+    >>> beta = uqpipe.load_ranges("sir.csv", columns="baseline=Uganda")["beta"]
+    >>> beta.baseline, beta.low, beta.high, beta.distribution
+    (0.3, 0.1, 0.5, 'uniform')
     """
     ranges = read_ranges(source, columns)
     warn(ranges.warnings)

@@ -25,7 +25,32 @@ _TEXTS = ("distribution", "unit", "description", "source", "group")
 
 @dataclass(frozen=True)
 class Parameter:
-    """A parameter's baseline and distribution. `low` and `high` are NaN when not given."""
+    """One row of a table from `load_ranges`: a parameter's baseline and distribution.
+
+    Attributes
+    ----------
+    name : str
+        The name, without markup and with a Greek letter spelled out.
+    baseline : float
+        The value for local indices and single runs. If the table gives none, it is the median.
+    low, high : float
+        The bounds. Each is NaN if the table does not give it, or if the parameter is fixed.
+    distribution : str
+        The family and its arguments, such as `"uniform"` or `"normal(mean=1.7, sd=0.3)"`.
+    unit, description, source : str
+        Text for the report, which may be empty.
+    group : str
+        Parameters with the same group share their Sobol and Morris indices. It is empty for none.
+    line : int
+        The line of the file on which the row starts.
+
+    Examples
+    --------
+    >>> import uqpipe
+    >>> row = uqpipe.load_ranges({"beta": (1, 3)})["beta"]
+    >>> row.baseline, row.distribution
+    (2.0, 'uniform')
+    """
 
     name: str
     baseline: float
@@ -75,7 +100,24 @@ def _law(distribution: str, baseline: float, low: float, high: float) -> Law:
 
 @dataclass(frozen=True)
 class Ranges:
-    """The parameters of a table in its order, where it came from, and what was doubtful in it."""
+    """A parameter table, as `load_ranges` understood it. `table["beta"]` is the row of that name.
+
+    Attributes
+    ----------
+    parameters : tuple of Parameter
+        The rows, in the table's order.
+    origin : str
+        Where the table came from, as messages name it.
+    warnings : tuple of str
+        One message for each reading that was doubtful, which starts with its place in the table.
+
+    Examples
+    --------
+    >>> import uqpipe
+    >>> table = uqpipe.load_ranges({"beta": (0.3, 0.1, 0.5), "gamma": 0.1})
+    >>> table["gamma"].distribution, table.warnings
+    ('fixed', ())
+    """
 
     parameters: tuple[Parameter, ...]
     origin: str
@@ -104,7 +146,21 @@ class Ranges:
         raise KeyError(f'{self.origin} has no row "{name}".{did_you_mean(str(name), self.names)}')
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a parameter, with the columns of `to_csv`."""
+        """Give the table as a DataFrame, to check how it was understood.
+
+        Returns
+        -------
+        DataFrame
+            It has a row for each parameter, and the columns `parameter`, `baseline`, `low`, `high`,
+            `distribution`, `unit`, `description`, `source` and `group`. A bound that is not given is NaN.
+
+        Examples
+        --------
+        >>> import uqpipe
+        >>> frame = uqpipe.load_ranges({"beta": (0.3, 0.1, 0.5), "gamma": 0.1}).to_frame()
+        >>> frame[["parameter", "baseline", "distribution"]].to_numpy().tolist()
+        [['beta', 0.3, 'uniform'], ['gamma', 0.1, 'fixed']]
+        """
         import pandas as pd
 
         rows = [[p.name, *(getattr(p, column) for column in _NUMBERS + _TEXTS)] for p in self.parameters]
