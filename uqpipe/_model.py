@@ -14,8 +14,8 @@ from pydantic import BaseModel, ConfigDict
 if TYPE_CHECKING:
     import numpy as np
 
+    from uqpipe._evaluation.contracts import Team
     from uqpipe._evaluation.store import Store
-    from uqpipe._evaluation.team import Team
     from uqpipe._evaluation.workers import Workers
     from uqpipe._inputs.ranges import Ranges
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import uqpipe
-from uqpipe._batch import changes, inputs
+from uqpipe._batch import agenda, changes
 from uqpipe._catalogue import built_in_tables
 from uqpipe._results.folder import locked
 
@@ -184,7 +184,7 @@ def test_a_missing_file_is_written_again(two, name):
 
 
 def test_another_version_reruns_everything(two, monkeypatch):
-    monkeypatch.setattr(inputs, "__version__", "99")
+    monkeypatch.setattr(agenda, "__version__", "99")
     assert list(two().ran.values()) == ["the version of uqpipe changed"] * 2
 
 

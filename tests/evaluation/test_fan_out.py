@@ -6,9 +6,8 @@ import pytest
 
 from uqpipe import InputError
 from uqpipe._evaluation import fan_out
-from uqpipe._evaluation.contracts import Batch, Output
+from uqpipe._evaluation.contracts import Batch, Output, Team
 from uqpipe._evaluation.store import Store
-from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
 from uqpipe._inputs.designs import data_design
 

@@ -6,9 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from uqpipe._evaluation.chunks import Chunk, Failure, encode
 from uqpipe._evaluation.contracts import Batch, Output
-from uqpipe._evaluation.store import Store
+from uqpipe._evaluation.store import Chunk, Failure, Store, encode
 from uqpipe._inputs.designs import data_design
 
 ROWS = 20

@@ -4,19 +4,118 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pydantic import BaseModel, ConfigDict
+
 from uqpipe._batch.assertions import Vocabulary, misspelling
-from uqpipe._batch.inputs import Finder, Inputs
-from uqpipe._batch.memory import Memory, jobs_folder, recall, table_checksums
-from uqpipe._batch.summary import INDEX, SUMMARY
-from uqpipe._batch.workflow import Job, Workflow, refuse
-from uqpipe._commands.record import COMMANDS
+from uqpipe._batch.summary import INDEX, SUMMARY, Changes
+from uqpipe._batch.workflow import Job, Workflow, beside, refuse
+from uqpipe._catalogue import find_model, papers
+from uqpipe._commands.record import COMMANDS, Kind
 from uqpipe._errors import InputError
+from uqpipe._files import checksum, digest, write_atomically
+from uqpipe._model import Model
 from uqpipe._results.folder import finished_key, holder, holds_another
-from uqpipe._results.integrity import altered
-from uqpipe._results.record import read_record
+from uqpipe._results.ledger import OWN, altered
+from uqpipe._results.record import Record, read_record
+from uqpipe._version import __version__
 
 if TYPE_CHECKING:
     from uqpipe._commands.plan import Plan
+
+DEPENDS = "a file in depends"
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`arguments` are those of the command, with its files found.
+
+    `stamp` has a hash for each thing that can change, by the words for it.
+    """
+
+    arguments: dict[str, Any]
+    stamp: dict[str, str]
+
+
+class Finder:
+    """Finds jobs' inputs. A function's file is run once, however many jobs name it."""
+
+    def __init__(self, workflow: Path) -> None:
+        self._workflow = workflow
+        self._models: dict[str, Model] = {}
+
+    def inputs(self, job: Job) -> Inputs:
+        settings, options = job.settings, COMMANDS[job.command].options
+        arguments = {key: value for key, value in settings.items() if key in options}
+        named = [settings["model"]] if "model" in settings else settings.get("models", [])
+        models = [self._model(name) for name in named]
+        arguments |= {"models": models} if "models" in options else {"model": next(iter(models), None)}
+        files: dict[str, list[str]] = {}
+        for key in arguments.keys() & options.keys():
+            if options[key].kind is Kind.ROLES:
+                arguments[key] = ",".join(settings[key])
+            elif options[key].kind in (Kind.TABLE, Kind.DATA, Kind.PATH):
+                path = arguments[key] = beside(self._workflow, settings[key])
+                files[key] = [_required(path / name) for name in options[key].reads or [""]]
+        read = models or (papers() if "models" in options else [])
+        ranges = files.pop("ranges")[0] if "ranges" in files else None
+        # Claims are judged on the model's own table, whatever table the job has.
+        tables = [model.table and checksum(model.table) for model in read if model.has_claims or not ranges]
+        depends = [beside(self._workflow, name) for name in settings.get("depends", ())]
+        stamp = {
+            "the version of uqpipe": __version__,
+            "a setting": digest(settings),
+            "the model": digest([model.fingerprint for model in read]),
+            "the table": digest(tables, ranges),
+            DEPENDS: digest(list(map(_required, depends))),
+        }
+        return Inputs(arguments, stamp | ({"the data": digest(files)} if files else {}))
+
+    def _model(self, name: str) -> Model:
+        if name not in self._models:
+            self._models[name] = find_model(name, lambda written: str(beside(self._workflow, written)))
+        return self._models[name]
+
+
+def _required(path: Path) -> str:
+    if found := checksum(path):
+        return found
+    problem = "is not a file that can be read" if path.exists() else "does not exist"
+    raise InputError(f"{path} {problem}. Paths are relative to the workflow file.")
+
+
+class Memory(BaseModel):
+    """`stamp` is that of the inputs of the run `key`, and `tables` has the checksums of its tables."""
+
+    model_config = ConfigDict(frozen=True)
+
+    stamp: dict[str, str]
+    key: str
+    evaluations: int
+    vocabulary: Vocabulary | None = None
+    is_finished: bool = False
+    tables: dict[str, str | None] = {}
+    changes: Changes | None = None
+
+
+def jobs_folder(out: Path) -> Path:
+    return out / OWN / "jobs"
+
+
+def recall(out: Path, job: str) -> Memory | None:
+    try:
+        return Memory.model_validate_json((jobs_folder(out) / f"{job}.json").read_bytes())
+    except (OSError, ValueError):
+        return None
+
+
+def remember(out: Path, job: str, memory: Memory) -> None:
+    write_atomically(jobs_folder(out) / f"{job}.json", memory.model_dump_json())
+
+
+def table_checksums(folder: Path, record: Record) -> dict[str, str | None]:
+    """A report may be rebuilt, but the numbers that assertions read must be those that the job wrote."""
+    return {name: checksum(folder / name) for name in record.files if name.endswith((".csv", ".parquet"))}
+
 
 LOG = "batch.log"
 

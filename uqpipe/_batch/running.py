@@ -9,16 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from uqpipe._batch.agenda import LOG, Agenda, Item
+from uqpipe._batch.agenda import DEPENDS, LOG, Agenda, Item, Memory, jobs_folder, remember, table_checksums
 from uqpipe._batch.assertions import check
-from uqpipe._batch.inputs import DEPENDS
-from uqpipe._batch.memory import Memory, jobs_folder, remember, table_checksums
 from uqpipe._batch.summary import INDEX, Changes, Outcome, Summary, write_summary
 from uqpipe._commands.record import COMMANDS
 from uqpipe._errors import InputError, RunError
 from uqpipe._paths import without_folders
 from uqpipe._results.folder import Destination, discard_evaluations
-from uqpipe._results.integrity import altered
+from uqpipe._results.ledger import altered
 from uqpipe._results.locks import locked
 from uqpipe._results.record import RECORD, now, read_record
 from uqpipe._version import __version__

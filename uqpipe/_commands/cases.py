@@ -21,10 +21,9 @@ from uqpipe._commands.stores import (
     open_store,
     take_up,
 )
-from uqpipe._evaluation.contracts import Output, repeated
+from uqpipe._evaluation.contracts import Output, Team, repeated
 from uqpipe._evaluation.fan_out import fill
 from uqpipe._evaluation.store import Store
-from uqpipe._evaluation.team import Team
 from uqpipe._inputs.arguments import whole_number
 from uqpipe._inputs.designs import Design, make_design
 from uqpipe._inputs.designs.design import Unpaired

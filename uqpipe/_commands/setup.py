@@ -10,8 +10,7 @@ import numpy as np
 
 from uqpipe._catalogue import built_in_tables, find_model
 from uqpipe._errors import InputError, did_you_mean
-from uqpipe._evaluation.contracts import repeated
-from uqpipe._evaluation.team import Team
+from uqpipe._evaluation.contracts import Team, repeated
 from uqpipe._files import digest
 from uqpipe._inputs.arguments import as_number
 from uqpipe._inputs.designs import make_design

@@ -12,14 +12,14 @@ import pandas as pd
 
 from uqpipe._commands.setup import Setup
 from uqpipe._errors import InputError
+from uqpipe._evaluation.contracts import Team
 from uqpipe._evaluation.store import Store
-from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
 from uqpipe._files import digest
 from uqpipe._inputs.designs import Design
 from uqpipe._model import Model, Reuse
 from uqpipe._ode.solver.jit import processor
-from uqpipe._results.evaluations import EVALUATIONS, discard_if_condemned
+from uqpipe._results.ledger import EVALUATIONS, discard_if_condemned
 from uqpipe._results.record import DesignRecord, versions
 
 _BYTES_A_NUMBER = 8

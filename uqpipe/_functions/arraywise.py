@@ -15,8 +15,7 @@ import numpy as np
 
 from uqpipe._evaluation.contracts import Batch, agree
 from uqpipe._expressions.numeric import take
-from uqpipe._functions.returned import FAILURES, by_name, real_array
-from uqpipe._functions.rowwise import Function, Inputs, Rowwise, row_count
+from uqpipe._functions.rowwise import FAILURES, Function, Inputs, Rowwise, by_name, real_array, row_count
 
 Values = dict[str, np.ndarray]
 

@@ -12,8 +12,7 @@ from uqpipe._evaluation.contracts import Batch, Output, agree
 from uqpipe._functions.arraywise import Arraywise
 from uqpipe._functions.program import LoadedFunction, Parcel
 from uqpipe._functions.reading import watching
-from uqpipe._functions.returned import FAILURES, failure
-from uqpipe._functions.rowwise import Inputs, Rowwise
+from uqpipe._functions.rowwise import FAILURES, Inputs, Rowwise, failure
 
 # A worker gets the evaluator with every chunk, and opens and checks its parcel only once.
 _opened: dict[str, LoadedFunction] = {}

@@ -14,7 +14,7 @@ from uqpipe._errors import InputError, did_you_mean
 from uqpipe._functions.model import FunctionModel
 from uqpipe._functions.modules import LocalModules, ModuleSource, is_local
 from uqpipe._functions.program import LoadedFunction
-from uqpipe._functions.returned import FAILURES, failure
+from uqpipe._functions.rowwise import FAILURES, failure
 from uqpipe._text import read_text
 
 

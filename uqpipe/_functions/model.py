@@ -11,9 +11,9 @@ import numpy as np
 
 from uqpipe import _limits
 from uqpipe._errors import InputError, did_you_mean
+from uqpipe._evaluation.contracts import Team
 from uqpipe._evaluation.fan_out import FEW_ROWS
 from uqpipe._evaluation.store import Store
-from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
 from uqpipe._expressions.numeric import take
 from uqpipe._functions.evaluator import FunctionEvaluator

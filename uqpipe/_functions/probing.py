@@ -14,14 +14,13 @@ import numpy as np
 from uqpipe import _limits
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._evaluation.contracts import Output, agree
-from uqpipe._evaluation.spot_check import usual_size
+from uqpipe._evaluation.fan_out import usual_size
 from uqpipe._expressions.numeric import take
 from uqpipe._functions.arraywise import Arraywise, Values, accepts_arrays
 from uqpipe._functions.evaluator import FunctionEvaluator, Witness
 from uqpipe._functions.program import LoadedFunction, Parcel
 from uqpipe._functions.reading import watching
-from uqpipe._functions.returned import UnusableError, read
-from uqpipe._functions.rowwise import Function, Inputs, Rowwise, results, row_count
+from uqpipe._functions.rowwise import Function, Inputs, Rowwise, UnusableError, read, results, row_count
 
 _AS_A_DICT = 'return {"cases": cases, "prevalence": prevalence}'
 _RETURN = f"Return a number, a series, or a dict of them, as in: {_AS_A_DICT}"

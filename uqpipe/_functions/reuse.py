@@ -5,11 +5,9 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from uqpipe._evaluation.contracts import UNSEEN
-from uqpipe._evaluation.fan_out import changed, evaluate_again
-from uqpipe._evaluation.spot_check import SpotCheck
+from uqpipe._evaluation.contracts import UNSEEN, Team
+from uqpipe._evaluation.fan_out import SpotCheck, changed, evaluate_again
 from uqpipe._evaluation.store import Store
-from uqpipe._evaluation.team import Team
 from uqpipe._evaluation.workers import Workers
 from uqpipe._functions.evaluator import FunctionEvaluator
 from uqpipe._model import Reuse

@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from uqpipe._errors import InputError
-from uqpipe._evaluation.contracts import Batch, Evaluator, repeated
-from uqpipe._evaluation.team import Team
+from uqpipe._evaluation.contracts import Batch, Evaluator, Team, repeated
 from uqpipe._expressions.graph import symbols_in
 from uqpipe._expressions.numeric import take
 from uqpipe._inputs.ranges import Ranges

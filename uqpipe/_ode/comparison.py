@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._analysis.methods.local import local_indices
-from uqpipe._evaluation.contracts import Batch, Output, repeated
-from uqpipe._evaluation.team import Team
+from uqpipe._evaluation.contracts import Batch, Output, Team, repeated
 from uqpipe._expressions.numeric import Formula
 from uqpipe._inputs.printed import COMPARISON_COLUMNS, VERDICTS
 from uqpipe._ode.claims import Claim, Quantity, Term, read_claims

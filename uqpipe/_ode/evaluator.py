@@ -6,8 +6,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from uqpipe._evaluation.contracts import Batch, Output
-from uqpipe._evaluation.team import Team
+from uqpipe._evaluation.contracts import Batch, Output, Team
 from uqpipe._expressions.graph import Node, in_order, substitute, symbol, symbols_in
 from uqpipe._expressions.numeric import Formula, Values, causes, described, take
 from uqpipe._expressions.operators import TESTS

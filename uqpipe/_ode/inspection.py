@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from uqpipe._evaluation.contracts import repeated
-from uqpipe._evaluation.team import Team
+from uqpipe._evaluation.contracts import Team, repeated
 from uqpipe._expressions.graph import total
 from uqpipe._inputs.ranges import Ranges
 from uqpipe._ode.evaluator import EquationEvaluator

@@ -24,7 +24,7 @@ from uqpipe._toml import Source
 if TYPE_CHECKING:
     import pandas as pd
 
-    from uqpipe._evaluation.team import Team
+    from uqpipe._evaluation.contracts import Team
     from uqpipe._inputs.axis import Axis
     from uqpipe._inputs.ranges import Ranges
     from uqpipe._model import Columns

@@ -1,11 +1,13 @@
 """The parts of a report, put together."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from uqpipe._files import write_atomically
+from uqpipe._inputs.designs import design_title
 from uqpipe._report import run_tables
 from uqpipe._report.equations import equation_groups
 from uqpipe._report.findings import output_findings, published_finding
@@ -14,11 +16,11 @@ from uqpipe._report.latex import write_latex
 from uqpipe._report.methods import cited, methods_paragraph
 from uqpipe._report.page import render
 from uqpipe._report.prose import Prose, as_html
-from uqpipe._report.provenance import provenance
 from uqpipe._report.run_tables import index_tables, ranking_table
 from uqpipe._report.tables import Table
 from uqpipe._report.view import OutputView, RunView
 from uqpipe._results.data import ResultData
+from uqpipe._results.record import Record
 
 # Beyond these, a report would take minutes to draw and be too large to open.
 _MOST_DRAWN = 10
@@ -72,3 +74,26 @@ def write_files(data: ResultData, folder: Path, jobs: int | None) -> None:
         **overall,
     )
     write_atomically(folder / "report.html", page)
+
+
+def provenance(record: Record) -> dict[str, str]:
+    designs = {
+        design_title(kind): f"{design.rows:,} rows, {design.failed:,} failed"
+        + f", {design.retried:,} solved again by the fallback" * bool(design.retried)
+        for kind, design in record.counts.items()
+    }
+    entries = {
+        "Command": f"uqpipe {record.command}",
+        "Run at": record.created.replace("T", " ").replace("+00:00", " UTC"),
+        "Settings": _pairs(record.settings, " = "),
+        **designs,
+        "Solver": _pairs(record.solver, " = "),
+        "Versions": _pairs(record.versions, " "),
+        **{f"Hash of {name}": digest for name, digest in record.hashes.items()},
+    }
+    return {title: text for title, text in entries.items() if text}
+
+
+def _pairs(values: Mapping[str, object], joint: str) -> str:
+    shown = {name: ", ".join(value) if isinstance(value, list) else value for name, value in values.items()}
+    return "; ".join(f"{name}{joint}{value}" for name, value in shown.items() if value is not None)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from uqpipe._errors import InputError
 from uqpipe._files import write_atomically
-from uqpipe._tables.guard import guard_text, unguard_text
+from uqpipe._tables.grid import guard_text, unguard_text
 
 # A printed number or a bare sign starts like a formula, but is none.
 _HARMLESS = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[-+]")

@@ -13,7 +13,7 @@ from uqpipe._files import write_atomically
 from uqpipe._inputs.ranges import Ranges, read_saved_ranges
 from uqpipe._ode.model import OdeModel
 from uqpipe._results.csv_files import read_csv, write_csv
-from uqpipe._results.integrity import altered
+from uqpipe._results.ledger import altered
 from uqpipe._results.record import Record
 
 _INPUTS, _RANGES = "inputs/", "ranges.csv"

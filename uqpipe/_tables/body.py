@@ -18,8 +18,7 @@ from uqpipe import _limits
 from uqpipe._errors import InputError
 from uqpipe._tables.columns import DataColumn, looks_numeric
 from uqpipe._tables.finding import TITLE_ROWS, check_one_table, encoding_warnings, typed_cell
-from uqpipe._tables.grid import Cell, Raised, Row, cell_text, is_total, quoted
-from uqpipe._tables.guard import unguard_text
+from uqpipe._tables.grid import Cell, Raised, Row, cell_text, is_total, quoted, unguard_text
 from uqpipe._tables.markup import plain
 from uqpipe._tables.text_formats import ALIGNED, SPACES, delimited_rows, separators, typeset_tables
 from uqpipe._tables.workbook import is_workbook, workbook_sheets

@@ -1,4 +1,4 @@
-"""Rows of cells, as every format's reader gives them."""
+"""Rows of cells, as every format's reader gives them, and text that no spreadsheet will run."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -84,3 +84,17 @@ def refusal(origin: str, problems: Sequence[str]) -> InputError:
     if len(problems) > _PROBLEMS_SHOWN:
         lines.append(f"... and {len(problems) - _PROBLEMS_SHOWN} more.")
     return InputError("\n  ".join(lines))
+
+
+# Apostrophes that are already there are guarded too, so that the pair is an exact inverse.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def guard_text(text: str) -> str:
+    """`text`, behind an apostrophe if a spreadsheet would take it for a formula."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def unguard_text(text: str) -> str:
+    """The inverse of `guard_text`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text

@@ -19,9 +19,8 @@ from uqpipe._commands.run.gathering import gather, vocabulary
 from uqpipe._commands.run.options import Options, checked_options
 from uqpipe._commands.sample.plan import DESIGN_FILE, ID, MEMORY_FILE, read_handout
 from uqpipe._errors import InputError
-from uqpipe._evaluation.chunks import Chunk
 from uqpipe._evaluation.contracts import Output
-from uqpipe._evaluation.store import Store
+from uqpipe._evaluation.store import Chunk, Store
 from uqpipe._files import digest
 from uqpipe._inputs.arguments import names_in
 from uqpipe._inputs.designs import data_design

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from uqpipe._commands.model import ModelLike, RangesLike
     from uqpipe._commands.plan import Plan
     from uqpipe._commands.result import Study
-    from uqpipe._inputs.ranges.choices import ColumnsLike
+    from uqpipe._inputs.roles import ColumnsLike
 
 
 @command(

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from uqpipe._commands.model import ModelLike, RangesLike
     from uqpipe._commands.plan import Plan
     from uqpipe._commands.result import Result
-    from uqpipe._inputs.ranges.choices import ColumnsLike
+    from uqpipe._inputs.roles import ColumnsLike
 
 METHODS_OPTION = Option(Kind.NAMES, f"Any of {', '.join(NAMES[:-1])} and {NAMES[-1]}.", "A,B")
 TABLES = {

@@ -14,10 +14,9 @@ from uqpipe._commands.run.gathering import gather, vocabulary
 from uqpipe._commands.run.options import Options, checked_options
 from uqpipe._commands.setup import Setup, claim_values, equations
 from uqpipe._commands.stores import check_space, evaluations_place, open_store, take_up
-from uqpipe._evaluation.contracts import repeated
+from uqpipe._evaluation.contracts import Team, repeated
 from uqpipe._evaluation.fan_out import FEW_ROWS, fill
 from uqpipe._evaluation.store import Store
-from uqpipe._evaluation.team import Team
 from uqpipe._inputs.arguments import names_in
 from uqpipe._inputs.designs import Design
 from uqpipe._model import OutputRecord

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from uqpipe._commands.model import RangesLike
     from uqpipe._commands.plan import Finished, Plan
-    from uqpipe._inputs.ranges.choices import ColumnsLike
+    from uqpipe._inputs.roles import ColumnsLike
 
 
 def _rows(finished: Finished) -> pd.DataFrame:

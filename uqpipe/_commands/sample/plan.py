@@ -22,7 +22,7 @@ from uqpipe._inputs.ranges import Ranges, fix, read_ranges, read_saved_ranges, s
 from uqpipe._paths import shell_word
 from uqpipe._results.data import RANGES_FILE, Copies, ResultData
 from uqpipe._results.record import FORMAT, DesignRecord, Record
-from uqpipe._tables.guard import guard_text
+from uqpipe._tables.grid import guard_text
 
 ID = "run_id"
 DESIGN_FILE, MEMORY_FILE = "design.csv", "design.json"

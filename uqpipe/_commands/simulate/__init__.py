@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from uqpipe._commands.model import ModelLike, RangesLike, Times
     from uqpipe._commands.plan import Plan
     from uqpipe._commands.result import Study
-    from uqpipe._inputs.ranges.choices import ColumnsLike
+    from uqpipe._inputs.roles import ColumnsLike
 
 
 @command(
@@ -68,7 +68,7 @@ def simulate(
     """
     from uqpipe._commands.setup import prepare, with_curves
     from uqpipe._commands.simulate.plan import plan_simulate
-    from uqpipe._inputs.ranges.choices import split_columns
+    from uqpipe._inputs.roles import split_columns
 
     curves, roles = split_columns(columns)
     setup = prepare(with_curves(model), ranges, values=set, columns=roles)

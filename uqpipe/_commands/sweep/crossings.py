@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._commands.setup import Setup
-from uqpipe._evaluation.team import Team
+from uqpipe._evaluation.contracts import Team
 from uqpipe._inputs.axis import Axis
 from uqpipe._ode.equilibria import crossings, moved_inputs
 

@@ -20,8 +20,8 @@ from uqpipe._commands.plan import Finished, Plan, Work, headings, plan_for, with
 from uqpipe._commands.setup import Setup
 from uqpipe._commands.sweep.crossings import CHANCE, R0_IS_1, R0Grid, crossing_table, describe_crossings
 from uqpipe._errors import InputError
+from uqpipe._evaluation.contracts import Team
 from uqpipe._evaluation.fan_out import FEW_ROWS
-from uqpipe._evaluation.team import Team
 from uqpipe._inputs.arguments import as_number, names_in, whole_number
 from uqpipe._inputs.axis import Axis, read_axis
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Collection, Iterator
 
 from uqpipe._inputs.ranges.cells import LOG_WORDS, YEAR, CellKind, is_logarithmic, is_value
-from uqpipe._inputs.ranges.choices import NUMERIC, TEXTS, VALUED, level_in, role_of, written
 from uqpipe._inputs.ranges.columns import ColumnSample, columns_of
 from uqpipe._inputs.ranges.table import ParameterTable
+from uqpipe._inputs.roles import NUMERIC, TEXTS, VALUED, level_in, role_of, written
 from uqpipe._tables.grid import cell_text, quoted
 from uqpipe._tables.markup import plain
 from uqpipe._tables.numbers import PLAIN_NUMBER

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from uqpipe._errors import did_you_mean
-from uqpipe._inputs.ranges.choices import folded
 from uqpipe._inputs.ranges.distributions import FAMILIES, Form, Law, names_by_mean
+from uqpipe._inputs.roles import folded
 from uqpipe._tables.grid import cell_text
 from uqpipe._tables.intervals import read_interval
 from uqpipe._tables.markup import plain

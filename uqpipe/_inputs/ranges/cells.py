@@ -8,8 +8,8 @@ from functools import lru_cache
 from itertools import pairwise
 
 from uqpipe._inputs.ranges.calls import family_of
-from uqpipe._inputs.ranges.choices import LEVEL, folded, level_in
 from uqpipe._inputs.ranges.names import is_letter
+from uqpipe._inputs.roles import LEVEL, folded, level_in
 from uqpipe._tables.grid import Cell, cell_text
 from uqpipe._tables.intervals import read_interval
 from uqpipe._tables.markup import plain

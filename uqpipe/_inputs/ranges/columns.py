@@ -15,7 +15,8 @@ from uqpipe._inputs.ranges.cells import (
     kind_of,
     truth_of,
 )
-from uqpipe._inputs.ranges.choices import (
+from uqpipe._inputs.ranges.names import canonical, is_known, is_letter, is_symbol
+from uqpipe._inputs.roles import (
     FLAGS,
     SURE_NAME,
     TEXTS,
@@ -26,7 +27,6 @@ from uqpipe._inputs.ranges.choices import (
     role_of,
     written,
 )
-from uqpipe._inputs.ranges.names import canonical, is_known, is_letter, is_symbol
 from uqpipe._tables.grid import Cell, Row, cell_text, quoted
 from uqpipe._tables.units import is_unit
 

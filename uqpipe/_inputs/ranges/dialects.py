@@ -4,9 +4,9 @@ import math
 from dataclasses import replace
 
 from uqpipe._inputs.ranges.cells import truth_of
-from uqpipe._inputs.ranges.choices import folded
 from uqpipe._inputs.ranges.columns import Columns
 from uqpipe._inputs.ranges.table import ParameterTable
+from uqpipe._inputs.roles import folded
 from uqpipe._tables.grid import Cell, Row, cell_text, quoted
 from uqpipe._tables.numbers import PLAIN_NUMBER, is_missing
 

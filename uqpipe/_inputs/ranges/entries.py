@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 from uqpipe._inputs.ranges.cells import YEAR, CellKind, is_value, kind_of
-from uqpipe._inputs.ranges.choices import NUMERIC, TEXTS, VALUED, folded
 from uqpipe._inputs.ranges.columns import ColumnSample, sampled_columns
 from uqpipe._inputs.ranges.names import canonical, is_letter, is_note, is_symbol, listed_names, name_cell
 from uqpipe._inputs.ranges.table import ParameterTable
+from uqpipe._inputs.roles import NUMERIC, TEXTS, VALUED, folded
 from uqpipe._tables.grid import Cell, Row, cell_text, quoted
 from uqpipe._tables.markup import plain, readable
 from uqpipe._tables.numbers import is_missing, split_outside_brackets, unbracketed

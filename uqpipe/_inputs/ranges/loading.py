@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 from uqpipe._errors import InputError, warn
 from uqpipe._inputs.ranges.accounting import account_for_columns
-from uqpipe._inputs.ranges.choices import read_choices
 from uqpipe._inputs.ranges.columns import Columns, Hints
 from uqpipe._inputs.ranges.editing import inverted
 from uqpipe._inputs.ranges.entries import Entry, entries, name_by_strata
@@ -19,6 +18,7 @@ from uqpipe._inputs.ranges.parameter import Parameter, Ranges
 from uqpipe._inputs.ranges.rows import RowReader
 from uqpipe._inputs.ranges.statement import Context
 from uqpipe._inputs.ranges.table import ParameterTable
+from uqpipe._inputs.roles import read_choices
 from uqpipe._tables.finding import frame_document, read_document, typed_cell
 from uqpipe._tables.grid import Row, is_total, quoted, refusal
 from uqpipe._tables.numbers import CellError

@@ -7,7 +7,6 @@ from dataclasses import replace
 from uqpipe import _limits
 from uqpipe._errors import InputError, nearest
 from uqpipe._inputs.ranges.cells import is_value
-from uqpipe._inputs.ranges.choices import VALUED, named_headers, position_of, written
 from uqpipe._inputs.ranges.columns import Hints, likely_columns
 from uqpipe._inputs.ranges.dialects import from_petab, from_salib, is_petab
 from uqpipe._inputs.ranges.names import canonical, is_known, is_letter, is_note, reciprocal_of
@@ -20,6 +19,7 @@ from uqpipe._inputs.ranges.table import (
     tables_under,
     turned,
 )
+from uqpipe._inputs.roles import VALUED, named_headers, position_of, written
 from uqpipe._tables.finding import TITLE_ROWS, Document, Grid, check_one_table
 from uqpipe._tables.grid import Row, cell_text, quoted
 from uqpipe._tables.text_formats import ALIGNED, SPACES

@@ -13,8 +13,7 @@ from uqpipe._errors import did_you_mean
 from uqpipe._inputs.ranges.calls import read_call
 from uqpipe._inputs.ranges.distributions import Law
 from uqpipe._inputs.ranges.names import name_cell
-from uqpipe._tables.grid import cell_text
-from uqpipe._tables.guard import guard_text
+from uqpipe._tables.grid import cell_text, guard_text
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -19,13 +19,12 @@ from uqpipe._inputs.ranges.cells import (
     parts_of,
     worded_parts,
 )
-from uqpipe._inputs.ranges.choices import FLAGS, TEXTS, VALUED
 from uqpipe._inputs.ranges.entries import Entry
 from uqpipe._inputs.ranges.names import canonical, spelling
 from uqpipe._inputs.ranges.parameter import Parameter
 from uqpipe._inputs.ranges.statement import Context, Statement
-from uqpipe._tables.grid import Cell, cell_text, quoted
-from uqpipe._tables.guard import unguard_text
+from uqpipe._inputs.roles import FLAGS, TEXTS, VALUED
+from uqpipe._tables.grid import Cell, cell_text, quoted, unguard_text
 from uqpipe._tables.intervals import Interval, around, read_interval
 from uqpipe._tables.markup import plain
 from uqpipe._tables.numbers import CellError, is_missing, read_infinity, read_number

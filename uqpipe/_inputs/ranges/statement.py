@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 
 from uqpipe._inputs.ranges.calls import Call, argument_name, family_of, read_call, takes
 from uqpipe._inputs.ranges.cells import CITATION, is_logarithmic, is_origin, truth_of
-from uqpipe._inputs.ranges.choices import NUMERIC, VALUED, level_in
 from uqpipe._inputs.ranges.distributions import FITTED, from_interval
 from uqpipe._inputs.ranges.entries import Entry
 from uqpipe._inputs.ranges.table import ParameterTable
+from uqpipe._inputs.roles import NUMERIC, VALUED, level_in
 from uqpipe._tables.grid import Cell, cell_text, quoted
 from uqpipe._tables.intervals import Interval, around
 from uqpipe._tables.markup import plain

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from uqpipe._inputs.ranges.cells import YEAR, CellKind, is_value, kind_of
-from uqpipe._inputs.ranges.choices import SURE_NAME, VALUED, Said, folded, named_headers, position_of, role_of
 from uqpipe._inputs.ranges.columns import Columns, Hints, read_columns
 from uqpipe._inputs.ranges.names import canonical, is_letter, is_note, is_symbol
+from uqpipe._inputs.roles import SURE_NAME, VALUED, Said, folded, named_headers, position_of, role_of
 from uqpipe._tables.finding import TITLE_ROWS, Grid
 from uqpipe._tables.grid import Row, cell_text, quoted
 from uqpipe._tables.numbers import open_brackets

@@ -12,7 +12,7 @@ from uqpipe._errors import InputError, did_you_mean, nearest
 from uqpipe._expressions.grammar import ExpressionError
 from uqpipe._expressions.graph import ZERO, Node, symbol, symbols_in
 from uqpipe._expressions.numeric import Formula
-from uqpipe._inputs.ranges.choices import read_choices
+from uqpipe._inputs.roles import read_choices
 from uqpipe._ode.language.next_generation import NextGeneration, derive
 from uqpipe._ode.language.schema import ModelFile
 from uqpipe._ode.language.scope import CONSTANTS, R0, Scope, Use

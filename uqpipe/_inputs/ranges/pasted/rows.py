@@ -6,7 +6,6 @@ from itertools import chain, pairwise
 from typing import NamedTuple
 
 from uqpipe._inputs.ranges.cells import CellKind, is_value, kind_of, parts_of
-from uqpipe._inputs.ranges.choices import TEXTS, VALUED
 from uqpipe._inputs.ranges.names import is_letter, is_note
 from uqpipe._inputs.ranges.pasted.splitting import (
     DAMAGED,
@@ -20,6 +19,7 @@ from uqpipe._inputs.ranges.pasted.splitting import (
     joined,
     words_of,
 )
+from uqpipe._inputs.roles import TEXTS, VALUED
 from uqpipe._tables.grid import Row, quoted
 from uqpipe._tables.intervals import read_interval
 from uqpipe._tables.numbers import CellError, NumberFormat

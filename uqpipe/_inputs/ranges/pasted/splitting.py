@@ -21,8 +21,8 @@ from uqpipe._inputs.ranges.cells import (
     kind_of,
     parts_of,
 )
-from uqpipe._inputs.ranges.choices import VALUED
 from uqpipe._inputs.ranges.names import is_known, is_letter, listed_names, reciprocal_of
+from uqpipe._inputs.roles import VALUED
 from uqpipe._tables.markup import visible
 from uqpipe._tables.numbers import CellError, open_brackets
 from uqpipe._tables.units import is_unit, scale_in

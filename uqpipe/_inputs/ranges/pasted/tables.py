@@ -6,7 +6,12 @@ from itertools import islice, pairwise, takewhile
 
 from uqpipe._errors import InputError
 from uqpipe._inputs.ranges.cells import is_origin
-from uqpipe._inputs.ranges.choices import (
+from uqpipe._inputs.ranges.columns import Hints
+from uqpipe._inputs.ranges.names import is_note
+from uqpipe._inputs.ranges.pasted.rows import Layout, Paste
+from uqpipe._inputs.ranges.pasted.splitting import Line, lines_of, starts_with_symbol, words_of
+from uqpipe._inputs.ranges.table import ParameterTable, is_sure_header, tables_under
+from uqpipe._inputs.roles import (
     TEXTS,
     VALUED,
     Choices,
@@ -16,11 +21,6 @@ from uqpipe._inputs.ranges.choices import (
     position_of,
     role_of,
 )
-from uqpipe._inputs.ranges.columns import Hints
-from uqpipe._inputs.ranges.names import is_note
-from uqpipe._inputs.ranges.pasted.rows import Layout, Paste
-from uqpipe._inputs.ranges.pasted.splitting import Line, lines_of, starts_with_symbol, words_of
-from uqpipe._inputs.ranges.table import ParameterTable, is_sure_header, tables_under
 from uqpipe._tables.finding import TITLE_ROWS, Document, Grid
 from uqpipe._tables.grid import Row, quoted
 
