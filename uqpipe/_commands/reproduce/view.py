@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.panels import RULE, Drawings, panels, wrapped
 from uqpipe._inputs.printed import VERDICTS, read_printed
 from uqpipe._ode.model import OdeModel
 from uqpipe._report.brief import Brief, Briefs, number
+from uqpipe._report.plots.panels import RULE, Drawings, panels, wrapped
 from uqpipe._report.style import PALETTE
 from uqpipe._results.data import ResultData
 

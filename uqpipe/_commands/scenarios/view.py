@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.panels import GREY, RULE, Drawings, output_label, panels, spans_orders, wrapped
 from uqpipe._report.brief import Brief, Briefs, intervals, left_out, number, spread
+from uqpipe._report.plots.panels import GREY, RULE, Drawings, output_label, panels, spans_orders, wrapped
 from uqpipe._report.style import INK, PALETTE
 from uqpipe._report.symbols import plain
 from uqpipe._results.data import ResultData

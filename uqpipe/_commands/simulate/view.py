@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uqpipe._commands.panels import RULE, WIDTH, Drawings, panels
 from uqpipe._report.brief import Brief, Briefs, left_out, number, spaced
+from uqpipe._report.plots.panels import RULE, WIDTH, Drawings, panels
 from uqpipe._report.style import PALETTE
 from uqpipe._report.symbols import Notation, plain
 from uqpipe._results.data import ResultData

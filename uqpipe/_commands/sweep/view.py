@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.panels import RULE, Drawings, output_label, panels, parameter_label, spans_orders
 from uqpipe._commands.sweep.crossings import R0_IS_1
 from uqpipe._inputs.axis import Axis
 from uqpipe._report.brief import Brief, Briefs, left_out, number, spaced, spread
+from uqpipe._report.plots.panels import RULE, Drawings, output_label, panels, parameter_label, spans_orders
 from uqpipe._report.style import INK, PALETTE
 from uqpipe._results.data import ResultData
 
