@@ -25,7 +25,7 @@ def notices(result):
 
 
 def inputs_of(result):
-    return list(result._data.sample_inputs)
+    return list(result._data.sample("in"))
 
 
 def test_repeated_rows_give_the_indices_of_their_means_and_the_summary_of_them_all():

@@ -96,8 +96,8 @@ def test_columns_with_times_make_a_series(design):
 def test_the_rows_kept_for_figures_are_a_fair_sample_of_a_long_sorted_table():
     x = np.linspace(0, 1, 50_000)
     kept = uqpipe.analyze(data=pd.DataFrame({"x": x, "y": 2 * x}), outputs="y")._data
-    assert kept.sample_inputs["x"].mean() == pytest.approx(0.5, abs=0.01)
-    assert kept.sample_outputs["y"].equals(2 * kept.sample_inputs["x"])
+    assert kept.sample("in")["x"].mean() == pytest.approx(0.5, abs=0.01)
+    assert kept.sample("out")["y"].equals(2 * kept.sample("in")["x"])
 
 
 def test_any_data_gives_prcc_and_says_why_not_sobol(design, cli):

@@ -61,7 +61,7 @@ def test_local_indices_of_trajectory_outputs(result, indices, name):
 
 
 def test_samples_from_all_over_the_ranges_agree_with_scipy(result):
-    inputs, outputs = result._data.sample_inputs, result._data.sample_outputs
+    inputs, outputs = result._data.sample("in"), result._data.sample("out")
     expected = [by_scipy(**row) for row in inputs[:25].to_dict("records")]
     np.testing.assert_allclose(outputs[["final_infected", "cases"]][:25], expected, rtol=2e-5, atol=1e-9)
 

@@ -15,7 +15,7 @@ from uqpipe._batch.schema import job_options
 from uqpipe._cli.commands import command_line
 from uqpipe._commands.declaring import command
 from uqpipe._commands.plan import plan_for
-from uqpipe._commands.record import COMMANDS, Kind, Layout, Option
+from uqpipe._commands.record import COMMANDS, Headings, Kind, Option
 from uqpipe._commands.setup import prepare
 
 # A state and parameters with the names of the tables' own columns, a group, and rows that fail.
@@ -103,7 +103,7 @@ def test_a_plan_foresees_its_tables_and_they_read_back_exactly(name, arguments):
 
 def test_one_declaration_makes_a_whole_command(arguments, monkeypatch):
     monkeypatch.setitem(COMMANDS, "baselines", None)
-    tables = {"baselines": Layout("parameter", "value")}
+    tables = {"baselines": Headings("parameter", "value")}
 
     @command("baselines", tables=tables, options={"factor": Option(Kind.FLOAT, "Multiply by this.")})
     def baselines(model, *, factor=1.0, out=None, force=False, report=True):

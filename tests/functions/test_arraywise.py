@@ -72,7 +72,7 @@ def test_rows_that_leak_into_each_other_in_a_narrow_window_are_noticed():
         methods="prcc",
         jobs=1,
     )
-    np.testing.assert_array_equal(result._data.sample_outputs["y"], result._data.sample_inputs["b"])
+    np.testing.assert_array_equal(result._data.sample("out")["y"], result._data.sample("in")["b"])
 
 
 def plain_loop(function, name):

@@ -69,7 +69,7 @@ def test_no_bit_depends_on_how_slow_it_is(run, samples):
     def last_digit(a, b):
         return smooth(a, b) * (1 + 1e-15 * np.ndim(a))
 
-    quick, *slow = (run(last_digit, cost, samples)._data.sample_outputs for cost in COSTS)
+    quick, *slow = (run(last_digit, cost, samples)._data.sample("out") for cost in COSTS)
     assert all(each.equals(quick) for each in slow)
 
 
@@ -91,5 +91,5 @@ def aliased(a, b):
 )
 def test_one_that_only_seems_to_work_on_arrays_gives_the_values_of_a_plain_loop(run, formula, cost):
     data = run(formula, cost, 600)._data
-    expected = [float(formula(a, b)) for a, b in data.sample_inputs[["a", "b"]].to_numpy().tolist()]
-    np.testing.assert_array_equal(data.sample_outputs["y"], expected)
+    expected = [float(formula(a, b)) for a, b in data.sample("in")[["a", "b"]].to_numpy().tolist()]
+    np.testing.assert_array_equal(data.sample("out")["y"], expected)

@@ -121,7 +121,7 @@ def test_many_outputs_are_all_summarised_and_the_limit_is_said(undrawn, algebrai
 
 
 def test_the_summary_and_the_shared_style_load_no_matplotlib():
-    modules = "uqpipe._commands.run.view, uqpipe._report.style, uqpipe._report.page, uqpipe._report.notebook"
+    modules = "uqpipe._commands.run.view, uqpipe._report.style, uqpipe._report.page, uqpipe._report.summary"
     subprocess.run(
         [sys.executable, "-c", f"import sys, {modules}; sys.exit('matplotlib' in sys.modules)"], check=True
     )

@@ -26,7 +26,7 @@ def out(write, monkeypatch):
     def write_report(data, folder, *_):
         (folder / "report.html").write_text(" ".join(data.record.warnings), "utf-8")
 
-    monkeypatch.setattr("uqpipe._report.write_report", write_report)
+    monkeypatch.setattr("uqpipe._report.report.write_report", write_report)
     run(out="out")
     return Path("out")
 

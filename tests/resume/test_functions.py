@@ -96,7 +96,9 @@ def test_a_random_function_is_reused_with_a_warning_and_force_draws_again(run):
 
 
 def test_force_computes_what_no_check_would_see_and_leaves_no_old_report(run, monkeypatch):
-    monkeypatch.setattr("uqpipe._report.write_report", lambda _, out, *more: (out / "report.html").touch())
+    monkeypatch.setattr(
+        "uqpipe._report.report.write_report", lambda _, out, *more: (out / "report.html").touch()
+    )
     monkeypatch.setenv("K", "0")
     first = run(f"return z + float(os.environ['K']) * {NARROW}", report=True)
     run(force=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from uqpipe._batch.schema import Assertion
 from uqpipe._batch.summary import Check
-from uqpipe._commands.record import Command, Layout
+from uqpipe._commands.record import Command, Headings
 from uqpipe._errors import did_you_mean
 from uqpipe._model import Frozen
 from uqpipe._tables import unguard_text
@@ -38,7 +38,7 @@ class Expectation:
     @classmethod
     def of(cls, assertion: Assertion, command: Command, label: str) -> "Expectation":
         table = (assertion.table or command.table).removesuffix(".csv")
-        return cls(assertion, table, assertion.column or command.tables.get(table, Layout()).usual, label)
+        return cls(assertion, table, assertion.column or command.tables.get(table, Headings()).usual, label)
 
     def __str__(self) -> str:
         asked = self.assertion

@@ -9,7 +9,7 @@ from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
-from uqpipe._commands.record import COMMANDS, Command, Kind, Layout, Option
+from uqpipe._commands.record import COMMANDS, Command, Headings, Kind, Option
 from uqpipe._errors import warn
 
 if TYPE_CHECKING:
@@ -20,8 +20,8 @@ R = TypeVar("R")
 
 SAMPLES, MAX_SAMPLES = 4096, 2**18
 AXIS = "NAME, NAME=LOW:HIGH, or NAME=NAME to move several together."
-COMPARISON = Layout("model source quantity published verdict note", "as_stated with_reading", "verdict")
-FAILURES = Layout("design outputs reason", "row")
+COMPARISON = Headings("model source quantity published verdict note", "as_stated with_reading", "verdict")
+FAILURES = Headings("design outputs reason", "row")
 STATISTICS = "baseline mean sd q025 q25 median q75 q975 n failed"
 
 SHARED = {
@@ -92,7 +92,7 @@ UqpipeWarning
 def command(
     name: str,
     *,
-    tables: Mapping[str, Layout],
+    tables: Mapping[str, Headings],
     options: Mapping[str, Option] | None = None,
     view: str = "",
     remark: str = "",

@@ -55,7 +55,7 @@ class Finished:
 
 
 def draw_report(data: ResultData, folder: Path, jobs: int | None) -> None:
-    from uqpipe._report import write_report
+    from uqpipe._report.report import write_report
 
     write_report(data, folder, jobs, COMMANDS[data.record.command].shown)
 

@@ -50,7 +50,7 @@ class Option:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Headings:
     """The columns that a table always has, with spaces between. `usual` is what an assertion is about."""
 
     texts: str = ""
@@ -75,7 +75,7 @@ class Command:
     plan: Callable[..., Any]
     options: Mapping[str, Option]
     defaults: Mapping[str, Any]
-    tables: Mapping[str, Layout]
+    tables: Mapping[str, Headings]
     view: str
     withheld: str
 

@@ -121,9 +121,9 @@ class _Found:
             return held.path
 
     def _repr_html_(self) -> str:
-        from uqpipe._report.notebook import summary_html
+        from uqpipe._report.summary import summary_html
 
-        return summary_html(self._data)
+        return summary_html(self._data, COMMANDS[self._data.record.command].shown)
 
 
 class Study(_Found):
@@ -194,7 +194,7 @@ class Study(_Found):
         >>> study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")
         >>> study.plot("sweep-R0").savefig("sweep.pdf")
         """
-        from uqpipe._report.style import figure_style
+        from uqpipe._report.summary import portable
 
         if not (known := self._drawings()):
             raise InputError("There is nothing to draw: the tables hold no numbers.")
@@ -202,8 +202,7 @@ class Study(_Found):
             raise InputError(
                 f'There is no figure "{name}", only {", ".join(known)}.{did_you_mean(name, known)}'
             )
-        with figure_style():
-            return known[name or next(iter(known))]()
+        return portable(known[name or next(iter(known))].draw)
 
     def _drawings(self) -> dict[str, Any]:
         return COMMANDS[self._data.record.command].shown("drawings", self._data) or {}
@@ -486,7 +485,7 @@ class Result(_Found):
         return self._plot(draw_convergence, output, top=top)
 
     def _plot(self, draw: Any, output: str | None, **options: Any) -> "Figure":
-        from uqpipe._report.notebook import figure_of
+        from uqpipe._report.summary import figure_of
 
         return figure_of(self._data, draw, output, **options)
 

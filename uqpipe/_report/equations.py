@@ -42,9 +42,9 @@ class Group:
 
 def equation_groups(run: RunView) -> list[Group]:
     """None for a model that is not a file of equations."""
-    if not (model := run.data.equations):
+    if not (model := run.data.own.equations):
         return []
-    listings = [listing for listing in model.listings(run.data.ranges) if listing.entries]
+    listings = [listing for listing in model.listings(run.data.own.ranges) if listing.entries]
     defined = [name for listing in listings for name in listing.entries]
     typesetter, groups = (
         Typesetter(Notation([*run.parameters, *run.outputs, *model.parameters, *defined])),

@@ -132,7 +132,7 @@ def output_findings(output: OutputView) -> list[Prose]:
 
 
 def published_finding(run: RunView) -> Prose:
-    comparison = run.data.comparison
+    comparison = run.data.tables["comparison"]
     if comparison.empty:
         return ()
     count = f"{len(comparison)} published value{'s' * (len(comparison) > 1)}"

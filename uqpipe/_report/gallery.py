@@ -14,6 +14,7 @@ from PIL import Image
 from uqpipe._evaluation.workers import Workers
 from uqpipe._report.plots.chart import Chart, NothingToDraw, labelled
 from uqpipe._report.plots.indices import draw_convergence, draw_indices, draw_interactions, draw_over_time
+from uqpipe._report.plots.panels import Drawings
 from uqpipe._report.plots.sample import draw_scatter, draw_uncertainty
 from uqpipe._report.prose import Prose
 from uqpipe._report.style import DPI, figure_style, save_figure
@@ -26,8 +27,6 @@ _PAGE_DPI = 124
 _LATER_TOP = 15
 # Starting a process takes about as long as drawing one output.
 _WORTH_PROCESSES = 4
-
-Drawing = Callable[[OutputView], Chart]
 
 
 @dataclass(frozen=True)
@@ -71,7 +70,7 @@ def single_panels(output: OutputView, folder: Path) -> dict[str, str]:
     return stems
 
 
-def _drawings(output: OutputView) -> Iterator[tuple[str, Drawing]]:
+def _drawings(output: OutputView) -> Iterator[tuple[str, Callable[[OutputView], Chart]]]:
     yield "bands" if output.record.series else "distribution", draw_uncertainty
     is_first = output.name == next(iter(output.run.outputs))
     bars: Callable[..., Chart] = draw_indices if is_first else partial(draw_indices, top=_LATER_TOP)
@@ -83,7 +82,9 @@ def _drawings(output: OutputView) -> Iterator[tuple[str, Drawing]]:
     yield "convergence", draw_convergence
 
 
-def _picture(output: OutputView, kind: str, draw: Drawing, folder: Path) -> Picture | None:
+def _picture(
+    output: OutputView, kind: str, draw: Callable[[OutputView], Chart], folder: Path
+) -> Picture | None:
     try:
         with figure_style():
             chart = draw(output)
@@ -91,7 +92,18 @@ def _picture(output: OutputView, kind: str, draw: Drawing, folder: Path) -> Pict
     except NothingToDraw:
         return None
     # The output's name comes first, so that its files lie together.
-    path = save_figure(chart.figure, folder, f"{output.name}-{kind}")
+    return _saved(chart, folder, f"{output.name}-{kind}")
+
+
+def draw_study(drawings: Drawings, folder: Path) -> Iterator[Picture]:
+    for name, drawing in drawings.items():
+        with figure_style():
+            figure = drawing.draw()
+        yield _saved(Chart(figure, (drawing.caption,)), folder, name)
+
+
+def _saved(chart: Chart, folder: Path, name: str) -> Picture:
+    path = save_figure(chart.figure, folder, name)
     stream = io.BytesIO()
     with Image.open(path) as image:
         image.save(stream, "webp", lossless=True, method=1, quality=0)

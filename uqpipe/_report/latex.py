@@ -38,7 +38,7 @@ def write_latex(
     stems: dict[str, str] = {}
     for table in tables:
         stems[table.name] = file_stem(table.name, stems.values())
-    files = {"methods": _methods(methods, run.notation)}
+    files = {"methods": _methods(methods, run.notation)} if methods else {}
     if groups:
         files["equations"] = "% Needs amsmath.\n" + "\n".join(
             _equations(group, run.notation) for group in groups
@@ -48,7 +48,8 @@ def write_latex(
     files[_DOCUMENT] = _PREAMBLE + "\n".join(_document(run, list(files), cites=bool(references))) + "\n"
     for stem, text in files.items():
         write_atomically(folder / LATEX / f"{stem}.tex", text)
-    write_atomically(folder / LATEX / "references.bib", "\n".join(map(_bibtex, references)))
+    if methods:
+        write_atomically(folder / LATEX / "references.bib", "\n".join(map(_bibtex, references)))
     return stems
 
 
@@ -104,6 +105,7 @@ def _table(table: Table, stem: str, notation: Notation) -> str:
     body = [line(_cell(cell, table, notation) for cell in row) for row in table.rows]
     caption = rf"\caption{{{as_latex(table.caption, notation)}}}\label{{tab:{stem}}}"
     notes = [rf"\textsuperscript{{{mark}}}\,{tex(note)}\par" for note, mark in table.marks.items()]
+    notes += [rf"{tex(remark)}\par" for remark in table.remarks]
     footer = [r"\par\smallskip\raggedright", *notes] * bool(notes)
     size = r"\footnotesize\setlength{\tabcolsep}{5pt}"
     if _height(table) <= _MOST_FLOATING_LINES:
@@ -140,7 +142,7 @@ def _height(table: Table) -> int:
             else 1
         )
 
-    notes = sum(1 + len(note) // _LINE_CHARACTERS for note in table.marks)
+    notes = sum(1 + len(note) // _LINE_CHARACTERS for note in (*table.marks, *table.remarks))
     return notes + sum(max(map(lines, row, table.columns)) for row in table.rows)
 
 

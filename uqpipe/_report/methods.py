@@ -81,14 +81,14 @@ def _sample(run: RunView) -> Iterator[Part]:
         yield from listed([f"{count} {law}" for law, count in laws.items()] if len(laws) > 1 else list(laws))
         yield ")" + f" and held {fixed} fixed" * bool(fixed) + ". "
     if "data" in counts:
-        inputs = _counted(run.data.sample_inputs.shape[1], "input")
+        inputs = _counted(run.data.sample("in").shape[1], "input")
         yield f"We analysed an existing table of {counts['data'].rows:,} rows and {inputs}. "
         if averaged := run.record.settings.get("averaged"):
             yield from ("For ", *listed([METHODS[name].label for name in averaged]))
             yield ", the outputs of rows with equal inputs were averaged. "
     elif "lhs" in counts:
         yield from (f"We drew a Latin hypercube sample of {counts['lhs'].rows:,} points", [_MCKAY], ". ")
-    if run.data.uncertainty["n"].any():
+    if run.data.tables["uncertainty"]["n"].any():
         where = "that sample" if {"data", "lhs"} & counts.keys() else "the base points of the Sobol design"
         yield f"Uncertainty is summarised by the median and the 2.5th and 97.5th percentiles over {where}. "
 

@@ -1,4 +1,4 @@
-"""The parts of a report, put together."""
+"""The one page of any result. A run has a section for each output, and a study its figures and files."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,17 +6,21 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
+import pandas as pd
+
 from uqpipe._files import write_atomically
 from uqpipe._inputs.designs import design_title
 from uqpipe._report import run_tables
+from uqpipe._report.brief import Brief, number
 from uqpipe._report.equations import equation_groups
 from uqpipe._report.findings import output_findings, published_finding
-from uqpipe._report.gallery import Picture, draw_outputs, single_panels
+from uqpipe._report.gallery import Picture, draw_outputs, draw_study, single_panels
 from uqpipe._report.latex import write_latex
 from uqpipe._report.methods import cited, methods_paragraph
 from uqpipe._report.page import render
 from uqpipe._report.prose import Prose, as_html
 from uqpipe._report.run_tables import index_tables, ranking_table
+from uqpipe._report.summary import Shown, as_table, headline
 from uqpipe._report.tables import Table
 from uqpipe._report.view import OutputView, RunView
 from uqpipe._results.data import ResultData
@@ -25,6 +29,7 @@ from uqpipe._results.record import Record
 # Beyond these, a report would take minutes to draw and be too large to open.
 _MOST_DRAWN = 10
 _MOST_SECTIONS = 50
+_MOST_ROWS, _MOST_COLUMNS = 200, 40
 
 
 @dataclass(frozen=True)
@@ -35,8 +40,10 @@ class Section:
     tables: list[Table]
 
 
-def write_files(data: ResultData, folder: Path, jobs: int | None) -> None:
+def write_report(data: ResultData, folder: Path, jobs: int | None, shown: Shown) -> None:
+    """Write report.html, figures/ and latex/ in `folder`, drawing on `jobs` cores. Nothing is evaluated."""
     run = RunView(data)
+    is_run, (findings, parts) = bool(run.outputs), headline(run, shown)
     drawn = draw_outputs(run, list(run.outputs)[:_MOST_DRAWN], folder, jobs)
     sections = [
         Section(
@@ -47,25 +54,26 @@ def write_files(data: ResultData, folder: Path, jobs: int | None) -> None:
         )
         for output in islice(run.outputs.values(), _MOST_SECTIONS)
     ]
-    published = list(run_tables.published_index_tables(run))
     overall = {
         "parameters": run_tables.parameter_table(run),
-        "uncertainty": run_tables.uncertainty_table(run),
-        "comparison": run_tables.comparison_table(run),
-        "failures": run_tables.failure_table(run),
+        "comparison": run_tables.comparison_table(run) if is_run else None,
+        "failures": run_tables.failure_table(run) if is_run else None,
     }
-    tables = [*filter(None, overall.values()), *published, *(t for part in sections for t in part.tables)]
-    groups, methods = equation_groups(run), methods_paragraph(run)
+    tables = [*parts, *filter(None, overall.values()), *(t for part in sections for t in part.tables)]
+    groups, methods = equation_groups(run), methods_paragraph(run) if is_run else []
     page = render(
         "report.html",
-        title=run.model.title,
+        title=data.title,
         run=run,
         html=partial(as_html, notation=run.notation),
+        findings=findings,
+        parts=parts,
+        verdicts=published_finding(run) if is_run else (),
         sections=sections,
         most_drawn=_MOST_DRAWN,
-        panels=single_panels(sections[0].output, folder),
-        published=published,
-        verdicts=published_finding(run),
+        panels=single_panels(sections[0].output, folder) if is_run else {},
+        pictures=list(draw_study(shown("drawings", data) or {}, folder)),
+        files=[] if is_run else [_excerpt(name, table) for name, table in data.tables.items() if len(table)],
         groups=groups,
         methods=methods,
         references=cited(methods),
@@ -74,6 +82,22 @@ def write_files(data: ResultData, folder: Path, jobs: int | None) -> None:
         **overall,
     )
     write_atomically(folder / "report.html", page)
+
+
+def _excerpt(name: str, table: pd.DataFrame) -> Table:
+    """The start of a CSV file."""
+    part = table.iloc[:_MOST_ROWS, :_MOST_COLUMNS]
+    rows = [
+        [number(x, ".6g") if isinstance(x, float) else str(x) for x in row]
+        for row in part.itertuples(index=False)
+    ]
+    counts = zip(part.shape, table.shape, ("row", "column"), strict=True)
+    size = " and ".join(
+        f"{some:,} of " * (some < every) + f"{every:,} {noun}{'s' * (every > 1)}"
+        for some, every, noun in counts
+    )
+    words = [place for place, kind in enumerate(part.dtypes) if kind.kind not in "fi"]
+    return as_table(f"{name}.csv", Brief(f"{size}.", list(part), rows, words), sortable=True)
 
 
 def provenance(record: Record) -> dict[str, str]:
@@ -95,5 +119,10 @@ def provenance(record: Record) -> dict[str, str]:
 
 
 def _pairs(values: Mapping[str, object], joint: str) -> str:
-    shown = {name: ", ".join(value) if isinstance(value, list) else value for name, value in values.items()}
-    return "; ".join(f"{name}{joint}{value}" for name, value in shown.items() if value is not None)
+    return "; ".join(f"{name}{joint}{_setting(value)}" for name, value in values.items() if value is not None)
+
+
+def _setting(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return ", ".join(map(_setting, value[:_MOST_ROWS])) + ", …" * (len(value) > _MOST_ROWS)
+    return f"({_pairs(value, ' = ')})" if isinstance(value, dict) else str(value)

@@ -169,7 +169,9 @@ def uncertainty_table(run: RunView) -> Table | None:
         *words("Most sensitive to", share=0.17),
     ]
     where = {"at the baseline": "baseline", f"over {run.scope}": "median"}
-    places = [place for place, column in where.items() if run.data.uncertainty[column].notna().any()]
+    places = [
+        place for place, column in where.items() if run.data.tables["uncertainty"][column].notna().any()
+    ]
     caption = f"The outputs {' and '.join(places)}".strip() + "."
     if kinds:
         caption += f" Parameters are ranked by the {', or else the '.join(dict.fromkeys(kinds))}."
@@ -207,7 +209,7 @@ def parameter_table(run: RunView) -> Table | None:
 
 
 def comparison_table(run: RunView) -> Table | None:
-    comparison = run.data.comparison
+    comparison = run.data.tables["comparison"]
     rows = [
         [
             Cell(prose(row.source)),
@@ -236,7 +238,7 @@ def comparison_table(run: RunView) -> Table | None:
 
 def published_index_tables(run: RunView) -> Iterator[Table]:
     """A paper's local indices in columns, as it would print them, above ours and the global ones."""
-    claims = published_indices(run.data.comparison)
+    claims = published_indices(run.data.tables["comparison"])
     runs = [list(alike) for _, alike in groupby(claims, key=lambda claim: (claim.source, claim.output))]
     parts = [alike[k : k + _CLAIMS_ABREAST] for alike in runs for k in range(0, len(alike), _CLAIMS_ABREAST)]
     for place, part in enumerate(parts, 1):
@@ -289,7 +291,7 @@ def failure_table(run: RunView) -> Table | None:
                 for share in (row.rate_inside, row.rate_outside, row.share_of_failures)
             ),
         ]
-        for row in run.data.failure_regions.itertuples()
+        for row in run.data.tables["failure_regions"].itertuples()
     ]
     columns = [*words("Output", "Region"), *numbers("Fail there", "Fail elsewhere", "Share of all failures")]
     return Table("failures", prose("Where the failed evaluations gather."), columns, rows) if rows else None

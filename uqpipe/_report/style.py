@@ -24,7 +24,9 @@ PALETTE = (
     *("#0173b2", "#de8f05", "#029e73", "#d55e00", "#cc78bc"),
     *("#ca9161", "#fbafe4", "#949494", "#ece133", "#56b4e9"),
 )
-INK = "#262626"
+INK, GREY = "#262626", "#6b6b6b"
+# In inches: the text width of a two-column journal page.
+WIDTH = 7.0
 DPI = 300
 FIGURES = "figures"
 

@@ -49,6 +49,7 @@ class Table:
     rows: list[list[Cell]]
     title: str = ""
     sortable: bool = True
+    remarks: tuple[str, ...] = ()
 
     @cached_property
     def marks(self) -> dict[str, str]:

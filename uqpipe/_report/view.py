@@ -1,5 +1,6 @@
 """A run's tables, arranged by output: what the page, the figures and the terminal all read."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,9 +13,9 @@ from uqpipe._analysis.methods import METHODS, by_precedence
 from uqpipe._analysis.methods.local import ELASTICITY
 from uqpipe._analysis.methods.record import Index, Method
 from uqpipe._errors import InputError, did_you_mean
+from uqpipe._model import ModelRecord, OutputRecord
 from uqpipe._report.symbols import Notation
 from uqpipe._results.data import ResultData
-from uqpipe._results.record import OutputRecord
 
 _WIDEST_BLOCK = 8
 _MOST_PANELS = 3
@@ -32,36 +33,31 @@ class Block:
 
 
 class RunView:
-    """`outputs` starts with R0, if there is one.
+    """`outputs` starts with R0, if there is one. A study has none.
 
     `methods` are those that were run, in the order of the tables. `ranked_by` has the index that ranks for
     each of them, and the first of these with any value orders an output's parameters.
     """
 
     def __init__(self, data: ResultData) -> None:
-        assert data.record.model
-        self.data, self.record, self.model = data, data.record, data.record.model
-        self.parameters = {p.name: p for p in data.ranges.parameters} if data.ranges else {}
+        self.data, self.record = data, data.record
+        self.model = data.record.model or ModelRecord(name="", title=data.title, kind="")
+        self.parameters = {p.name: p for p in data.own.ranges.parameters} if data.own.ranges else {}
         self.groups = {p.group for p in self.parameters.values() if p.group and not p.fixed}
-        ranked = [method for method in by_precedence() if method.name in self.record.settings["methods"]]
+        ranked = [
+            method for method in by_precedence() if method.name in self.record.settings.get("methods", ())
+        ]
         self.ranked_by = [method.main for method in ranked]
         # Indices that share a scale stand together, before those in the output's unit.
         self.methods = sorted(
             (method for method in METHODS.values() if method in ranked), key=lambda m: m.main.decimals is None
         )
-        indices, summaries = (
-            dict(iter(table.groupby("output", sort=False))) for table in (data.indices, data.uncertainty)
-        )
+        indices, summaries = (_by_output(data, name) for name in ("indices", "uncertainty"))
         self.outputs = {
-            output.name: OutputView(
-                self,
-                output,
-                indices.get(output.name, data.indices[:0]),
-                summaries.get(output.name, data.uncertainty[:0]),
-            )
+            output.name: OutputView(self, output, indices[output.name], summaries[output.name])
             for output in sorted(self.record.outputs, key=lambda output: output.name != "R0")
         }
-        self.notation = Notation([*self.parameters, *self.groups, *data.sample_inputs, *self.outputs])
+        self.notation = Notation([*self.parameters, *self.groups, *data.sample("in"), *self.outputs])
 
     def output(self, name: str) -> "OutputView":
         if name not in self.outputs:
@@ -78,24 +74,17 @@ class RunView:
     @cached_property
     def caveat(self) -> str:
         """What the model file wants said beside every comparison with its paper."""
-        return self.data.equations.caveat if self.data.equations else ""
+        return self.data.own.equations.caveat if self.data.own.equations else ""
 
     @property
     def scope(self) -> str:
         """What the samples stand for, to follow "over"."""
         return "the rows of the data" if self.model.kind == "data" else "the parameter ranges"
 
-    @property
-    def time_label(self) -> str:
-        return f"Time ({self.model.time_unit})" if self.model.time_unit else "Time"
 
-    @property
-    def effort(self) -> str:
-        """Such as "4,096 evaluations, 0 failed"; empty if there was no sample."""
-        designs = self.record.counts.values()
-        rows, failed = sum(design.rows for design in designs), sum(design.failed for design in designs)
-        unit = "rows" if self.model.kind == "data" else "evaluations"
-        return f"{rows:,} {unit}, {failed:,} failed" if rows else ""
+def _by_output(data: ResultData, name: str) -> dict[str, pd.DataFrame]:
+    table = data.tables.get(name, pd.DataFrame(columns=["output"]))
+    return defaultdict(lambda: table[:0], iter(table.groupby("output", sort=False)))
 
 
 class OutputView:
@@ -166,13 +155,13 @@ class OutputView:
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
-        ranking = self.run.data.ranking
+        ranking = self.run.data.tables["ranking"]
         return ranking[ranking["output"] == self.name]
 
     @cached_property
     def values(self) -> np.ndarray:
         """A scalar's plain sample, with NaN for each failure. Empty if there is none."""
-        values = np.asarray(self.run.data.sample_outputs.get(self.name, []), dtype=float)
+        values = np.asarray(self.run.data.sample("out").get(self.name, []), dtype=float)
         return np.where(np.isfinite(values), values, np.nan)
 
     @cached_property

@@ -55,7 +55,7 @@ class ResultData:
 
     @property
     def title(self) -> str:
-        return self.record.model.title if self.record.model else f"uqpipe {self.record.command}"
+        return self.record.model.title if self.record.model else f"Results for {len(self.inputs)} models"
 
     @property
     def effort(self) -> str:
@@ -74,55 +74,11 @@ class ResultData:
     def table_files(self) -> list[str]:
         return [*(f"{name}.csv" for name in self.tables), *(f"{name}.parquet" for name in self.frames)]
 
-    @property
-    def indices(self) -> pd.DataFrame:
-        return self.tables["indices"]
-
-    @property
-    def uncertainty(self) -> pd.DataFrame:
-        return self.tables["uncertainty"]
-
-    @property
-    def comparison(self) -> pd.DataFrame:
-        return self.tables["comparison"]
-
-    @property
-    def failures(self) -> pd.DataFrame:
-        return self.tables["failures"]
-
-    @property
-    def convergence(self) -> pd.DataFrame:
-        return self.tables["convergence"]
-
-    @property
-    def ranking(self) -> pd.DataFrame:
-        return self.tables["ranking"]
-
-    @property
-    def failure_regions(self) -> pd.DataFrame:
-        return self.tables["failure_regions"]
-
-    @cached_property
-    def sample_inputs(self) -> pd.DataFrame:
-        samples = self.frames["samples"]
-        return samples[[x for x in samples if x.startswith("in.")]].rename(columns=lambda x: x[3:])
-
-    @cached_property
-    def sample_outputs(self) -> pd.DataFrame:
-        samples = self.frames["samples"]
-        return samples[[x for x in samples if x.startswith("out.")]].rename(columns=lambda x: x[4:])
-
-    @property
-    def ranges(self) -> Ranges | None:
-        return self.own.ranges
-
-    @property
-    def equations(self) -> OdeModel | None:
-        return self.own.equations
-
-    @property
-    def model_text(self) -> str | None:
-        return self.own.text
+    def sample(self, side: str) -> pd.DataFrame:
+        """The inputs ("in") or the single outputs ("out") of a plain sample, in aligned rows."""
+        frame = self.frames.get("samples", pd.DataFrame())
+        names = {name: name.partition(".")[2] for name in frame if name.startswith(f"{side}.")}
+        return frame[list(names)].rename(columns=names)
 
 
 def write_result(data: ResultData, folder: Path) -> None:

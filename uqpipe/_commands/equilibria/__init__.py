@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from uqpipe._commands.declaring import AXIS, command
-from uqpipe._commands.record import Kind, Layout, Option
+from uqpipe._commands.record import Headings, Kind, Option
 
 if TYPE_CHECKING:
     from uqpipe._commands.model import ModelLike, RangesLike
@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 @command(
     "equilibria",
     tables={
-        "equilibria": Layout("kind stability note", "equilibrium growth reached R0"),
-        "eigenvalues": Layout(numbers="equilibrium real imaginary"),
-        "bifurcations": Layout("kind parameter direction note", "value R0 a b"),
-        "branches": Layout("kind stability parameter", "branch value R0"),
+        "equilibria": Headings("kind stability note", "equilibrium growth reached R0"),
+        "eigenvalues": Headings(numbers="equilibrium real imaginary"),
+        "bifurcations": Headings("kind parameter direction note", "value R0 a b"),
+        "branches": Headings("kind stability parameter", "branch value R0"),
     },
     options={"along": Option(Kind.TEXT, f"Draw the diagram along {AXIS}", "AXIS")},
     view=f"{__name__}.view",

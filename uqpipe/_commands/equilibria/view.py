@@ -1,7 +1,7 @@
 """Bifurcation diagrams, and eigenvalues in the complex plane."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import cycle, groupby
 from typing import TYPE_CHECKING, Any
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._report.brief import Brief, Briefs, number
-from uqpipe._report.plots.panels import RULE, Drawings, panels, parameter_label
+from uqpipe._report.plots.panels import RULE, Drawing, Drawings, panels, parameter_label
 from uqpipe._report.style import INK, PALETTE
 from uqpipe._report.symbols import label
 from uqpipe._results.data import ResultData
@@ -42,17 +42,25 @@ def brief(data: ResultData) -> Briefs:
 
 
 def drawings(data: ResultData) -> Drawings:
-    found: dict[str, Callable[[], Figure]] = {}
+    found: Drawings = {}
     if len(branches := data.tables.get("branches", pd.DataFrame())) and (ranges := data.own.ranges):
         names = data.record.settings["along"]["names"]
         baselines = {ranges[name].baseline for name in names}
         baseline = baselines.pop() if len(baselines) == 1 else math.nan
-        found["bifurcation"] = partial(_diagram, data, "value", parameter_label(data, names), baseline)
+        found["bifurcation"] = Drawing(
+            f"The equilibria and their stability along {'='.join(names)}.",
+            partial(_diagram, data, "value", parameter_label(data, names), baseline),
+        )
         if _is_monotone(branches.dropna(subset="R0").sort_values("value")):
             r0 = next(iter(data.tables["equilibria"]["R0"]), math.nan)
-            found["bifurcation-R0"] = partial(_diagram, data, "R0", label("R0"), r0)
+            found["bifurcation-R0"] = Drawing(
+                "The same against R0.", partial(_diagram, data, "R0", label("R0"), r0)
+            )
     if len(data.tables["eigenvalues"]):
-        found["eigenvalues"] = partial(_eigenvalues, data)
+        found["eigenvalues"] = Drawing(
+            "The eigenvalues at the baseline. An equilibrium is stable if all lie left of 0.",
+            partial(_eigenvalues, data),
+        )
     return found
 
 

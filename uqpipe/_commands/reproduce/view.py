@@ -10,7 +10,7 @@ import pandas as pd
 from uqpipe._inputs.printed import VERDICTS, read_printed
 from uqpipe._ode.model import OdeModel
 from uqpipe._report.brief import Brief, Briefs, number
-from uqpipe._report.plots.panels import RULE, Drawings, panels, wrapped
+from uqpipe._report.plots.panels import RULE, Drawing, Drawings, panels, wrapped
 from uqpipe._report.style import PALETTE
 from uqpipe._results.data import ResultData
 
@@ -38,7 +38,9 @@ def brief(data: ResultData) -> Briefs:
             rows.append([source, row.quantity, row.published, stated, row.verdict])
             if pd.notna(row.with_reading):
                 rows.append(["", "  inferred reading", "", number(row.with_reading, ".8g"), ""])
-        title = ": ".join(dict.fromkeys([name, model.record.title])) * (len(data.inputs) > 1)
+        title = (
+            ": ".join(dict.fromkeys([name, model.record.title])) if data.inputs[1:] else "Published claims"
+        )
         yield Brief(title, ["source", "quantity", "published", "computed", "verdict"], rows, left=(0, 1, 4))
         for note, mark in notes.items():
             yield f"[{mark}] {note}"
@@ -52,11 +54,16 @@ def brief(data: ResultData) -> Briefs:
 
 def drawings(data: ResultData) -> Drawings:
     table, titles = data.tables["comparison"], {name: x.record.title for name, x in _models(data).items()}
-    found = {"verdicts": partial(_verdicts, table, titles)}
+    found = {
+        "verdicts": Drawing("The number of claims with each verdict.", partial(_verdicts, table, titles))
+    }
     printed = [read_printed(text) for text in table["published"]]
     numbers = np.array([float(each.number) if each and not each.relation else 0 for each in printed])
     for model, rows in table.assign(number=numbers)[numbers != 0].groupby("model", sort=False):
-        found[f"numbers-{model}"] = partial(_numbers, rows.head(_MOST_NUMBERS), titles[model])
+        caption = f"Each computed number of {model} over the published one. They agree at 1."
+        found[f"numbers-{model}"] = Drawing(
+            caption, partial(_numbers, rows.head(_MOST_NUMBERS), titles[model])
+        )
     return found
 
 

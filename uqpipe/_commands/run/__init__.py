@@ -15,7 +15,7 @@ from uqpipe._commands.declaring import (
     STATISTICS,
     command,
 )
-from uqpipe._commands.record import Kind, Layout, Option
+from uqpipe._commands.record import Headings, Kind, Option
 
 if TYPE_CHECKING:
     from uqpipe._commands.model import ModelLike, RangesLike
@@ -25,13 +25,13 @@ if TYPE_CHECKING:
 
 METHODS_OPTION = Option(Kind.NAMES, f"Any of {', '.join(NAMES[:-1])} and {NAMES[-1]}.", "A,B")
 TABLES = {
-    "indices": Layout("output method parameter note", "time value low high p_value p_holm", "value"),
-    "uncertainty": Layout("output", f"time p_above_1 {STATISTICS}"),
+    "indices": Headings("output method parameter note", "time value low high p_value p_holm", "value"),
+    "uncertainty": Headings("output", f"time p_above_1 {STATISTICS}"),
     "comparison": COMPARISON,
     "failures": FAILURES,
-    "convergence": Layout("output method parameter", "time samples value low high"),
-    "ranking": Layout("output parameter note", "disagree"),
-    "failure_regions": Layout(
+    "convergence": Headings("output method parameter", "time samples value low high"),
+    "ranking": Headings("output parameter note", "disagree"),
+    "failure_regions": Headings(
         "output parameter side", "threshold rate_inside rate_outside share_of_failures"
     ),
 }

@@ -30,7 +30,7 @@ _MOST_GAPS = 3
 def brief(data: ResultData) -> Briefs:
     run = RunView(data)
     yield from _uncertainty(run)
-    claims = len(published_indices(data.comparison)[:_MOST_CLAIMS])
+    claims = len(published_indices(data.tables["comparison"])[:_MOST_CLAIMS])
     yield from _indices(next(iter(run.outputs.values())), _MOST_PARAMETERS - claims)
     yield from _published(run)
 
@@ -94,7 +94,7 @@ def _index(output: OutputView | None, kind: Index, name: str) -> str:
 
 def _published(run: RunView) -> Briefs:
     """Published local indices beside ours and the global ones; other claims are only counted."""
-    comparison = run.data.comparison
+    comparison = run.data.tables["comparison"]
     claims = published_indices(comparison)[:_MOST_CLAIMS]
     kinds = headline_indices(run)
     rows = [

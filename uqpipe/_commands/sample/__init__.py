@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from uqpipe._commands.declaring import SAMPLES, SHARED, command
-from uqpipe._commands.record import Kind, Layout, Option
+from uqpipe._commands.record import Headings, Kind, Option
 from uqpipe._commands.run import METHODS_OPTION
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def _rows(finished: Finished) -> pd.DataFrame:
 
 @command(
     "sample",
-    tables={"design": Layout("run_id")},
+    tables={"design": Headings("run_id")},
     options={
         "ranges": Option(
             Kind.TABLE,

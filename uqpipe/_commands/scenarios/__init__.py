@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from uqpipe._commands.declaring import FAILURES, SAMPLES, STATISTICS, command
-from uqpipe._commands.record import Kind, Layout, Option
+from uqpipe._commands.record import Headings, Kind, Option
 
 if TYPE_CHECKING:
     from uqpipe._commands.model import ModelLike, RangesLike
@@ -19,12 +19,12 @@ if TYPE_CHECKING:
 @command(
     "scenarios",
     tables={
-        "scenarios": Layout(
+        "scenarios": Headings(
             "scenario output best",
             f"time {STATISTICS} p_below_1 p_best relative_change "
             "change_baseline change_median change_q025 change_q975",
         ),
-        "failures": Layout(f"scenario {FAILURES.texts}", FAILURES.numbers),
+        "failures": Headings(f"scenario {FAILURES.texts}", FAILURES.numbers),
     },
     options={
         "samples": Option(Kind.COUNT, "Samples that the scenarios share; 0 for the baseline alone.", "N"),

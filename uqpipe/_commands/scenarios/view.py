@@ -1,6 +1,5 @@
 """Scenarios side by side: intervals for single numbers, and bands for series."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -8,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._report.brief import Brief, Briefs, intervals, left_out, number, spread
-from uqpipe._report.plots.panels import GREY, RULE, Drawings, output_label, panels, spans_orders, wrapped
-from uqpipe._report.style import INK, PALETTE
+from uqpipe._report.plots.panels import RULE, Drawing, Drawings, output_label, panels, spans_orders, wrapped
+from uqpipe._report.style import GREY, INK, PALETTE
 from uqpipe._report.symbols import plain
 from uqpipe._results.data import ResultData
 
@@ -19,6 +18,8 @@ if TYPE_CHECKING:
 _MOST_OUTPUTS = 3
 _MOST_PANELS = 24
 _MOST_ROWS = 80
+_INTERVALS = "under each scenario, and its change from the reference on the same samples."
+_BANDS = "over time under each scenario, beside the reference."
 
 
 def brief(data: ResultData) -> Briefs:
@@ -40,11 +41,11 @@ def brief(data: ResultData) -> Briefs:
 
 def drawings(data: ResultData) -> Drawings:
     table, reference = data.tables["scenarios"], data.record.settings["reference"]
-    found: dict[str, Callable[[], Figure]] = {}
+    found: Drawings = {}
     for output, rows in table.groupby("output", sort=False):
         if rows[["baseline", "median"]].notna().any(axis=None):
-            draw = _intervals if rows["time"].isna().all() else _bands
-            found[f"scenarios-{output}"] = partial(draw, data, rows, reference)
+            draw, shows = (_intervals, _INTERVALS) if rows["time"].isna().all() else (_bands, _BANDS)
+            found[f"scenarios-{output}"] = Drawing(f"{output} {shows}", partial(draw, data, rows, reference))
     return found
 
 

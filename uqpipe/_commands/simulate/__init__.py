@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from uqpipe._commands.declaring import command
-from uqpipe._commands.record import Kind, Layout, Option
+from uqpipe._commands.record import Headings, Kind, Option
 
 if TYPE_CHECKING:
     from uqpipe._commands.model import ModelLike, RangesLike, Times
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @command(
     "simulate",
-    tables={"trajectory": Layout(numbers="time")},
+    tables={"trajectory": Headings(numbers="time")},
     options={
         "end": Option(Kind.NUMBER, "The last time; the model's own by default.", "T"),
         "points": Option(Kind.COUNT, "How many even times; the model's own by default.", "N"),

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from uqpipe._report.brief import Brief, Briefs, left_out, number, spaced
-from uqpipe._report.plots.panels import RULE, WIDTH, Drawings, panels
-from uqpipe._report.style import PALETTE
+from uqpipe._report.plots.panels import RULE, Drawing, Drawings, panels
+from uqpipe._report.style import PALETTE, WIDTH
 from uqpipe._report.symbols import Notation, plain
 from uqpipe._results.data import ResultData
 
@@ -32,13 +32,18 @@ _LEVEL = 1e-9
 def brief(data: ResultData) -> Briefs:
     table = data.tables["trajectory"]
     shown = table.iloc[spaced(len(table), _ROWS), :_COLUMNS]
-    yield Brief("", list(shown), [[number(x, ".6g") for x in row] for row in shown.to_numpy()], left=())
+    yield Brief(
+        "The solution" + " at some of the times" * (len(shown) < len(table)),
+        list(shown),
+        [[number(x, ".6g") for x in row] for row in shown.to_numpy()],
+        left=(),
+    )
     yield from left_out(list(table), list(shown))
 
 
 def drawings(data: ResultData) -> Drawings:
     has_numbers = data.tables["trajectory"].iloc[:, 1:].notna().any(axis=None)
-    return {"trajectory": partial(_curves, data)} if has_numbers else {}
+    return {"trajectory": Drawing("The solution over time.", partial(_curves, data))} if has_numbers else {}
 
 
 def _curves(data: ResultData) -> "Figure":

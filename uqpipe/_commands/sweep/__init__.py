@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from uqpipe._commands.declaring import AXIS, FAILURES, STATISTICS, command
-from uqpipe._commands.record import Kind, Layout, Option
+from uqpipe._commands.record import Headings, Kind, Option
 
 if TYPE_CHECKING:
     from uqpipe._commands.model import ModelLike, RangesLike
@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 @command(
     "sweep",
     tables={
-        "sweep": Layout("output", f"{STATISTICS} p_below_1"),
-        "crossings": Layout(
+        "sweep": Headings("output", f"{STATISTICS} p_below_1"),
+        "crossings": Headings(
             "criterion parameter holds second_parameter", "level value low high second_value"
         ),
         "failures": FAILURES,

@@ -1,6 +1,6 @@
 """Curves with bands along one axis, and contours over two."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,15 @@ import pandas as pd
 from uqpipe._commands.sweep.crossings import R0_IS_1
 from uqpipe._inputs.axis import Axis
 from uqpipe._report.brief import Brief, Briefs, left_out, number, spaced, spread
-from uqpipe._report.plots.panels import RULE, Drawings, output_label, panels, parameter_label, spans_orders
+from uqpipe._report.plots.panels import (
+    RULE,
+    Drawing,
+    Drawings,
+    output_label,
+    panels,
+    parameter_label,
+    spans_orders,
+)
 from uqpipe._report.style import INK, PALETTE
 from uqpipe._results.data import ResultData
 
@@ -54,11 +62,14 @@ def drawings(data: ResultData) -> Drawings:
         for output, rows in table.groupby("output", sort=False)
     }
     sheet = _Sheet(data, axes, grids, data.tables["crossings"], settings["level"], outputs.get("R0"))
-    found: dict[str, Callable[[], Figure]] = {}
+    found: Drawings = {}
     for output, columns in outputs.items():
         if _has(columns["baseline"]) or _has(columns["median"]):
             draw = sheet.curves if len(axes) == 1 else sheet.contours
-            found[f"sweep-{output}"] = partial(draw, output, columns)
+            found[f"sweep-{output}"] = Drawing(
+                f"{output} against {' and '.join(axis.label for axis in axes)}.",
+                partial(draw, output, columns),
+            )
     return found
 
 

@@ -14,12 +14,10 @@ from uqpipe._analysis.methods.record import Method
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._report.numbers import brief
 from uqpipe._report.prose import Prose
+from uqpipe._report.style import GREY
 from uqpipe._report.symbols import plain
 from uqpipe._report.view import OutputView, RunView
 
-# In inches: the text width of a two-column journal page.
-WIDTH = 7.0
-GREY = "#6b6b6b"
 # Of six-point type.
 _LINE, _LETTERS_AN_INCH = 0.11, 17
 _NOTEBOOK_DPI = 110

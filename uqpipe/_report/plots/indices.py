@@ -19,8 +19,6 @@ from uqpipe._analysis.methods.sobol import SECOND_ORDER, SOBOL
 from uqpipe._inputs.designs import DESIGNS
 from uqpipe._report.numbers import significant
 from uqpipe._report.plots.chart import (
-    GREY,
-    WIDTH,
     Chart,
     NothingToDraw,
     Sheet,
@@ -30,7 +28,7 @@ from uqpipe._report.plots.chart import (
 )
 from uqpipe._report.prose import Name, Prose, prose, sentences
 from uqpipe._report.run_tables import pair_names
-from uqpipe._report.style import INK, PALETTE
+from uqpipe._report.style import GREY, INK, PALETTE, WIDTH
 from uqpipe._report.symbols import plain
 from uqpipe._report.view import OutputView, noted
 
@@ -165,7 +163,7 @@ def draw_over_time(
         axes.set_yticks(np.arange(len(names)) + 0.5, [notation.label(name) for name in names])
         axes.set_title(f"{method.main.heading}: {notation.label(output.name)}", loc="left", pad=3)
         axes.set_xlim(span)
-    panels[-1, 0].set_xlabel(plain(output.run.time_label))
+    panels[-1, 0].set_xlabel(plain(output.run.data.time_label))
     count = max(len(block.names) for block in blocks)
     caption: list[str | Prose] = [
         prose(
@@ -261,7 +259,7 @@ _LEGEND_CHARACTERS = 80
 
 
 def draw_convergence(output: OutputView, *, top: int = _MOST_LINES) -> Chart:
-    steps, top = output.run.data.convergence, checked_top(top)
+    steps, top = output.run.data.tables["convergence"], checked_top(top)
     steps = steps[(steps["output"] == output.name) & (steps["parameter"] != DUMMY) & steps["value"].notna()]
     owners = {kind: method for method in output.run.methods for kind in method.indices}
     parts = {kind: steps[steps["method"] == kind.name] for kind in owners}

@@ -1,21 +1,28 @@
-"""The frame of a figure, and the words on its axes."""
+"""A titled figure of several panels, and the words on its axes. Importing this loads no matplotlib."""
 
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from uqpipe._report.style import GREY, WIDTH
 from uqpipe._report.symbols import label, plain
 from uqpipe._results.data import ResultData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Drawings = Mapping[str, Callable[[], "Figure"]]
 
-WIDTH = 7.0
-GREY = "#707070"
+class Drawing(NamedTuple):
+    """One of a study's figures, not yet drawn."""
+
+    caption: str
+    draw: Callable[[], "Figure"]
+
+
+# What the function `drawings` of a command's view gives, by the names of their files.
+Drawings = dict[str, Drawing]
 # A reference value, such as R0 = 1.
 RULE: dict[str, Any] = {"color": GREY, "linewidth": 0.8, "linestyle": ":", "zorder": 1}
 
@@ -24,11 +31,11 @@ def panels(
     title: str, count: int, *, columns: int = 2, height: float = 2.9, width: float = WIDTH, **shared: Any
 ) -> tuple["Figure", list[Any]]:
     """`height` is that of a row, in inches."""
-    from matplotlib.figure import Figure
+    from uqpipe._report.plots.chart import Sheet
 
     columns = min(columns, count)
     rows = -(-count // columns)
-    figure = Figure(figsize=(width, rows * height + 0.4))
+    figure = Sheet(figsize=(width, rows * height + 0.4))
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for spare in axes[count:]:
         spare.remove()

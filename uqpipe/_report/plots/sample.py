@@ -9,7 +9,6 @@ import pandas as pd
 from uqpipe._analysis.methods.local import ELASTICITY
 from uqpipe._report.numbers import probability
 from uqpipe._report.plots.chart import (
-    WIDTH,
     Chart,
     NothingToDraw,
     Sheet,
@@ -19,7 +18,7 @@ from uqpipe._report.plots.chart import (
     scale_for,
 )
 from uqpipe._report.prose import Name, Prose, prose, sentences
-from uqpipe._report.style import INK, PALETTE
+from uqpipe._report.style import INK, PALETTE, WIDTH
 from uqpipe._report.symbols import plain
 from uqpipe._report.view import OutputView
 
@@ -102,7 +101,7 @@ def _bands(output: OutputView) -> Chart:
         axes.set_ylim(level["min"] - margin, level["max"] + margin)
     axes.margins(x=0.02 if marker else 0)
     notation = output.run.notation
-    axes.set(xlabel=plain(output.run.time_label), ylabel=notation.label(output.name, output.record.unit))
+    axes.set(xlabel=plain(output.run.data.time_label), ylabel=notation.label(output.name, output.record.unit))
     _add_legend(figure)
     caption: list[str | Prose] = [
         prose(Name(output.name), f" over time{', at the baseline' * (not sampled)}."),
@@ -121,7 +120,7 @@ def draw_scatter(output: OutputView, *, parameters: str | Iterable[str] | None =
     if output.record.series:
         raise NothingToDraw(f"{output.name} is a series. A scatter plot needs an output that is one number.")
     run, scale = output.run, scale_for(varying_sample(output))
-    inputs = run.data.sample_inputs
+    inputs = run.data.sample("in")
     names = _leading(output) if parameters is None else chosen(parameters, list(inputs), "varied parameter")
     if not names:
         raise NothingToDraw("No input varies.")
@@ -166,7 +165,7 @@ def draw_scatter(output: OutputView, *, parameters: str | Iterable[str] | None =
 
 
 def _leading(output: OutputView) -> list[str]:
-    inputs = output.run.data.sample_inputs
+    inputs = output.run.data.sample("in")
     # Groups have no axis, so their members are ranked by another method.
     kinds = sorted(
         output.run.ranked_by,
