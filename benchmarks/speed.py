@@ -152,7 +152,7 @@ PARTS = {
 
 
 def main():
-    from uqpipe._ode.solver.jit import processor, register_size
+    from uqpipe._ode.solver.kernel import processor, register_size
 
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--only", default=",".join(PARTS))

@@ -1,11 +1,11 @@
-"""The one place that finds a model: by a built-in name, in a file, as a function, or among saved results.
+"""The one place that finds a model: by a built-in name, in a file, or as a function.
 
 The built-in models are model files like any other, with their tables in parameter_ranges/.
 """
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +34,7 @@ def papers() -> list[Model]:
 def find_model(spec: Any, locate: Callable[[str], str] = str) -> Model:
     """A built-in name, a .toml file, file.py:function or a callable. `locate` says where a named file is."""
     if callable(spec) or re.search(r"\.py(?::[^/\\]*)?$", str(spec), re.IGNORECASE):
-        from uqpipe._functions import load_function
+        from uqpipe._functions.model import load_function
 
         return load_function(spec if callable(spec) else locate(str(spec)))
     if not isinstance(spec, str | os.PathLike):
@@ -53,8 +53,3 @@ def find_model(spec: Any, locate: Callable[[str], str] = str) -> Model:
             f"{did_you_mean(str(spec), nearby)} The built-in models are {', '.join(built_in)}."
         )
     return OdeModel.read(path, origin, path.parent)
-
-
-def saved_equations(name: str, files: Mapping[str, bytes]) -> OdeModel | None:
-    """The model whose `files` a results folder keeps. A saved function is never run, and so gives None."""
-    return OdeModel.saved(name, files)

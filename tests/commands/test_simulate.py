@@ -7,8 +7,7 @@ import pytest
 
 import uqpipe
 from uqpipe._catalogue import built_in_files
-from uqpipe._commands.setup import prepare
-from uqpipe._commands.simulate.plan import plan_simulate
+from uqpipe._commands.record import COMMANDS
 
 
 def test_the_command_writes_the_table_and_its_figure(decay, cli):
@@ -52,10 +51,10 @@ def test_bad_options_are_refused_before_anything_is_written(cli, options, words)
 
 
 def test_the_key_follows_every_setting(decay):
-    setup = prepare(decay())
+    model = decay()
     settings = [{}, {"end": 2}, {"points": 4}, {"times": [1, 0]}, {"times": [0, 1]}, {"columns": "2*I"}]
     settings += [{"rtol": 1e-8}, {"atol": 1e-8}]
-    assert len({plan_simulate(setup, **each).record.key for each in settings}) == len(settings)
+    assert len({COMMANDS["simulate"].plan(model, **each).record.key for each in settings}) == len(settings)
 
 
 @pytest.mark.parametrize("name", [name for name in built_in_files() if name != "ishigami"])

@@ -6,9 +6,8 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from uqpipe._expressions import ExpressionError
 from uqpipe._expressions.calculus import along, jacobian
-from uqpipe._expressions.grammar import parse
+from uqpipe._expressions.grammar import ExpressionError, parse
 from uqpipe._expressions.graph import ZERO, constant, symbol
 from uqpipe._expressions.numeric import Formula
 from uqpipe._expressions.translate import translate

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from uqpipe._expressions import ExpressionError, constant_value
-from uqpipe._expressions.grammar import parse
+from uqpipe._expressions.grammar import ExpressionError, parse
+from uqpipe._expressions.translate import constant_value
 
 
 def longer(inner):

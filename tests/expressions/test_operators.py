@@ -10,19 +10,18 @@ import mpmath
 import numpy as np
 import pytest
 
-from uqpipe._expressions import ExpressionError, constant_value
 from uqpipe._expressions.calculus import along
-from uqpipe._expressions.grammar import parse
+from uqpipe._expressions.grammar import ExpressionError, parse
 from uqpipe._expressions.graph import ONE, ZERO, symbol, where
 from uqpipe._expressions.numeric import Formula, causes
 from uqpipe._expressions.operators import ALIASES, FUNCTIONS, OPERATORS
-from uqpipe._expressions.translate import branches, translate
+from uqpipe._expressions.translate import branches, constant_value, translate
 from uqpipe._ode.language.definition import read_definition
 from uqpipe._ode.r0.formula import shown_formula
 from uqpipe._ode.solver import kernel
 from uqpipe._ode.solver.program import STATUS, Program, Routine, slot
+from uqpipe._report.equations import Typesetter
 from uqpipe._report.symbols import Notation
-from uqpipe._report.typeset import Typesetter
 from uqpipe._toml import Source
 
 OPERANDS = [symbol(name) for name in "abc"]
@@ -157,5 +156,5 @@ def test_a_function_is_written_in_the_formula_of_r0(record):
 
 
 def test_reading_an_expression_imports_no_numpy():
-    script = "import sys, uqpipe._toml, uqpipe._expressions as e; e.constant_value('exp(1 > 0)')\n"
+    script = "import sys, uqpipe._toml, uqpipe._expressions.translate as e; e.constant_value('exp(1 > 0)')\n"
     subprocess.run([sys.executable, "-c", script + "assert 'numpy' not in sys.modules"], check=True)

@@ -3,7 +3,8 @@ import textwrap
 import numpy as np
 import pytest
 
-from uqpipe._functions import load_function
+from uqpipe._functions.model import load_function
+from uqpipe._functions.probing import probed
 
 
 @pytest.fixture
@@ -23,11 +24,11 @@ def write(tmp_path):
 def ready():
     """An evaluator probed on five rows between 0.2 and 0.8."""
 
-    def ready(function, **options):
+    def ready(function, outputs=None, whole=(), arrays=True):
         model = load_function(function)
         rng = np.random.default_rng(0)
         probe = {name: rng.uniform(0.2, 0.8, 5) for name in model.parameters if name not in model.optional}
-        probe |= {name: np.array([2.0, 1, 3, 2, 4]) for name in options.get("whole", ())}
-        return model.probed(probe, **options)
+        probe |= {name: np.array([2.0, 1, 3, 2, 4]) for name in whole}
+        return probed(model.program, model.origin, probe, outputs, whole, arrays)
 
     return ready

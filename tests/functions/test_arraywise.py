@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import uqpipe
-from uqpipe._functions import load_function
+from uqpipe._functions.model import load_function
+from uqpipe._functions.probing import probed
 
 RNG = np.random.default_rng(1)
 ROWS = {"a": RNG.uniform(0, 1, 600), "b": RNG.uniform(0, 1, 600)}
@@ -131,7 +132,9 @@ def test_integers_do_not_overflow(ready):
 
 
 def test_a_probe_of_the_baseline_alone_proves_nothing():
-    evaluator = load_function(lambda a: a - np.mean(a)).probed({"a": np.array([1.0])})
+    evaluator = probed(
+        load_function(lambda a: a - np.mean(a)).program, "f", {"a": np.array([1.0])}, None, (), True
+    )
     assert evaluator.arraywise is None
 
 

@@ -6,7 +6,8 @@ import sys
 
 import pytest
 
-from uqpipe._functions import fingerprint, load_function
+from uqpipe._functions import fingerprint
+from uqpipe._functions.model import load_function
 
 NOTEBOOK = """
 import dataclasses, enum, functools, logging, math, threading
@@ -79,7 +80,7 @@ def test_another_cell_and_unrelated_values_leave_it():
 
 def test_it_is_the_same_in_every_process(write):
     path = write("model.py", NOTEBOOK)
-    show = "\nfrom uqpipe._functions import load_function as load\n"
+    show = "\nfrom uqpipe._functions.model import load_function as load\n"
     show += f"print(load(f).fingerprint, load({f'{path}:f'!r}).fingerprint)"
     printed = {
         subprocess.check_output(

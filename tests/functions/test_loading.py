@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from uqpipe._errors import InputError
-from uqpipe._functions import load_function
+from uqpipe._functions.model import load_function
 
 SIR = '''
 def r0(beta, gamma, mu=0.0, *rest, scale=1, **others):

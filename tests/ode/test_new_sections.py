@@ -7,9 +7,10 @@ import pandas as pd
 import pytest
 
 import uqpipe
-from uqpipe._catalogue import find_model, saved_equations
+from uqpipe._catalogue import find_model
 from uqpipe._commands.setup import prepare
 from uqpipe._ode.language import definition, schema
+from uqpipe._ode.model import OdeModel
 
 MODEL = """
 ranges = "decay.csv"
@@ -75,7 +76,7 @@ def test_a_named_file_is_part_of_the_model(decay, write, cli):
     copy = uqpipe.load_result("results/flow/one").save("copy", report=False)
     files = {name: (copy / "inputs" / name).read_bytes() for name in find_model(path).files}
     assert list(files.values())[1:] == [b"1", b"3"]
-    assert saved_equations("decay", files).fingerprint == find_model(path).fingerprint
+    assert OdeModel.saved("decay", files).fingerprint == find_model(path).fingerprint
     sent = pickle.loads(pickle.dumps(find_model(path)._definition))
     assert dict(sent.source.attached) == {"a/c.csv": b"1", "b/c.csv": b"3"}
 

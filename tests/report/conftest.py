@@ -6,7 +6,7 @@ import pytest
 
 import uqpipe
 from uqpipe._report.findings import output_findings
-from uqpipe._report.prose import as_text
+from uqpipe._report.symbols import as_text
 from uqpipe._report.view import RunView
 
 AWKWARD = "=<b>Cost</b> $5 & 100% of a_b"

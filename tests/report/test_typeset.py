@@ -6,8 +6,8 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
+from uqpipe._report.equations import Typesetter
 from uqpipe._report.symbols import Notation, label
-from uqpipe._report.typeset import Typesetter
 
 VALUES = {"a": 1.3, "b": 0.7, "rate": 2.1}
 TYPESETTER = Typesetter(Notation(VALUES))

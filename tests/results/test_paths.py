@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from uqpipe._paths import without_folders
+from uqpipe._files import without_folders
 
 HOME = "Jo's secret (work)"
 MODEL = """

@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from uqpipe._tables import guard_text, unguard_text
+from uqpipe._tables.grid import guard_text, unguard_text
 
 
 @given(st.text("'=+-@\t\r a1", max_size=5))

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uqpipe._errors import InputError
-from uqpipe._tables import parse_number
+from uqpipe._tables.numbers import parse_number
 
 RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 VALUES = {

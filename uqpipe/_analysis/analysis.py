@@ -1,23 +1,33 @@
-"""Every method on every output, gathered into tables."""
+"""Every method on every output, gathered into tables, with each parameter's rank under each."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from uqpipe._analysis.cautions import Caution, about, listed, sentences
-from uqpipe._analysis.estimate import Estimate, Estimation, convergence_frame, indices_frame
+from uqpipe._analysis.estimate import (
+    DUMMY,
+    NO_INTERVAL,
+    Caution,
+    Estimate,
+    Estimation,
+    about,
+    convergence_frame,
+    indices_frame,
+    sentences,
+)
 from uqpipe._analysis.failures import describe_failures
-from uqpipe._analysis.methods import METHODS, method_named
-from uqpipe._analysis.methods.local import LOCAL, Local
-from uqpipe._analysis.ranking import ranking_frame
+from uqpipe._analysis.methods import METHODS, by_precedence, method_named
+from uqpipe._analysis.methods.local import ELASTICITY, LOCAL, Local
 from uqpipe._analysis.responses import TOLERATED_FAILURES, Responses, tail_cautions
 from uqpipe._analysis.sample import Repeats, Sample, find_repeats
 from uqpipe._analysis.uncertainty import summarise, uncertainty_frame
-from uqpipe._errors import InputError
+from uqpipe._errors import InputError, listed
 from uqpipe._evaluation.contracts import Evaluations, Output
 from uqpipe._inputs.designs import PLAIN_SAMPLES
 
@@ -206,3 +216,70 @@ def _with_local(indices: pd.DataFrame, local: pd.DataFrame, outputs: list[str]) 
     joined = pd.concat([frame for frame in (local, indices) if len(frame)] or [indices], ignore_index=True)
     position = joined["output"].map({name: i for i, name in enumerate(outputs)}).to_numpy()
     return joined.iloc[np.argsort(position, kind="stable")].reset_index(drop=True)
+
+
+_LEADING = 5
+_WIDEST_GAP = 3
+# Without intervals, sizes within this share of each other are not told apart.
+_CLOSE = 0.05
+
+
+class _Place(NamedTuple):
+    """A rank by size, and the best and worst ranks that the intervals allow."""
+
+    rank: int
+    best: int
+    worst: int
+
+
+def ranking_frame(indices: pd.DataFrame, varied: set[str]) -> pd.DataFrame:
+    """A row for each output and parameter, with a column of ranks for each method; 1 is the largest in size.
+
+    It covers scalar outputs and whole series. With any parameters in `varied`, only those are ranked locally.
+    """
+    rows = indices[indices["time"].isna() & indices["value"].notna() & (indices["parameter"] != DUMMY)]
+    if varied:
+        rows = rows[(rows["method"] != ELASTICITY.name) | rows["parameter"].isin(varied)]
+    *overall, local = (method.main.name for method in by_precedence())
+    methods = [method for method in (local, *overall) if (indices["method"] == method).any()]
+    rows = rows[rows["method"].isin(methods)]
+    outputs: dict[str, dict[str, dict[str, _Place]]] = {}
+    for (output, method), group in rows.groupby(["output", "method"], sort=False):
+        unknown = np.array([NO_INTERVAL in note for note in group["note"]])
+        widths = np.where(unknown, np.inf, group["high"] - group["low"])
+        places = _places(group["value"].to_numpy(), widths)
+        outputs.setdefault(output, {})[method] = dict(zip(group["parameter"], places, strict=True))
+    table = [[output, *row] for output, ranked in outputs.items() for row in _rows(ranked, methods)]
+    frame = pd.DataFrame(table, columns=["output", "parameter", *methods, "disagree", "note"])
+    return frame.astype(dict.fromkeys(methods, "Int64") | {"disagree": bool})
+
+
+def _rows(ranked: dict[str, dict[str, _Place]], methods: list[str]) -> Iterator[list[object]]:
+    local = ranked.get(ELASTICITY.name, {})
+    # The local ranking is held against the first that covers most of it. Groups have no local index.
+    rivals = [method for method in methods if method in ranked and method != ELASTICITY.name]
+    rival = max(rivals, key=lambda method: len(ranked[method].keys() & local.keys()), default=None)
+    order = [ranked[method] for method in (rival, *rivals, ELASTICITY.name) if method and method in ranked]
+    for name in dict.fromkeys(name for places in order for name in sorted(places, key=places.__getitem__)):
+        here, there = local.get(name), ranked[rival].get(name) if rival else None
+        note = ""
+        if here and there and _disagree(here, there, len(local)):
+            note = f"rank {here.rank} at the baseline, but {there.rank} over the ranges ({rival})"
+        ranks = [ranked[m][name].rank if name in ranked.get(m, {}) else None for m in methods]
+        yield [name, *ranks, bool(note), note]
+
+
+def _places(value: np.ndarray, widths: np.ndarray) -> list[_Place]:
+    size = np.abs(value)
+    margin = np.where(np.isnan(widths), _CLOSE * size, widths) / 2
+    # Elasticities that are equal in theory differ in their last digits.
+    rank = 1 + (size > size[:, None] * (1 + 1e-6)).sum(axis=1)
+    beaten_by = size - margin > (size + margin)[:, None]
+    best, worst = 1 + beaten_by.sum(axis=1), len(size) - beaten_by.sum(axis=0)
+    return list(map(_Place, rank.tolist(), best.tolist(), worst.tolist()))
+
+
+def _disagree(local: _Place, other: _Place, count: int) -> bool:
+    """Whether a parameter that leads in one ranking stands clearly lower in the other."""
+    gap = max(local.best - other.worst, other.best - local.worst)
+    return min(local.rank, other.rank) <= _LEADING and gap >= min(_WIDEST_GAP, math.ceil(count / 2))

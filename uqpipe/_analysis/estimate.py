@@ -1,13 +1,38 @@
-"""What a method finds for one output, and how that becomes rows of a table."""
+"""What a method finds for one output, its warnings, and how they become rows of a table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from uqpipe._analysis.cautions import Caution
+from uqpipe._errors import listed
 from uqpipe._evaluation.contracts import Output
+
+
+@dataclass(frozen=True)
+class Caution:
+    """A sentence with `{}` where its subjects go, and one subject. Users' text belongs in the subject."""
+
+    sentence: str
+    subject: str
+    detail: str = ""
+
+
+def about(sentence: str, output: Output, where: np.ndarray) -> list[Caution]:
+    """A caution on the output if `where`, which has a flag for each of its times, holds any."""
+    if not where.any():
+        return []
+    return [Caution(sentence, output.name, "" if where.all() else f"at {where.sum()} of {where.size} times")]
+
+
+def sentences(cautions: Iterable[Caution]) -> list[str]:
+    subjects: dict[str, dict[str, str]] = {}
+    for caution in cautions:
+        named = f"{caution.subject} ({caution.detail})" if caution.detail else caution.subject
+        subjects.setdefault(caution.sentence, {}).setdefault(caution.subject, named)
+    return [sentence.format(listed(list(names.values()))) for sentence, names in subjects.items()]
+
 
 DUMMY = "(dummy)"
 OUT_OF_REACH = "the parameter cannot affect this output"

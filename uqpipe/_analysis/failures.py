@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, fields
 import numpy as np
 import pandas as pd
 
-from uqpipe._analysis.cautions import listed
+from uqpipe._errors import listed
 from uqpipe._inputs.designs import Design
 
 _WINDOW_ROWS = 2**16

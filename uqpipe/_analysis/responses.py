@@ -11,8 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from uqpipe._analysis.cautions import Caution, about
-from uqpipe._analysis.estimate import Estimate, times_of
+from uqpipe._analysis.estimate import Caution, Estimate, about, times_of
 from uqpipe._analysis.sample import Sample
 from uqpipe._evaluation.contracts import Evaluations, Output
 from uqpipe._inputs.designs import DESIGNS

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from uqpipe._analysis.cautions import listed
+from uqpipe._errors import listed
 from uqpipe._evaluation.contracts import Output
 from uqpipe._inputs.designs import Design, data_design
 

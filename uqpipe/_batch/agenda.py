@@ -1,4 +1,7 @@
-"""Which jobs of a workflow are due, and why. Each of those is checked in full before any runs."""
+"""Which jobs are due, and why: the stamps of their inputs, against those that the last batch remembered.
+
+No model is analysed for a stamp. Each job that is due is checked in full before any runs.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path

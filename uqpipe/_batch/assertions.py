@@ -10,9 +10,9 @@ from pathlib import Path
 from uqpipe._batch.schema import Assertion
 from uqpipe._batch.summary import Check
 from uqpipe._commands.record import Command, Headings
-from uqpipe._errors import did_you_mean
+from uqpipe._errors import did_you_mean, first_few
 from uqpipe._model import Frozen
-from uqpipe._tables import unguard_text
+from uqpipe._tables.grid import unguard_text
 
 _NAMING = ("model", "source", "quantity", "scenario", "output", "time", "method", "parameter", "equilibrium")
 _SHOWN = 3
@@ -74,7 +74,7 @@ def misspelling(each: Expectation, vocabulary: Vocabulary) -> str | None:
 
 def _known(name: str, known: Collection[str]) -> str:
     names = list(dict.fromkeys(filter(None, known)))
-    return f", only {', '.join(names[:30])}{', …' * (len(names) > 30)}.{did_you_mean(name, names)}"
+    return f", only {first_few(names, 30)}.{did_you_mean(name, names)}"
 
 
 def flaw_in(asked: Assertion) -> tuple[str, str] | None:

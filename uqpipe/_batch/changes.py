@@ -13,7 +13,7 @@ from uqpipe._analysis.methods import METHODS
 from uqpipe._analysis.methods.local import ELASTICITY
 from uqpipe._batch.summary import Changes, Move
 from uqpipe._errors import InputError
-from uqpipe._results.csv_files import read_csv
+from uqpipe._results.data import read_csv
 from uqpipe._results.record import read_record
 
 # The chance that sampling alone moves any of a job's values. Bonferroni's rule shares it out among them.

@@ -14,10 +14,9 @@ from uqpipe._batch.assertions import check
 from uqpipe._batch.summary import INDEX, Changes, Outcome, Summary, write_summary
 from uqpipe._commands.record import COMMANDS
 from uqpipe._errors import InputError, RunError
-from uqpipe._paths import without_folders
+from uqpipe._files import without_folders
 from uqpipe._results.folder import Destination, discard_evaluations
-from uqpipe._results.ledger import altered
-from uqpipe._results.locks import locked
+from uqpipe._results.ledger import altered, locked
 from uqpipe._results.record import RECORD, now, read_record
 from uqpipe._version import __version__
 

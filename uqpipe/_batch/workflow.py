@@ -1,4 +1,4 @@
-"""A workflow file, understood: its jobs, each with all its settings and assertions."""
+"""A workflow file, understood: its jobs and their matrices, each with all its settings and assertions."""
 
 import itertools
 import math
@@ -15,12 +15,13 @@ from uqpipe._batch.assertions import Expectation, flaw_in
 from uqpipe._batch.schema import FILES, KINDS, Assertion, Heading, JobEntry, JobKeys, Settings, job_options
 from uqpipe._commands.record import COMMANDS, Kind
 from uqpipe._errors import InputError, did_you_mean
-from uqpipe._files import digest
+from uqpipe._files import DEVICE, digest
+from uqpipe._ode.model import OdeModel
 from uqpipe._tables.finding import encoding_warnings
 from uqpipe._text import read_text
 from uqpipe._toml import Place, Problems, Source
 
-_NAME = re.compile(r"(?!(?:con|prn|aux|nul|com\d|lpt\d)$)\w[\w-]{0,59}", re.IGNORECASE)
+_NAME = re.compile(rf"(?!(?:{DEVICE.pattern})$)\w[\w-]{{0,59}}", re.IGNORECASE)
 _MOST_PROBLEMS = 20
 _EXAMPLE = 'Write each job as a section:\n    [jobs.first]\n    model = "sir"'
 
@@ -54,7 +55,7 @@ def read_workflow(path: Path) -> Workflow:
     decoded = read_text(path, limit=_limits.MODEL_FILE_BYTES)
     source = Source(decoded.text, str(path))
     content, problems = source.parse(), Problems(source)
-    if {"equations", "outputs"} & content.keys() and "jobs" not in content:
+    if OdeModel.recognises(content) and "jobs" not in content:
         raise InputError(f"{path} is a model, not a workflow. Run it with: uqpipe sample-and-run {path}")
     heading = problems.checked(Heading, content, ())
     defaults = problems.checked(Settings, content.get("defaults", {}), ("defaults",))

@@ -10,7 +10,7 @@ import typer
 
 from uqpipe._cli.commands import assignments, flag
 from uqpipe._commands.declaring import SHARED
-from uqpipe._paths import shell_word
+from uqpipe._files import shell_word
 
 
 def _with_shared_options(function: Callable[..., None]) -> Callable[..., None]:
@@ -60,7 +60,7 @@ def check(
     from uqpipe._cli.terminal import caution, say, show_table
     from uqpipe._commands.setup import prepare
     from uqpipe._evaluation.contracts import repeated
-    from uqpipe._report.brief import number
+    from uqpipe._report.numbers import number
 
     setup = prepare(model, ranges, values=assignments(set), spread_by=spread, columns=columns)
     setup.paper()

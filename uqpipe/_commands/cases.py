@@ -12,15 +12,7 @@ from uqpipe._analysis.responses import TOLERATED_FAILURES
 from uqpipe._analysis.uncertainty import quantiles
 from uqpipe._commands.plan import Finished, Plan, Work
 from uqpipe._commands.setup import Setup
-from uqpipe._commands.stores import (
-    check_space,
-    design_record,
-    evaluations_place,
-    failure_reasons,
-    failures_table,
-    open_store,
-    take_up,
-)
+from uqpipe._commands.stores import design_record, failure_reasons, failures_table, open_stores
 from uqpipe._evaluation.contracts import Output, Team, repeated
 from uqpipe._evaluation.fan_out import fill
 from uqpipe._evaluation.store import Store
@@ -116,13 +108,11 @@ def evaluate_cases(
     inputs = repeated(design.baseline, len(table)) | dict(zip(design.names, table.T, strict=True))
     team, doubts = model.tried_on(team, inputs, where)
     settings = {key: value for key, value in plan.record.settings.items() if key not in _AFTERWARDS}
-    place = evaluations_place(design.kind, settings, setup, team)
-    store = open_store(design, team, work.path, place)
     fixed = {name: value for name, value in design.baseline.items() if name not in design.names}
-    reuse = take_up(model, [store], team, fixed, work.workers)
-    check_space([store], work.path)
+    stores, places, reuse = open_stores(setup, team, {design.kind: design}, settings, fixed, work)
+    store, place = stores[design.kind], places[design.kind]
     team = fill(store, team, fixed, work.workers, work.progress)
-    failures, counts = failures_table({design.kind: store}), design_record(store, place, design.blocks - 1)
+    failures, counts = failures_table(stores), design_record(store, place, design.blocks - 1)
     warnings = [*warnings, *doubts, *reuse.warnings]
     if counts.failed:
         warnings += [f"{counts.failed:,} of {store.rows:,} evaluations failed.", *failure_reasons(failures)]

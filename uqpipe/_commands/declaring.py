@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import inspect
-import textwrap
 from collections.abc import Callable, Mapping
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
-from uqpipe._commands.record import COMMANDS, Command, Headings, Kind, Option
+from uqpipe._commands.record import COMMANDS, Command, Headings, Kind, Option, parameters_section
 from uqpipe._errors import warn
 
 if TYPE_CHECKING:
@@ -116,7 +115,7 @@ def command(
         defaults = {key: each.default for key, each in keywords.items() if each.default is not each.empty}
         about = "\n\n".join(filter(None, [text.partition("\n")[0], remark]))
         own = {key: known[key] for key in keywords}
-        record = COMMANDS[name] = Command(name, about, plan, own, defaults, tables, view, withheld)
+        COMMANDS[name] = Command(name, about, plan, own, defaults, tables, view, withheld)
 
         @wraps(plan)
         def function(*args: P.args, **kwargs: P.kwargs) -> Any:
@@ -136,26 +135,8 @@ def command(
         returns = str(signature.return_annotation).removeprefix("Plan[").removesuffix("]")
         function.__annotations__ = plan.__annotations__ | {"return": returns}
         vars(function)["__signature__"] = signature.replace(return_annotation=returns)
-        text = text.replace("Returns\n---", f"Parameters\n----------\n{_described(record)}\nReturns\n---")
+        text = text.replace("Returns\n---", f"{parameters_section(plan, own)}Returns\n---")
         function.__doc__ = text.replace("Examples\n---", f"{_PROBLEMS}Examples\n---")
         return function
 
     return declare
-
-
-def _described(record: Command) -> str:
-    lines = []
-    for name, option in record.options.items():
-        default = record.defaults.get(name)
-        usual = (
-            ""
-            if name not in record.defaults
-            else ", optional"
-            if default is None
-            else f", default {default!r}"
-        )
-        text = textwrap.fill(
-            f"{option.help} {option.more}", 100, initial_indent="    ", subsequent_indent="    "
-        )
-        lines.append(f"{name} : {option.kind.value}{usual}\n{text}\n")
-    return "".join(lines)

@@ -1,5 +1,7 @@
 """The record of a command, from which its Python function, its command line and its batch job all follow."""
 
+import inspect
+import textwrap
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import Enum
@@ -95,3 +97,13 @@ class Command:
 
 # Importing `uqpipe` declares every command.
 COMMANDS: dict[str, Command] = {}
+
+
+def parameters_section(function: Callable[..., Any], options: Mapping[str, Option]) -> str:
+    lines = ["Parameters", "----------"]
+    for name, each in inspect.signature(function).parameters.items():
+        if option := options.get(name):
+            usual = ", optional" if each.default is None else f", default {each.default!r}"
+            lines.append(f"{name} : {option.kind.value}" + usual * (each.default is not each.empty))
+            lines += [f"    {line}" for line in textwrap.wrap(f"{option.help} {option.more}", 96)]
+    return "\n".join([*lines, "", ""])

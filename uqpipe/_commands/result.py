@@ -1,22 +1,55 @@
 """The public face of what a command found, and the way to open it again."""
 
+import inspect
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
 from uqpipe._commands.plan import Finished, draw_report
-from uqpipe._commands.record import COMMANDS
-from uqpipe._errors import InputError, did_you_mean, warn
+from uqpipe._commands.record import COMMANDS, Kind, Option, parameters_section
+from uqpipe._errors import InputError, did_you_mean, first_few, warn
 from uqpipe._results.data import ResultData, read_result
 from uqpipe._results.folder import Destination, claim
 from uqpipe._results.record import read_record
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+_PLOT_OPTIONS = {
+    "output": Option(
+        Kind.TEXT, "The output to draw. By default it is R0, or else the first that suits the figure."
+    ),
+    "methods": Option(Kind.NAMES, "The methods to give a panel each. By default they are all that were run."),
+    "parameters": Option(
+        Kind.NAMES, "The parameters to give a panel each. By default they are the four that lead."
+    ),
+    "top": Option(Kind.COUNT, "How many parameters to show, the most influential first."),
+    "name": Option(Kind.TEXT, "One of `figures`. By default it is the first."),
+}
+_FIGURE = "matplotlib.figure.Figure\n    A new figure, which a notebook shows and `savefig` writes."
+
+
+def _plotting(method: _Method) -> _Method:
+    """Its docstring gains the sections that all the plots share."""
+    shared = f"{parameters_section(method, _PLOT_OPTIONS)}Returns\n-------\n{_FIGURE}\n\n"
+    method.__doc__ = (inspect.getdoc(method) or "").replace("Examples\n", f"{shared}Examples\n")
+    return method
+
+
+def _table(name: str, summary: str, example: str) -> pd.DataFrame:
+    """The property for one of a run's tables."""
+    text = (
+        f"{summary}\n\nReturns\n-------\nDataFrame\n    It has the columns of {name}.csv.\n\n"
+        "Examples\n--------\n"
+        f'>>> result = uqpipe.run("sir", samples=64, outputs="R0")\n>>> part = {example}'
+    )
+    return property(lambda self: self.tables[name], doc=text)
 
 
 class _Found:
@@ -176,18 +209,9 @@ class Study(_Found):
         """
         return tuple(self._drawings())
 
+    @_plotting
     def plot(self, name: str | None = None) -> "Figure":
         """Draw one of the study's figures.
-
-        Parameters
-        ----------
-        name : str, optional
-            One of `figures`. By default it is the first.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            A new figure, which a notebook shows and `savefig` writes.
 
         Examples
         --------
@@ -225,269 +249,112 @@ class Result(_Found):
         names = [output.name for output in record.outputs]
         return (
             f"<uqpipe.Result of {record.model.title if record.model else ''!r}: "
-            f"outputs {', '.join(names[:8])}{', …' * (len(names) > 8)}; "
+            f"outputs {first_few(names, 8)}; "
             f"methods {', '.join(record.settings['methods'])}; warnings: {len(record.warnings)}>"
         )
 
-    @property
-    def indices(self) -> pd.DataFrame:
-        """Every sensitivity index.
+    indices = _table(
+        "indices",
+        "Every sensitivity index: a row for each output, time, method and parameter, with its 95% interval.",
+        """result.indices.query("method == 'prcc'").set_index("parameter")["value"]""",
+    )
+    uncertainty = _table(
+        "uncertainty",
+        "Each output's distribution: a row for each output and time, with its baseline, mean and quantiles.",
+        'result.uncertainty[["output", "q025", "median", "q975"]]',
+    )
+    comparison = _table(
+        "comparison",
+        "Published values beside computed ones: a row for each [[published]] entry of the model file.",
+        'result.comparison[["quantity", "published", "as_stated", "verdict"]]',
+    )
+    failures = _table(
+        "failures",
+        "The evaluations that failed: a row for each, with its reason and its inputs.",
+        'result.failures["reason"].value_counts()',
+    )
+    convergence = _table(
+        "convergence",
+        "The leading indices from ever more of the sample: a row for each index and number of samples.",
+        """result.convergence.query("parameter == 'beta'")""",
+    )
+    ranking = _table(
+        "ranking",
+        "A row for each output and parameter, with its rank under each method. Rank 1 matters most.",
+        'result.ranking.sort_values("prcc")',
+    )
 
-        Returns
-        -------
-        DataFrame
-            A row for each output, time, method and parameter, with its `value` and 95% interval.
-
-        Examples
-        --------
-        >>> result = uqpipe.run("sir", samples=64, outputs="R0")
-        >>> prcc = result.indices.query("method == 'prcc'").set_index("parameter")["value"]
-        >>> bool(prcc["beta"] > 0 > prcc["gamma"])
-        True
-        """
-        return self._data.tables["indices"]
-
-    @property
-    def uncertainty(self) -> pd.DataFrame:
-        """Each output's distribution over the sample.
-
-        Returns
-        -------
-        DataFrame
-            A row for each output and time, with its baseline, mean, sd and quantiles.
-
-        Examples
-        --------
-        >>> result = uqpipe.run("sir", samples=64, outputs="R0")
-        >>> result.uncertainty[["q025", "median", "q975"]].shape
-        (1, 3)
-        """
-        return self._data.tables["uncertainty"]
-
-    @property
-    def comparison(self) -> pd.DataFrame:
-        """The model's published values beside the computed ones.
-
-        Returns
-        -------
-        DataFrame
-            A row for each [[published]] entry of the model file, with its `verdict`.
-
-        Examples
-        --------
-        >>> result = uqpipe.run("malaria-bednets", methods="local", outputs="R0")
-        >>> "Table 4" in set(result.comparison["source"])
-        True
-        """
-        return self._data.tables["comparison"]
-
-    @property
-    def failures(self) -> pd.DataFrame:
-        """The evaluations that failed.
-
-        Returns
-        -------
-        DataFrame
-            A row for each failed evaluation and reason, with its inputs.
-
-        Examples
-        --------
-        >>> result = uqpipe.run("sir", samples=64, outputs="R0")
-        >>> len(result.failures)
-        0
-        """
-        return self._data.tables["failures"]
-
-    @property
-    def convergence(self) -> pd.DataFrame:
-        """The leading indices, estimated from ever more of the sample.
-
-        Returns
-        -------
-        DataFrame
-            A row for each index and number of `samples`.
-
-        Examples
-        --------
-        >>> result = uqpipe.run("sir", samples=64, outputs="R0")
-        >>> int(result.convergence["samples"].max())
-        64
-        """
-        return self._data.tables["convergence"]
-
-    @property
-    def ranking(self) -> pd.DataFrame:
-        """Each parameter's rank under each method.
-
-        Returns
-        -------
-        DataFrame
-            A row for each output and parameter. Rank 1 is the most influential.
-
-        Examples
-        --------
-        >>> result = uqpipe.run("sir", samples=64, outputs="R0")
-        >>> int(result.ranking["prcc"].min())
-        1
-        """
-        return self._data.tables["ranking"]
-
+    @_plotting
     def plot_indices(
         self, output: str | None = None, *, methods: str | Iterable[str] | None = None, top: int = 30
     ) -> "Figure":
         """Draw the parameters' indices as bars.
-
-        Parameters
-        ----------
-        output : str, optional
-            The output to draw. By default it is R0, or else the first output that suits the figure.
-        methods : list of str, or one str with commas, optional
-            The methods to give a panel each. By default they are all that were run.
-        top : int, default 30
-            How many parameters to show, the most influential first.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            A new figure, which a notebook shows and `savefig` writes.
 
         Examples
         --------
         >>> result = uqpipe.run("sir", samples=64, outputs="R0")
         >>> result.plot_indices(methods="prcc").savefig("tornado.pdf")
         """
-        from uqpipe._report.plots.indices import draw_indices
+        return self._plot("indices", output, methods=methods, top=top)
 
-        return self._plot(draw_indices, output, methods=methods, top=top)
-
+    @_plotting
     def plot_uncertainty(self, output: str | None = None) -> "Figure":
         """Draw the histogram of a single number, or the median and bands of a series.
 
-        Parameters
-        ----------
-        output : str, optional
-            The output to draw. By default it is R0, or else the first output that suits the figure.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            A new figure, which a notebook shows and `savefig` writes.
-
         Examples
         --------
-        >>> result = uqpipe.run("sir", samples=64, outputs="R0")
-        >>> figure = result.plot_uncertainty("R0")
+        >>> figure = uqpipe.run("sir", samples=64, outputs="R0").plot_uncertainty()
         """
-        from uqpipe._report.plots.sample import draw_uncertainty
+        return self._plot("uncertainty", output)
 
-        return self._plot(draw_uncertainty, output)
-
+    @_plotting
     def plot_scatter(
         self, output: str | None = None, *, parameters: str | Iterable[str] | None = None
     ) -> "Figure":
         """Draw the samples of a single number against some parameters.
 
-        Parameters
-        ----------
-        output : str, optional
-            The output to draw. By default it is R0, or else the first output that suits the figure.
-        parameters : list of str, or one str with commas, optional
-            The parameters to give a panel each. By default they are the four that lead.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            A new figure, which a notebook shows and `savefig` writes.
-
         Examples
         --------
-        >>> result = uqpipe.run("sir", samples=64, outputs="R0")
-        >>> figure = result.plot_scatter(parameters=["beta", "gamma"])
+        >>> figure = uqpipe.run("sir", samples=64, outputs="R0").plot_scatter(parameters="beta,gamma")
         """
-        from uqpipe._report.plots.sample import draw_scatter
+        return self._plot("scatter", output, parameters=parameters)
 
-        return self._plot(draw_scatter, output, parameters=parameters)
-
+    @_plotting
     def plot_over_time(
         self, output: str | None = None, *, methods: str | Iterable[str] | None = None, top: int = 12
     ) -> "Figure":
         """Draw a series' indices at each time as heat maps.
 
-        Parameters
-        ----------
-        output : str, optional
-            The output to draw. By default it is R0, or else the first output that suits the figure.
-        methods : list of str, or one str with commas, optional
-            The methods to give a panel each. By default they are all that were run.
-        top : int, default 12
-            How many parameters to show, the most influential first.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            A new figure, which a notebook shows and `savefig` writes.
-
         Examples
         --------
-        >>> result = uqpipe.run("sir", methods="prcc", samples=64)
-        >>> figure = result.plot_over_time()
+        >>> figure = uqpipe.run("sir", methods="prcc", samples=64).plot_over_time()
         """
-        from uqpipe._report.plots.indices import draw_over_time
+        return self._plot("over_time", output, series=True, methods=methods, top=top)
 
-        return self._plot(draw_over_time, output, series=True, methods=methods, top=top)
-
+    @_plotting
     def plot_interactions(self, output: str | None = None, *, top: int = 12) -> "Figure":
         """Draw second-order Sobol indices as a heat map. They need a run with `second_order=True`.
 
-        Parameters
-        ----------
-        output : str, optional
-            The output to draw. By default it is R0, or else the first output that suits the figure.
-        top : int, default 12
-            How many parameters to show, the most influential first.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            A new figure, which a notebook shows and `savefig` writes.
-
         Examples
         --------
-        >>> result = uqpipe.run("ishigami", methods="sobol", samples=256, second_order=True)
-        >>> figure = result.plot_interactions()
+        >>> figure = uqpipe.run("ishigami", samples=256, second_order=True).plot_interactions()
         """
-        from uqpipe._report.plots.indices import draw_interactions
+        return self._plot("interactions", output, top=top)
 
-        return self._plot(draw_interactions, output, top=top)
-
+    @_plotting
     def plot_convergence(self, output: str | None = None, *, top: int = 5) -> "Figure":
         """Draw the leading PRCCs and Sobol indices against the size of the sample.
 
-        Parameters
-        ----------
-        output : str, optional
-            The output to draw. By default it is R0, or else the first output that suits the figure.
-        top : int, default 5
-            How many parameters to show, the most influential first.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            A new figure, which a notebook shows and `savefig` writes.
-
         Examples
         --------
-        >>> result = uqpipe.run("sir", samples=256, outputs="R0")
-        >>> figure = result.plot_convergence()
+        >>> figure = uqpipe.run("sir", samples=256, outputs="R0").plot_convergence()
         """
-        from uqpipe._report.plots.indices import draw_convergence
+        return self._plot("convergence", output, top=top)
 
-        return self._plot(draw_convergence, output, top=top)
-
-    def _plot(self, draw: Any, output: str | None, **options: Any) -> "Figure":
+    def _plot(self, name: str, output: str | None, **options: Any) -> "Figure":
         from uqpipe._report.summary import figure_of
 
-        return figure_of(self._data, draw, output, **options)
+        return figure_of(self._data, name, output, **options)
 
 
 def public(finished: Finished) -> Any:

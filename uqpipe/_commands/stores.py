@@ -4,21 +4,21 @@ import os
 import platform
 import shutil
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 from pathlib import Path
 
 import pandas as pd
 
+from uqpipe._commands.plan import Work
 from uqpipe._commands.setup import Setup
 from uqpipe._errors import InputError
 from uqpipe._evaluation.contracts import Team
 from uqpipe._evaluation.store import Store
-from uqpipe._evaluation.workers import Workers
+from uqpipe._evaluation.workers import processor
 from uqpipe._files import digest
 from uqpipe._inputs.designs import Design
-from uqpipe._model import Model, Reuse
-from uqpipe._ode.solver.jit import processor
+from uqpipe._model import Reuse
 from uqpipe._results.ledger import EVALUATIONS, discard_if_condemned
 from uqpipe._results.record import DesignRecord, versions
 
@@ -28,33 +28,35 @@ _SLAB = 8_192
 _FAILURE_COLUMNS = ("design", "row", "outputs", "reason")
 
 
-def evaluations_place(kind: str, settings: object, setup: Setup, team: Team) -> str:
-    """The folder of a design's evaluations, named by all that could change a bit of them."""
-    model, machine = setup.model, [platform.machine(), *processor(), versions()]
+def open_stores(
+    setup: Setup,
+    team: Team,
+    designs: Mapping[str, Design],
+    settings: object,
+    fixed: Mapping[str, float],
+    work: Work,
+) -> tuple[dict[str, Store], dict[str, str], Reuse]:
+    """Each design's store, holding only what the model would give now, and its place in a folder.
+
+    A place is named by all that could change a bit of its evaluations, of which `settings` are the command's.
+    """
+    model, folder, machine = setup.model, work.path, [platform.machine(), *processor(), versions()]
     key = digest(setup.hashes, settings, team.order, model.solver(team), model.form(team), machine)
-    return f"{EVALUATIONS}/{kind}-{key[:16]}"
-
-
-def open_store(design: Design, team: Team, folder: Path | None, place: str) -> Store:
-    """The evaluations at `place` in a results folder, unless a forced run has condemned them."""
-    if folder:
-        discard_if_condemned(folder, place)
-    return Store(design, team.outputs, folder and folder / place)
-
-
-def take_up(
-    model: Model, stores: Collection[Store], team: Team, fixed: Mapping[str, float], workers: Workers
-) -> Reuse:
-    """Leave in the stores only what the model would give now."""
-    told = model.check_stored(stores, team, fixed, workers)
+    stores, places = {}, {kind: f"{EVALUATIONS}/{kind}-{key[:16]}" for kind in designs}
+    for kind, place in places.items():
+        if folder:
+            discard_if_condemned(folder, place)
+        stores[kind] = Store(designs[kind], team.outputs, folder and folder / place)
+    told = model.check_stored(stores.values(), team, fixed, work.workers)
     notices = list(told.notices)
-    if reused := sum(store.filled for store in stores):
+    if reused := sum(store.filled for store in stores.values()):
         notices.insert(0, f"{reused:,} evaluations were already in the folder, and are reused.")
-    if damaged := sum(store.damaged for store in stores):
+    if damaged := sum(store.damaged for store in stores.values()):
         notices.append(
             f"{damaged} damaged file(s) of evaluations were found, and those rows evaluated again."
         )
-    return Reuse(notices, told.warnings)
+    check_space(stores.values(), folder)
+    return stores, places, Reuse(notices, told.warnings)
 
 
 def failures_table(stores: Mapping[str, Store]) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""What every kind of model gives the pipeline, and what the pipeline gives the estimators."""
+"""What every kind of model gives the commands, alone or as a team, and what they give the estimators."""
 
 import operator
 import re

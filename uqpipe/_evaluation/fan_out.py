@@ -1,4 +1,4 @@
-"""Fills a store, chunk by chunk, on joblib's workers."""
+"""Fills a store, chunk by chunk, on joblib's workers, and computes some rows again as a check."""
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence

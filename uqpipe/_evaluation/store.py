@@ -1,4 +1,9 @@
-"""The evaluations of one design: in memory, or in a folder from which a broken run resumes."""
+"""The evaluations of one design: in memory, or in a folder from which a broken run resumes.
+
+A chunk is a run of rows in a Parquet file, whose name holds its rows and its checksum. The columns are
+`in.NAME` for an input, `out.NAME` for a scalar output, `out.NAME.K` for point K of a series, and `why.NAME`
+for the reason of a failure.
+"""
 
 import bisect
 import re

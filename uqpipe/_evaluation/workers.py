@@ -21,6 +21,21 @@ _AS_THEY_COME = {"return_as": "generator_unordered", "batch_size": 1}
 _ADDRESS = re.compile(r"(?:[a-z]+://)?(?:[\w.-]+|\[[\w:.%]+\]):(\d{1,5})")
 
 
+@cache
+def processor() -> tuple[str, str]:
+    """The CPU to compile for and its features. The variables that name another are Numba's."""
+    from llvmlite import binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    if name := os.environ.get("NUMBA_CPU_NAME"):
+        return name, os.environ.get("NUMBA_CPU_FEATURES", "")
+    try:
+        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    except RuntimeError:  # LLVM cannot list the features of every processor
+        return llvm.get_host_cpu_name(), ""
+
+
 @dataclass(frozen=True)
 class Pool:
     """`run` takes joblib's delayed calls and yields results as they come. `size` is how many run at once."""

@@ -2,8 +2,3 @@
 
 Importing this package imports no NumPy; only `numeric` does.
 """
-
-from uqpipe._expressions.grammar import ExpressionError
-from uqpipe._expressions.translate import constant_value
-
-__all__ = ["ExpressionError", "constant_value"]

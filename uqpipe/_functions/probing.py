@@ -36,9 +36,9 @@ def probed(
     probe: Inputs,
     wanted: Sequence[str] | None,
     whole: Collection[str],
-    *,
     arrays: bool,
 ) -> FunctionEvaluator:
+    """`probe` has the baseline first. Its first rows are called up to twice; with `arrays`, all at once."""
     if not probe:
         raise InputError(f"{origin} is given no parameters. Make them its arguments: def f(beta, gamma).")
     wide = {name: np.asarray(column, dtype=float) for name, column in probe.items()}

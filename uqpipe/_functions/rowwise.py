@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from uqpipe._evaluation.contracts import Batch, Output
+from uqpipe._files import without_folders
 from uqpipe._functions.modules import is_installed
-from uqpipe._paths import without_folders
 
 # Ctrl-C is not among them, so it still stops the run.
 FAILURES = (Exception, SystemExit)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from uqpipe._errors import InputError
-from uqpipe._tables import parse_number
+from uqpipe._tables.numbers import parse_number
 
 
 def as_number(name: str, value: float | str) -> float:

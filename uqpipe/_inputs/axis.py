@@ -1,6 +1,7 @@
-"""One parameter, or several that move together, and their span: `b`, `b=p=A1=A2` or `beta=0.1:0.5`."""
+"""Parameters that move together, as in `b`, `b=p=A1=A2` or `beta=0.1:0.5`, and where a curve on them is 1."""
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._inputs.arguments import as_number
 from uqpipe._inputs.ranges import Parameter, Ranges
+
+Curve = Callable[[np.ndarray], np.ndarray]
 
 # An unbounded distribution is swept between these quantiles.
 _TAILS = np.array([0.005, 0.995])
@@ -76,3 +79,28 @@ def read_axis(model: str, ranges: Ranges, text: str, option: str) -> Axis:
 def _span(row: Parameter) -> tuple[float, float]:
     low, high = np.where(np.isfinite(row.support), row.support, row.ppf(_TAILS)).tolist()
     return low, high
+
+
+def moved_inputs(values: Mapping[str, float], moved: Sequence[str], to: np.ndarray) -> dict[str, np.ndarray]:
+    return {name: to if name in moved else np.full(len(to), value) for name, value in values.items()}
+
+
+def crossings(curve: Curve, grid: np.ndarray, heights: np.ndarray) -> list[float]:
+    """Where the curve passes or jumps through 1, given its `heights` on a rising grid."""
+    from scipy.optimize import brentq
+
+    def excess(value: float) -> float:
+        return float(curve(np.array([value]))[0] - 1)
+
+    sides = np.sign(heights - 1)
+    # A stretch on which the curve is 1 throughout counts by its ends.
+    level = np.pad(sides == 0, 1, mode="edge")
+    found = grid[level[1:-1] & ~(level[:-2] & level[2:])].tolist()
+    for place in np.flatnonzero(sides[:-1] * sides[1:] < 0):
+        low, high = grid[place : place + 2]
+        try:
+            found.append(brentq(excess, low, high, xtol=1e-13 * (high - low), rtol=1e-14))
+        except (ValueError, RuntimeError):
+            # The curve is undefined between the two, or an end is within round-off of 1.
+            found += [end for end in (low, high) if abs(excess(end)) < 1e-6][:1]
+    return sorted(found)

@@ -3,6 +3,8 @@
 import math
 import operator
 import re
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -55,3 +57,11 @@ def read_printed(text: str) -> Printed | None:
         return None
     number = Decimal(found["number"])
     return Printed(found["relation"] or "", number.scaleb(-2) if found["percent"] else number)
+
+
+def verdicts(given: Iterable[str]) -> list[str]:
+    """Such as "3 reproduced", for each verdict that was given, the best first."""
+    counts = Counter(given)
+    return [
+        f"{counts[verdict]} {verdict}" for verdict in dict.fromkeys([*VERDICTS, *counts]) if counts[verdict]
+    ]

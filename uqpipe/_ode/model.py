@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from uqpipe._inputs.axis import Axis
     from uqpipe._inputs.ranges import Ranges
     from uqpipe._model import Columns
-    from uqpipe._ode.equilibria import Equilibrium
+    from uqpipe._ode.equilibria.search import Equilibrium
     from uqpipe._ode.inspection import Listing
     from uqpipe._ode.language.definition import Definition, Scenarios
     from uqpipe._ode.simulation import Simulation
@@ -73,13 +73,17 @@ class OdeModel(Model):
 
     @classmethod
     def saved(cls, name: str, files: Mapping[str, bytes]) -> OdeModel | None:
-        """From what `files` gave; None if they are those of another kind of model."""
+        """From what `files` gave; None if they are those of a function, which is never run from a copy."""
         if _COPY not in files:
             return None
         text, origin = decode(files[_COPY], _COPY).text, f"inputs/{_COPY}"
         copies = _copies(named_files(Source(text, origin).read(ModelFile)))
         attached = tuple((named, files[copy]) for named, copy in copies.items() if copy in files)
         return cls(name, Source(text, origin, attached), Path())
+
+    @staticmethod
+    def recognises(content: Mapping[str, Any]) -> bool:
+        return not content.keys().isdisjoint(("equations", "outputs"))
 
     @cached_property
     def _definition(self) -> Definition:
@@ -180,7 +184,7 @@ class OdeModel(Model):
 
     def comparison(self, ranges: Ranges) -> pd.DataFrame:
         """A row for each published claim, computed at the baseline."""
-        from uqpipe._ode.comparison import compare
+        from uqpipe._ode.claims import compare
 
         return compare(self.record.name, self._definition, ranges.baseline)
 

@@ -6,20 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uqpipe._inputs.axis import Axis
+from uqpipe._inputs.axis import Axis, Curve, crossings, moved_inputs
 from uqpipe._ode.diagnosis import diagnose
-from uqpipe._ode.equilibria import (
-    Diagram,
-    Equilibrium,
-    Threshold,
-    crossings,
-    find_equilibria,
-    moved_inputs,
-    r0_curve,
-    threshold_bifurcation,
-    trace_branches,
-)
-from uqpipe._ode.equilibria.crossing import Curve
+from uqpipe._ode.equilibria.bifurcation import Threshold, r0_curve, threshold_bifurcation
+from uqpipe._ode.equilibria.diagram import Diagram, trace_branches
+from uqpipe._ode.equilibria.search import Equilibrium, find_equilibria
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.r0.warnings import r0_rule_warnings
 

@@ -13,8 +13,9 @@ from uqpipe._analysis.methods.local import ELASTICITY, LOCAL
 from uqpipe._analysis.methods.prcc import NOT_MONOTONE, PRCC
 from uqpipe._analysis.methods.record import Index
 from uqpipe._expressions.grammar import NAME
+from uqpipe._inputs.printed import verdicts
 from uqpipe._report.numbers import digits_between, interval_texts, probability, significant
-from uqpipe._report.prose import Name, Prose, listed, named, prose, sentences
+from uqpipe._report.symbols import Name, Prose, listed, named, prose, sentences
 from uqpipe._report.view import OutputView, RunView, noted
 
 _LEADERS = 3
@@ -110,13 +111,6 @@ def headline_indices(run: RunView) -> list[Index]:
     return [kind for method in run.methods if method.headline for kind in method.indices]
 
 
-def verdicts(comparison: pd.DataFrame) -> list[str]:
-    """Such as "3 reproduced", for each verdict that was given, the best first."""
-    counts = comparison["verdict"].value_counts()
-    order = sorted(counts.index, key=lambda verdict: (verdict.startswith("not"), verdict))
-    return [f"{counts[verdict]} {verdict}" for verdict in order]
-
-
 _DOUBTS = ("not converged", FEW_SAMPLES, NO_INTERVAL, "absolute tolerance", ONE_VALUE, CORRELATED)
 
 
@@ -137,7 +131,9 @@ def published_finding(run: RunView) -> Prose:
         return ()
     count = f"{len(comparison)} published value{'s' * (len(comparison) > 1)}"
     reading = f" {WITH_CHANGES}" if comparison["with_reading"].notna().any() else ""
-    checked = prose(f"Of {count} checked against the model: ", listed(verdicts(comparison)), ".", reading)
+    checked = prose(
+        f"Of {count} checked against the model: ", listed(verdicts(comparison.verdict)), ".", reading
+    )
     return sentences([checked, run.caveat])
 
 

@@ -8,9 +8,8 @@ from uqpipe._analysis.methods.record import Article
 from uqpipe._files import write_atomically
 from uqpipe._report.equations import Group
 from uqpipe._report.methods import Part, cited
-from uqpipe._report.prose import as_latex, as_text
 from uqpipe._report.style import file_stem
-from uqpipe._report.symbols import Notation, tex
+from uqpipe._report.symbols import Notation, as_latex, as_text, tex
 from uqpipe._report.tables import Cell, Column, Table
 from uqpipe._report.view import RunView
 

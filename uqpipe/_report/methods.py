@@ -7,7 +7,7 @@ from uqpipe._analysis.methods import METHODS
 from uqpipe._analysis.methods.record import Article, Usage
 from uqpipe._inputs.designs import DESIGNS
 from uqpipe._report.numbers import brief
-from uqpipe._report.prose import Name, listed
+from uqpipe._report.symbols import Name, listed
 from uqpipe._report.view import RunView
 
 # A list of articles is a citation.

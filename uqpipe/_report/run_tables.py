@@ -12,7 +12,7 @@ from uqpipe._analysis.methods.record import Index
 from uqpipe._analysis.methods.sobol import SECOND_ORDER, WHOLE_SERIES
 from uqpipe._report.findings import INFERRED, PublishedIndex, drivers, headline_indices, published_indices
 from uqpipe._report.numbers import digits_between, index_text, p_text, significant
-from uqpipe._report.prose import Name, Prose, named, prose
+from uqpipe._report.symbols import Name, Prose, named, prose
 from uqpipe._report.tables import UNDEFINED, Cell, Column, Table, name_cell, number_cell, numbers, words
 from uqpipe._report.view import Block, OutputView, RunView
 

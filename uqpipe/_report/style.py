@@ -14,7 +14,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from uqpipe._files import write_atomically
+from uqpipe._files import DEVICE, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +33,6 @@ FIGURES = "figures"
 # DejaVu Sans comes with matplotlib. The others, where installed, supply the scripts that it lacks.
 _SPARE_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Arial Unicode MS")
 _LONGEST_NAME = 60
-_DEVICES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 # matplotlib's settings belong to the whole process.
 _drawing = threading.RLock()
 
@@ -119,7 +118,7 @@ def file_stem(name: str, taken: Collection[str] = ()) -> str:
     """`name`, if every system and LaTeX can take it beside those in `taken`; else part of it and a hash."""
     safe = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:_LONGEST_NAME].lstrip("-")
     clashes = any(other != safe and other.lower() == safe.lower() for other in taken)
-    if safe and safe == name and not clashes and not _DEVICES.fullmatch(safe):
+    if safe and safe == name and not clashes and not DEVICE.fullmatch(safe):
         return safe
     return f"{safe or '_'}-{hashlib.sha256(name.encode(errors='replace')).hexdigest()[:8]}"
 

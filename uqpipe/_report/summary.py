@@ -7,20 +7,18 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from uqpipe._report.brief import Brief
 from uqpipe._report.findings import output_findings, published_finding
+from uqpipe._report.numbers import Brief
 from uqpipe._report.page import render
-from uqpipe._report.prose import Prose, as_html, prose
 from uqpipe._report.run_tables import published_index_tables, uncertainty_table
 from uqpipe._report.style import figure_style
+from uqpipe._report.symbols import Prose, as_html, prose
 from uqpipe._report.tables import Cell, Column, Table
 from uqpipe._report.view import RunView
 from uqpipe._results.data import ResultData
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from uqpipe._report.plots.chart import Chart
 
 # `Command.shown`: it calls a function of the view of the result's command.
 Shown = Callable[..., Any]
@@ -81,16 +79,17 @@ def portable(draw: Callable[[], "Figure"]) -> "Figure":
 
 def figure_of(
     data: ResultData,
-    draw: "Callable[..., Chart]",
+    name: str,
     output: str | None,
     *,
     series: bool = False,
     **options: Any,
 ) -> "Figure":
-    """With no `output`, the first one that is a series, or that is not, as `series` says."""
+    """With no `output`, it is of the first one that is a series, or that is not, as `series` says."""
+    from uqpipe._report.plots import indices, sample
     from uqpipe._report.plots.chart import labelled
 
-    run = RunView(data)
+    run, draw = RunView(data), (vars(indices) | vars(sample))[f"draw_{name}"]
     default = min(run.outputs.values(), key=lambda each: each.record.series != series)
     chosen = default if output is None else run.output(output)
     return portable(lambda: labelled(draw(chosen, **options).figure, run))

@@ -7,7 +7,7 @@ import re
 import textwrap
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from markupsafe import Markup
@@ -178,3 +178,46 @@ def _shortened(text: str, room: int) -> str:
     """With its middle left out if it is long: names that are alike mostly differ at an end."""
     text, half = " ".join(text.split()), room // 2
     return text if len(text) <= room else f"{text[:half]}…{text[1 - half :]}"
+
+
+@dataclass(frozen=True)
+class Name:
+    """A parameter, group or output, to be typeset."""
+
+    text: str
+
+
+Prose = tuple[str | Name, ...]
+
+
+def prose(*parts: "str | Name | Prose") -> Prose:
+    return tuple(piece for part in parts for piece in (part if isinstance(part, tuple) else (part,)))
+
+
+def listed(items: Sequence["str | Name | Prose"], most: int = 8) -> Prose:
+    """As in a sentence, cut short if there are many."""
+    if len(items) > most + 1:
+        items = [*items[:most], f"{len(items) - most} more"]
+    joints = [*[", "] * (len(items) - 2), " and ", ""][-len(items) :]
+    return prose(*(part for pair in zip(items, joints, strict=False) for part in pair))
+
+
+def named(names: Iterable[str], most: int = 8) -> Prose:
+    return listed([Name(name) for name in names], most)
+
+
+def sentences(parts: Iterable["str | Prose"]) -> Prose:
+    """Those that are not empty, with spaces between them."""
+    return prose(*(piece for part in parts if part for piece in (" ", part)))[1:]
+
+
+def as_text(text: Prose) -> str:
+    return "".join(part.text if isinstance(part, Name) else part for part in text)
+
+
+def as_html(text: Prose, notation: Notation) -> Markup:
+    return Markup().join(notation.html(part.text) if isinstance(part, Name) else part for part in text)
+
+
+def as_latex(text: Prose, notation: Notation) -> str:
+    return "".join(notation.latex(part.text) if isinstance(part, Name) else tex(part) for part in text)

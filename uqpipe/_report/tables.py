@@ -10,7 +10,7 @@ from string import ascii_lowercase
 import pandas as pd
 
 from uqpipe._analysis.estimate import DUMMY
-from uqpipe._report.prose import Name, Prose, prose
+from uqpipe._report.symbols import Name, Prose, prose
 
 UNDEFINED = "—"
 

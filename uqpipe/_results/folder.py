@@ -24,10 +24,10 @@ from uqpipe._results.ledger import (
     condemn,
     evaluation_files,
     known_checksums,
+    locked,
     read_ledger,
 )
 from uqpipe._results.ledger import EVALUATIONS as EVALUATIONS
-from uqpipe._results.locks import locked
 from uqpipe._results.record import RECORD, Record, read_record
 
 

@@ -12,9 +12,8 @@ from typing import Any
 from pydantic import Field, ValidationError
 
 from uqpipe._errors import InputError
-from uqpipe._files import digest
+from uqpipe._files import digest, without_folders
 from uqpipe._model import Frozen, ModelRecord, OutputRecord
-from uqpipe._paths import without_folders
 from uqpipe._version import __version__
 
 FORMAT = 1

@@ -202,7 +202,8 @@ def _with_exponents(text: str) -> str:
 
 
 def _arithmetic(text: str) -> float:
-    from uqpipe._expressions import ExpressionError, constant_value
+    from uqpipe._expressions.grammar import ExpressionError
+    from uqpipe._expressions.translate import constant_value
 
     if _is_difference(text):
         raise CellError("may be a range or a subtraction, where one number is needed. Write the number.")

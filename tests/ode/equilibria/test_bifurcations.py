@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from uqpipe._ode.equilibria import crossings, find_equilibria, threshold_bifurcation, trace_branches
+from uqpipe._inputs.axis import crossings
+from uqpipe._ode.equilibria.bifurcation import threshold_bifurcation
+from uqpipe._ode.equilibria.diagram import trace_branches
+from uqpipe._ode.equilibria.search import find_equilibria
 
 SATURATED = {"beta": 1.5, "gamma": 0.5, "c": 1.5, "k": 20}
 

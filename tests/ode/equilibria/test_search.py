@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from uqpipe._commands.setup import prepare
-from uqpipe._ode.equilibria import find_equilibria
+from uqpipe._ode.equilibria.search import find_equilibria
 
 
 def described(definition, follow=False, **values):

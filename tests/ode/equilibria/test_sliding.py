@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from uqpipe._ode.equilibria import find_equilibria, trace_branches
+from uqpipe._ode.equilibria.diagram import trace_branches
+from uqpipe._ode.equilibria.search import find_equilibria
 
 VALUES = {"beta": 0.4, "gamma": 0.1, "mu": 0.02, "N": 1}
 POLICIES = ["where(I > 0.05*N, 0.1, 1)", "((I/N <= 0.05) + 0.1*(I > 0.05*N))", "(1 - 0.9*(20*I >= N))"]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from uqpipe._expressions import constant_value
+from uqpipe._expressions.translate import constant_value
 from uqpipe._ode.r0.formula import shown_formula
 
 VALUES = {"b": 0.3, "g": 0.1, "s": 0.25, "w": 0.02, "mu": 0.01, "p": 0.4, "c": 0.3, "n": 50.0, "I0": 0.2}

@@ -9,7 +9,7 @@ import pytest
 
 from uqpipe._expressions.graph import symbol
 from uqpipe._ode.language.definition import read_definition
-from uqpipe._ode.solver import jit, kernel
+from uqpipe._ode.solver import kernel
 from uqpipe._ode.solver.tolerance import Tolerance
 from uqpipe._ode.solver.trajectories import Trajectories
 from uqpipe._toml import Source
@@ -105,44 +105,44 @@ def test_the_listing_holds_no_name_of_the_users():
 
 
 def test_a_kernel_is_found_again(cache):
-    assert jit.cached(ANSWER) is None
-    jit.compiled(ANSWER)
-    assert answer(jit.cached(ANSWER)) == 42
+    assert kernel.cached(ANSWER) is None
+    kernel.compiled(ANSWER)
+    assert answer(kernel.cached(ANSWER)) == 42
 
 
 @pytest.mark.parametrize("damage", [lambda b: b[: len(b) // 2], lambda b: b"", lambda b: b[:-1] + b"\xff"])
 def test_a_damaged_kernel_is_compiled_again(cache, damage):
-    jit.compiled(ANSWER)
+    kernel.compiled(ANSWER)
     (file,) = cache.iterdir()
     file.write_bytes(damage(file.read_bytes()))
-    assert jit.cached(ANSWER) is None
-    assert answer(jit.compiled(ANSWER)) == 42
-    assert jit.cached(ANSWER)
+    assert kernel.cached(ANSWER) is None
+    assert answer(kernel.compiled(ANSWER)) == 42
+    assert kernel.cached(ANSWER)
 
 
 def test_one_kernel_is_never_taken_for_another(cache):
-    jit.compiled(ANSWER)
+    kernel.compiled(ANSWER)
     (first,) = cache.iterdir()
     other = ANSWER.replace("42", "43")
-    jit.compiled(other)
+    kernel.compiled(other)
     (second,) = set(cache.iterdir()) - {first}
     second.write_bytes(first.read_bytes())
-    assert answer(jit.compiled(other)) == 43
+    assert answer(kernel.compiled(other)) == 43
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(cache):
     cache.write_text("a file stands where the folder would, which stops even the superuser")
-    assert answer(jit.compiled(ANSWER)) == 42
+    assert answer(kernel.compiled(ANSWER)) == 42
 
 
 def test_processes_can_write_one_kernel_at_once(cache):
     script = (
-        "import sys; from uqpipe._ode.solver import jit; sys.stdin.read()\n"
-        f"for k in range(30): assert jit.compiled({ANSWER!r}.replace('42', str(k))).address('answer')"
+        "import sys; from uqpipe._ode.solver import kernel; sys.stdin.read()\n"
+        f"for k in range(30): assert kernel.compiled({ANSWER!r}.replace('42', str(k))).address('answer')"
     )
     writers = [subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE) for _ in range(3)]
     for writer in writers:
         writer.stdin.close()
     assert [writer.wait() for writer in writers] == [0, 0, 0]
     assert len(list(cache.iterdir())) == 30
-    assert [answer(jit.cached(ANSWER.replace("42", str(k)))) for k in range(30)] == list(range(30))
+    assert [answer(kernel.cached(ANSWER.replace("42", str(k)))) for k in range(30)] == list(range(30))

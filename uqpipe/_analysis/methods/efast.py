@@ -11,7 +11,6 @@ from typing import cast
 
 import numpy as np
 
-from uqpipe._analysis.cautions import about
 from uqpipe._analysis.estimate import (
     DUMMY,
     FEW_SAMPLES,
@@ -19,6 +18,7 @@ from uqpipe._analysis.estimate import (
     OUT_OF_REACH,
     Estimate,
     Estimation,
+    about,
     out_of_reach,
 )
 from uqpipe._analysis.methods.record import Article, Index, Method, Sentences, Usage

@@ -5,11 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from uqpipe._analysis.cautions import Caution, about, listed
-from uqpipe._analysis.estimate import CONSTANT_INPUT, CORRELATED, DUMMY, ONE_VALUE, Estimate, Estimation
+from uqpipe._analysis.estimate import (
+    CONSTANT_INPUT,
+    CORRELATED,
+    DUMMY,
+    ONE_VALUE,
+    Caution,
+    Estimate,
+    Estimation,
+    about,
+)
 from uqpipe._analysis.methods.record import Index, Method
 from uqpipe._analysis.responses import Responses
 from uqpipe._analysis.sample import ranks, untied
+from uqpipe._errors import listed
 
 # From inputs (samples, inputs), an output (samples,) and a generator to one index an input.
 Statistic = Callable[[np.ndarray, np.ndarray, np.random.Generator], np.ndarray]

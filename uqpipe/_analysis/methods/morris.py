@@ -4,17 +4,18 @@ from typing import cast
 
 import numpy as np
 
-from uqpipe._analysis.cautions import Caution, listed
 from uqpipe._analysis.estimate import (
     NO_EFFECT,
     OUT_OF_REACH,
     TOO_FEW_FOR_INTERVAL,
+    Caution,
     Estimate,
     Estimation,
     out_of_reach,
 )
 from uqpipe._analysis.methods.record import Article, Index, Method, Sentences, Usage
 from uqpipe._analysis.responses import Responses
+from uqpipe._errors import listed
 from uqpipe._inputs.designs.first_edition import LEVELS, GridDesign
 from uqpipe._inputs.designs.morris import LEAST_TRAJECTORIES, MorrisDesign, count_of_values
 

@@ -5,13 +5,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uqpipe._analysis.cautions import Caution, about, listed
-from uqpipe._analysis.estimate import CONSTANT_INPUT, DUMMY, NOISE, ONE_VALUE, Estimate, Estimation
+from uqpipe._analysis.estimate import (
+    CONSTANT_INPUT,
+    DUMMY,
+    NOISE,
+    ONE_VALUE,
+    Caution,
+    Estimate,
+    Estimation,
+    about,
+)
 from uqpipe._analysis.methods.efast import EFAST
 from uqpipe._analysis.methods.record import Article, Index, Method, Sentences, Usage
 from uqpipe._analysis.methods.sobol import SOBOL
 from uqpipe._analysis.responses import Responses
 from uqpipe._analysis.sample import Sample, ranks
+from uqpipe._errors import listed
 
 _COLLINEAR_INPUT = "the input is collinear with others"
 # Of a unit vector. Swapping one pair among 16 million ranks leaves more than this, and round-off less.

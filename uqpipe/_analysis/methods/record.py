@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from uqpipe._analysis.cautions import Caution
-from uqpipe._analysis.estimate import Estimate, Estimation
+from uqpipe._analysis.estimate import Caution, Estimate, Estimation
 from uqpipe._analysis.responses import Responses
 
 _REFERENCE = re.compile(r"(.+?) \((\d{4})\)\. (.+)\. ([^.]+?) (\d+)(?:, ([\d–]+))?\.(?: doi:(\S+))?")

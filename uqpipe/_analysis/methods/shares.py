@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uqpipe._analysis.cautions import Caution, about
-from uqpipe._analysis.estimate import TOO_FEW_FOR_INTERVAL, Estimate
+from uqpipe._analysis.estimate import TOO_FEW_FOR_INTERVAL, Caution, Estimate, about
 from uqpipe._analysis.methods.record import Article
 from uqpipe._analysis.responses import Responses
 

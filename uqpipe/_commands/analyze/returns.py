@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from uqpipe._commands.sample.plan import ID, Handout, id_prefix
-from uqpipe._errors import InputError, did_you_mean
+from uqpipe._errors import InputError, did_you_mean, first_few
 from uqpipe._evaluation.contracts import Batch, Output, read_label
 from uqpipe._tables.data import ROW_NAMES, Data
 from uqpipe._tables.grid import quoted, refusal
@@ -94,7 +94,7 @@ def match_rows(data: Data, handout: Handout, key: str, *, may_lack: bool) -> np.
             lines[int(digits) - 1] = row
     missing = [] if may_lack else [f"{prefix}{row + 1}" for row in np.flatnonzero(lines < 0)]
     problems = [
-        f"{data.origin}: {len(ids):,} {what}: {', '.join(ids[:_NAMED])}{', …' * (len(ids) > _NAMED)}. {cure}"
+        f"{data.origin}: {len(ids):,} {what}: {first_few(ids, _NAMED)}. {cure}"
         for ids, what, cure in (
             (foreign, "foreign id(s)", f"This design's run from {prefix}1 to {prefix}{len(lines)}."),
             (repeated, "repeated id(s)", "Keep one row for each."),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from uqpipe._report.brief import Brief, Briefs, number
+from uqpipe._report.numbers import Brief, Briefs, number
 from uqpipe._report.plots.panels import RULE, Drawing, Drawings, panels, parameter_label
 from uqpipe._report.style import INK, PALETTE
 from uqpipe._report.symbols import label

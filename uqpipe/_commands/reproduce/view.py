@@ -9,7 +9,7 @@ import pandas as pd
 
 from uqpipe._inputs.printed import VERDICTS, read_printed
 from uqpipe._ode.model import OdeModel
-from uqpipe._report.brief import Brief, Briefs, number
+from uqpipe._report.numbers import Brief, Briefs, number
 from uqpipe._report.plots.panels import RULE, Drawing, Drawings, panels, wrapped
 from uqpipe._report.style import PALETTE
 from uqpipe._results.data import ResultData

@@ -7,14 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from uqpipe._analysis.methods import NAMES
-from uqpipe._commands.declaring import (
-    COMPARISON,
-    FAILURES,
-    MAX_SAMPLES,
-    SAMPLES,
-    STATISTICS,
-    command,
-)
+from uqpipe._commands.declaring import COMPARISON, FAILURES, MAX_SAMPLES, SAMPLES, STATISTICS, command
 from uqpipe._commands.record import Headings, Kind, Option
 
 if TYPE_CHECKING:

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from uqpipe import _limits
-from uqpipe._analysis.cautions import listed
 from uqpipe._analysis.methods import METHODS, method_named
 from uqpipe._analysis.methods.sobol import SOBOL
 from uqpipe._commands.declaring import MAX_SAMPLES, SAMPLES
-from uqpipe._errors import InputError
+from uqpipe._errors import InputError, listed
 from uqpipe._inputs.arguments import names_in, whole_number
 from uqpipe._inputs.designs import EDITION, PLAIN_SAMPLES, Design, make_design
 from uqpipe._inputs.ranges import Ranges

@@ -13,7 +13,7 @@ from uqpipe._commands.plan import Finished, Plan, Work, plan_for
 from uqpipe._commands.run.gathering import gather, vocabulary
 from uqpipe._commands.run.options import Options, checked_options
 from uqpipe._commands.setup import Setup, claim_values, equations
-from uqpipe._commands.stores import check_space, evaluations_place, open_store, take_up
+from uqpipe._commands.stores import check_space, open_stores
 from uqpipe._evaluation.contracts import Team, repeated
 from uqpipe._evaluation.fan_out import FEW_ROWS, fill
 from uqpipe._evaluation.store import Store
@@ -40,10 +40,7 @@ def plan_run(
         comparison = equations(model, "A comparison").comparison(paper.ranges) if paper else None
         team, warnings = setup.team(names, arrays=max(rows, default=0) > FEW_ROWS or bool(options.precision))
         drawn = [options.samples, options.seed, options.second_order]
-        places = {kind: evaluations_place(kind, drawn, setup, team) for kind in designs}
-        stores = {kind: open_store(design, team, work.path, places[kind]) for kind, design in designs.items()}
-        reuse = take_up(model, stores.values(), team, setup.fixed, work.workers)
-        check_space(stores.values(), work.path)
+        stores, places, reuse = open_stores(setup, team, designs, drawn, setup.fixed, work)
         local = None
         if LOCAL.name in options.methods:
             local = local_indices(team.plain, setup.ranges.baseline, model.whole(setup.ranges))

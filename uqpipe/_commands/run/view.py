@@ -4,7 +4,7 @@ import math
 
 from uqpipe._analysis.methods.local import ELASTICITY, LOCAL
 from uqpipe._analysis.methods.record import Index, Method
-from uqpipe._report.brief import Brief, Briefs, number
+from uqpipe._inputs.printed import verdicts
 from uqpipe._report.findings import (
     INFERRED,
     WITH_CHANGES,
@@ -13,10 +13,9 @@ from uqpipe._report.findings import (
     headline_indices,
     is_whole,
     published_indices,
-    verdicts,
 )
-from uqpipe._report.numbers import digits_between, probability
-from uqpipe._report.prose import as_text
+from uqpipe._report.numbers import Brief, Briefs, digits_between, number, probability
+from uqpipe._report.symbols import as_text
 from uqpipe._report.view import OutputView, RunView
 from uqpipe._results.data import ResultData
 
@@ -112,7 +111,7 @@ def _published(run: RunView) -> Briefs:
     if len(comparison):
         explained = any(not math.isnan(claim.with_reading) for claim in claims)
         yield INFERRED if explained else ""
-        yield f"Published claims: {', '.join(verdicts(comparison))}."
+        yield f"Published claims: {', '.join(verdicts(comparison.verdict))}."
         if not explained and comparison["with_reading"].notna().any():
             yield WITH_CHANGES
         if run.caveat:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 def _rows(finished: Finished) -> pd.DataFrame:
     from uqpipe._commands.sample.plan import DESIGN_FILE, ID
-    from uqpipe._results.csv_files import read_csv
+    from uqpipe._results.data import read_csv
 
     assert finished.folder
     return read_csv(finished.folder / DESIGN_FILE, [ID])

@@ -7,13 +7,7 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._analysis.uncertainty import quantiles
-from uqpipe._commands.cases import (
-    case_design,
-    evaluate_cases,
-    mean_over,
-    statistics,
-    too_many_failed,
-)
+from uqpipe._commands.cases import case_design, evaluate_cases, mean_over, statistics, too_many_failed
 from uqpipe._commands.plan import Finished, Plan, Work, headings, plan_for, with_columns
 from uqpipe._commands.setup import Setup, equations
 from uqpipe._evaluation.contracts import Output

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from uqpipe._report.brief import Brief, Briefs, intervals, left_out, number, spread
+from uqpipe._report.numbers import Brief, Briefs, intervals, left_out, number, spread
 from uqpipe._report.plots.panels import RULE, Drawing, Drawings, output_label, panels, spans_orders, wrapped
 from uqpipe._report.style import GREY, INK, PALETTE
 from uqpipe._report.symbols import plain

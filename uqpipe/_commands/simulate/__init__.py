@@ -11,9 +11,12 @@ from uqpipe._commands.record import Headings, Kind, Option
 
 if TYPE_CHECKING:
     from uqpipe._commands.model import ModelLike, RangesLike, Times
-    from uqpipe._commands.plan import Plan
+    from uqpipe._commands.plan import Finished, Plan, Work
     from uqpipe._commands.result import Study
     from uqpipe._inputs.roles import ColumnsLike
+
+# The figure has a solution of its own, since the table's times may step over a peak.
+_DRAWN_POINTS = 2_001
 
 
 @command(
@@ -66,10 +69,29 @@ def simulate(
     >>> list(study.table.columns), len(study.table)
     (['time', 'I', 'S + I'], 11)
     """
+    from uqpipe._commands.plan import plan_for
     from uqpipe._commands.setup import prepare, with_curves
-    from uqpipe._commands.simulate.plan import plan_simulate
     from uqpipe._inputs.roles import split_columns
 
     curves, roles = split_columns(columns)
-    setup = prepare(with_curves(model), ranges, values=set, columns=roles)
-    return plan_simulate(setup, end=end, points=points, times=times, columns=curves, rtol=rtol, atol=atol)
+    setup = prepare(equations := with_curves(model), ranges, values=set, columns=roles)
+    simulation = equations.simulation(
+        setup.ranges, end=end, points=points, times=times, columns=curves, rtol=rtol, atol=atol
+    )
+    is_even, grid, names = times is None, simulation.times, list(simulation.columns)
+
+    def compute(plan: Plan[Study], work: Work) -> Finished:
+        simulated = simulation.run()
+        span = f"from {grid.min():.6g} to {grid.max():.6g} {setup.model.record.time_unit}".rstrip()
+        is_fine = is_even and len(grid) >= _DRAWN_POINTS
+        return plan.finished(
+            {"trajectory": simulated.table},
+            frames={} if is_fine else {"curves": simulation.finely(max(_DRAWN_POINTS, len(grid)))},
+            warnings=simulated.warnings,
+            withheld=() if simulated.whole else names,
+            summary=[f"The table has {len(grid):,} time{'s' * (len(grid) > 1)}, {span}."],
+        )
+
+    when = {"end": float(grid[-1]), "points": len(grid)} if is_even else {"times": grid.tolist()}
+    settings = when | {"columns": names, "rtol": simulation.tolerance.rtol, "atol": simulation.tolerance.atol}
+    return plan_for("simulate", [setup], settings, compute, columns={"trajectory": names})

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from uqpipe._report.brief import Brief, Briefs, left_out, number, spaced
+from uqpipe._report.numbers import Brief, Briefs, left_out, number, spaced
 from uqpipe._report.plots.panels import RULE, Drawing, Drawings, panels
 from uqpipe._report.style import PALETTE, WIDTH
 from uqpipe._report.symbols import Notation, plain

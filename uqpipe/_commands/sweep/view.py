@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.sweep.crossings import R0_IS_1
+from uqpipe._commands.sweep.plan import R0_IS_1
 from uqpipe._inputs.axis import Axis
-from uqpipe._report.brief import Brief, Briefs, left_out, number, spaced, spread
+from uqpipe._report.numbers import Brief, Briefs, left_out, number, spaced, spread
 from uqpipe._report.plots.panels import (
     RULE,
     Drawing,

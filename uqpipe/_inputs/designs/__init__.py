@@ -4,11 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from uqpipe._errors import InputError
-from uqpipe._inputs.designs.data import data_design
-from uqpipe._inputs.designs.design import Design
+from uqpipe._inputs.designs.design import Design, data_design, latin_design
 from uqpipe._inputs.designs.efast import fourier_design
 from uqpipe._inputs.designs.first_edition import grid_design, unpaired_curves
-from uqpipe._inputs.designs.lhs import latin_design
 from uqpipe._inputs.designs.morris import morris_design
 from uqpipe._inputs.designs.sobol import SobolDesign, sobol_design
 from uqpipe._inputs.ranges import Parameter

@@ -1,8 +1,9 @@
-"""What every design offers, and what the designs drawn from parameters have in common."""
+"""What every design is, and the plain ones: a Latin hypercube, and a table that was made elsewhere."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from typing import Any, Protocol
 
 import numpy as np
@@ -111,3 +112,72 @@ def gather(piece: Callable[[int], np.ndarray], edges: Sequence[int], start: int,
 def require_samples(samples: int, least: int, purpose: str) -> None:
     if samples < least:
         raise InputError(f"{samples} samples are too few for {purpose}. Ask for at least {least}.")
+
+
+# With fewer rows than this beyond one a parameter, PRCC has no degrees of freedom for an interval.
+_SPARE_ROWS = 4
+
+
+@dataclass(frozen=True)
+class LatinDesign(Drawn):
+    """Independent Latin hypercubes of the given sizes, one after another."""
+
+    sizes: tuple[int, ...]
+    # Shared with the doubled design, whose first hypercubes are the same.
+    _drawn: dict[int, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
+    kind = "lhs"
+
+    @property
+    def blocks(self) -> int:
+        return sum(self.sizes)
+
+    def values(self, start: int, stop: int) -> np.ndarray:
+        return gather(self._hypercube, [0, *accumulate(self.sizes)], start, stop)
+
+    def doubled(self) -> "LatinDesign":
+        return replace(self, sizes=(*self.sizes, self.blocks))
+
+    def _hypercube(self, index: int) -> np.ndarray:
+        from SALib.sample import latin
+
+        if index not in self._drawn:
+            seed = [self.seed, index] if index else self.seed
+            quantiles = latin.sample(unit_problem(len(self.parameters)), self.sizes[index], seed=seed)
+            self._drawn[index] = self.from_quantiles(quantiles)
+        return self._drawn[index]
+
+
+def latin_design(parameters: tuple[Parameter, ...], samples: int, seed: int) -> LatinDesign:
+    require_samples(samples, len(parameters) + _SPARE_ROWS, f"{len(parameters)} varied parameters")
+    return LatinDesign(parameters, seed, (), (samples,))
+
+
+@dataclass(frozen=True, eq=False)
+class DataDesign(Unpaired):
+    names: tuple[str, ...]
+    table: np.ndarray
+    kind = "data"
+    notices = ()
+
+    @property
+    def blocks(self) -> int:
+        return len(self.table)
+
+    def values(self, start: int, stop: int) -> np.ndarray:
+        return gather(lambda _: self.table, [0, self.blocks], start, stop)
+
+
+def data_design(names: Sequence[str], values: np.ndarray) -> Design:
+    """The design whose rows are `values`, shape (rows, len(names))."""
+    table = np.array(values, dtype=float)
+    if table.ndim != 2 or table.shape[1] != len(names) or not len(table):
+        raise InputError(
+            f"The inputs have the shape {table.shape} and {len(names)} names. "
+            "Give at least one row, and one column for each name."
+        )
+    for row, column in np.argwhere(~np.isfinite(table))[:1]:
+        raise InputError(
+            f'The input "{names[column]}" is {table[row, column]} in row {row + 1} of the data. '
+            "Give a number there, or remove the row."
+        )
+    return DataDesign(tuple(names), table)

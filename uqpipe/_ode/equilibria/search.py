@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from uqpipe._evaluation.contracts import repeated
 from uqpipe._expressions.graph import symbols_in
 from uqpipe._ode.equilibria.balance import Balance, Sliding, on_thresholds, spectrum_at
 from uqpipe._ode.language.definition import Definition
@@ -168,7 +169,7 @@ def _starts(balance: Balance, faces: Sequence[np.ndarray], value: float) -> np.n
 def _settled(definition: Definition, values: Mapping[str, float], balance: Balance) -> np.ndarray | None:
     if TIME in symbols_in(definition.system.rates.values()):
         return None
-    inputs = values_of({name: np.array([value]) for name, value in values.items()})
+    inputs = values_of(repeated(values))
     settled = SteadyStates(definition.system, balance.states).solve(*inputs, rtol=1e-9)
     point = np.array([*(settled.states[state][0] for state in balance.states), 0.0])
     return np.maximum(point, 0) if (point >= -1e-12 * balance.scale).all() else None

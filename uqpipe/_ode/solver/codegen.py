@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from uqpipe._expressions.operators import OPERATORS
-from uqpipe._ode.solver.instructions import Code, Instruction
+from uqpipe._ode.solver.program import Code, Instruction
 
 # With more lanes, the slots of a small model no longer fit the first-level cache.
 LANES = 16

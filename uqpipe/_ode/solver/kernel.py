@@ -1,17 +1,92 @@
-"""A program, ready to run on samples."""
+"""A program as something to run: interpreted, or compiled to machine code that is cached on disk."""
 
+import contextlib
+import hashlib
+import os
 import threading
 import time
 from dataclasses import dataclass
 from functools import cache, cached_property
+from pathlib import Path
 
+import llvmlite
 import numpy as np
+import platformdirs
+from llvmlite import binding as llvm
 
+from uqpipe._evaluation.workers import processor
 from uqpipe._expressions.graph import Node
 from uqpipe._expressions.numeric import Formula, Values, take
-from uqpipe._ode.solver import codegen, jit, lanes
-from uqpipe._ode.solver.instructions import lower
-from uqpipe._ode.solver.program import Program
+from uqpipe._files import write_atomically
+from uqpipe._ode.solver import codegen, lanes
+from uqpipe._ode.solver import kernel as jit
+from uqpipe._ode.solver.program import Program, lower
+
+_lock = threading.RLock()
+
+
+class Library:
+    """Loaded machine code. Its functions live as long as it does."""
+
+    def __init__(self, machine_code: bytes) -> None:
+        with _lock:
+            self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+            self._engine.add_object_file(llvm.ObjectFileRef.from_data(machine_code))
+            self._engine.finalize_object()
+
+    def address(self, function: str) -> int:
+        with _lock:
+            return int(self._engine.get_function_address(function))
+
+
+def cached(assembly: str) -> Library | None:
+    """The library, if an intact copy is on disk."""
+    path = _path(assembly)
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    return Library(content[32:]) if content[:32] == _seal(path, content[32:]) else None
+
+
+def compiled(assembly: str) -> Library:
+    if library := cached(assembly):
+        return library
+    with _lock:
+        machine, module = _machine(), llvm.parse_assembly(assembly)
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        module.verify()
+        machine_code = machine.emit_object(module)
+    path = _path(assembly)
+    # With a read-only home or a full disk, the only loss is compiling again next time.
+    with contextlib.suppress(OSError):
+        write_atomically(path, _seal(path, machine_code) + machine_code)
+    return Library(machine_code)
+
+
+def register_size() -> int:
+    """How many numbers a vector register holds. Where it holds two, LLVM takes them in pairs."""
+    return 8 if "+avx512f" in processor()[1].split(",") else 4
+
+
+def _machine() -> llvm.TargetMachine:
+    name, features = processor()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    relocation = "static" if target.name.startswith("x86") else "default"
+    return target.create_target_machine(
+        name, features, opt=2, reloc=relocation, codemodel="jitdefault", jit=True
+    )
+
+
+def _path(assembly: str) -> Path:
+    key = "\n".join([llvmlite.__version__, *processor(), llvm.get_process_triple(), assembly])
+    folder = os.environ.get("UQPIPE_CACHE_DIR") or platformdirs.user_cache_dir("uqpipe")
+    return Path(folder) / f"{hashlib.sha256(key.encode()).hexdigest()[:40]}.kernel"
+
+
+def _seal(path: Path, machine_code: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + machine_code).digest()
+
 
 _COMPILE_SECONDS_EACH = 2e-4  # for one instruction
 _TRIAL_ROWS = 4 * codegen.LANES

@@ -1,10 +1,32 @@
-"""A kernel as assignments to slots. A slot holds one number for each lane, and a lane works on one sample."""
+"""A kernel as assignments to slots. A slot holds one number for each lane, and a lane works on one sample.
 
-from collections.abc import Mapping, Sequence
+Its expressions become plain instructions. Every choice that affects rounding is made here, so compiled and
+interpreted code agree to the last bit.
+"""
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import NamedTuple
 
-from uqpipe._expressions.graph import ZERO, Node, Operand, apply, symbol, where
+from uqpipe._expressions.graph import (
+    ONE,
+    ZERO,
+    Node,
+    Operand,
+    apply,
+    dependants,
+    in_order,
+    rewrite,
+    substitute,
+    symbol,
+    symbols_in,
+    where,
+)
+from uqpipe._expressions.operators import FUNCTIONS
 
 
 def slot(name: str) -> Node:
@@ -76,3 +98,185 @@ class Program:
     @property
     def phases(self) -> Sequence[list[Routine]]:
         return [getattr(self, phase) for phase in PHASES]
+
+
+class Instruction(NamedTuple):
+    op: str
+    target: int
+    operands: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Code:
+    """The first slots are filled from `inputs` for each sample, and the first `len(kept)` are read back.
+
+    The `emitted` series slots come next. Slots from `scratch` on carry nothing between routines.
+    """
+
+    routines: Mapping[Routine, Sequence[Instruction]]
+    phases: Sequence[Sequence[Routine]]
+    inputs: Sequence[Node]
+    kept: Sequence[Node]
+    emitted: int
+    constants: Mapping[int, float]
+    names: Sequence[str]
+    scratch: int
+
+    def listing(self) -> str:
+        """The kernel as text for a reader."""
+        phases = zip(PHASES, self.phases, strict=True)
+        lines = [f"{phase}: {', '.join(each.name for each in routines)}" for phase, routines in phases]
+        for routine, body in self.routines.items():
+            lines += ["", f"{routine.name}:"]
+            for op, target, operands in body:
+                names = [self.names[operand] for operand in operands]
+                shown = _SHOWN.get(op) or (
+                    f"{op}({', '.join(names)})" if op in FUNCTIONS else f"{{}} {op} {{}}"
+                )
+                lines.append(f"    {self.names[target]} = {shown.format(*names)}")
+        return "\n".join(lines)
+
+
+_SHOWN = {
+    "copy": "{}",
+    "neg": "-{}",
+    "a*b+c": "{} * {} + {}",
+    "a*b-c": "{} * {} - {}",
+    "c-a*b": "{2} - {0} * {1}",
+}
+
+
+def lower(program: Program) -> Code:
+    bodies = _live(program)
+    changing = [*program.start, *(name for body in bodies.values() for name in body)]
+    fixed: dict[Node, Node] = {}
+    for routine, body in bodies.items():
+        values = _hoisted(_cheapened(list(body.values()), changing), changing, fixed)
+        bodies[routine] = dict(zip(body, values, strict=True))
+    constants = [
+        node for body in bodies.values() for node in in_order(body.values()) if node.op == "constant"
+    ]
+    named = list(dict.fromkeys([*program.start, *fixed.values(), *program.emitted, *changing, *constants]))
+    places = {node: place for place, node in enumerate(named)}
+    routines = {routine: list(_instructions(body, places)) for routine, body in bodies.items()}
+    highest = max(each.target for body in routines.values() for each in body)
+    names = [node.value.strip("[]") if node.op == "symbol" else repr(node.value) for node in named]
+    return Code(
+        routines,
+        program.phases,
+        [*program.start.values(), *fixed],
+        list(program.start),
+        len(program.emitted),
+        {places[node]: node.value for node in constants},
+        names + [f"x{k}" for k in range(highest + 1 - len(named))],
+        len(named),
+    )
+
+
+def _live(program: Program) -> dict[Routine, dict[Node, Node]]:
+    """Each routine's assignments, without those to slots that nothing reads."""
+    bodies = {routine: dict(routine.assignments) for phase in program.phases for routine in phase}
+    live = {*SIGNALS, *program.start, *program.emitted}
+    found = live
+    while found:
+        values = [value for body in bodies.values() for name, value in body.items() if name in found]
+        found = set(symbols_in(values)) - live
+        live = live | found
+    return {
+        routine: {k: v for k, v in body.items() if k in live and k is not v}
+        for routine, body in bodies.items()
+    }
+
+
+def _cheapened(roots: list[Node], changing: Sequence[Node]) -> list[Node]:
+    """Small powers as products, others by exp, and one reciprocal for a divisor that recurs or is fixed."""
+    moving = dependants(roots, changing)
+    divisors = Counter(node.args[1] for node in in_order(roots) if node.op == "/")
+
+    def rule(node: Node, args: tuple[Node, ...]) -> Node | None:
+        if node not in moving or len(args) != 2:
+            return None
+        divisor = exponent = node.args[1]
+        if node.op == "/" and divisor.op != "constant" and (divisors[divisor] > 1 or divisor not in moving):
+            return args[0] * (1 / args[1])
+        power = args[1].value if node.op == "^" and args[1].op == "constant" else math.inf
+        if abs(power) <= 32 and power % 0.5 == 0:
+            return _power(args[0], power) if power > 0 else 1 / _power(args[0], -power)
+        if node.op == "^" and exponent not in moving:
+            size = apply("exp", args[1] * apply("log", abs(args[0])))
+            return where(args[1], where(args[0] < 0, apply("^", -1, args[1]) * size, size), 1)
+        return None
+
+    return rewrite(roots, rule)
+
+
+def _power(base: Node, exponent: float) -> Node:
+    if exponent % 1:
+        return _power(base, exponent - 0.5) * apply("sqrt", base)
+    if exponent == 0:
+        return ONE
+    half = _power(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
+
+
+def _hoisted(roots: list[Node], changing: Sequence[Node], fixed: dict[Node, Node]) -> list[Node]:
+    """Give a slot in `fixed` to each part that depends on parameters alone, to be computed once a sample."""
+    moving = dependants(roots, changing)
+    for node in [*roots, *(arg for user in in_order(roots) if user in moving for arg in user.args)]:
+        if node not in moving and node.op != "constant" and node not in fixed:
+            fixed[node] = slot(f"p{len(fixed)}")
+    return substitute(roots, fixed)
+
+
+def _operations(roots: Sequence[Node]) -> dict[Node, tuple[str, tuple[Node, ...]]]:
+    """The operations in order, with each product that only one sum uses fused into it."""
+    order = [node for node in in_order(roots) if node.args]
+    uses = Counter([*roots, *(arg for node in order for arg in node.args)])
+    operations = {}
+    for node in order:
+        operations[node] = (node.op, node.args)
+        if node.op in ("+", "-"):
+            for side, fused in ((1, "c-a*b"), (0, "a*b-c")):
+                product = node.args[side]
+                if product.op == "*" and uses[product] == 1:
+                    operands = (*product.args, node.args[1 - side])
+                    operations[node] = ("a*b+c" if node.op == "+" else fused, operands)
+                    del operations[product]
+                    break
+    return operations
+
+
+def _instructions(body: Mapping[Node, Node], named: Mapping[Node, int]) -> Iterator[Instruction]:
+    operations = _operations(list(body.values()))
+    last_use = {arg: position for position, (_, args) in enumerate(operations.values()) for arg in args}
+    places, unused = dict(named), len(named)
+    free: list[int] = []
+    copies = {}
+    homes: dict[Node, Node] = {}
+    position_of = {node: position for position, node in enumerate(operations)}
+    values = set(body.values())
+    for name, value in body.items():
+        # A value goes straight to its slot unless the slot's old content is still to be read.
+        is_free = value in operations and value not in homes and name not in values
+        if is_free and last_use.get(name, -1) <= position_of[value]:
+            homes[value] = name
+        else:
+            copies[name] = value
+    for name, value in list(copies.items()):
+        if value in body:
+            yield Instruction("copy", unused, (named[value],))
+            copies[name] = slot(f"saved{unused}")
+            places[copies[name]], unused = unused, unused + 1
+    for position, (node, (op, args)) in enumerate(operations.items()):
+        for arg in dict.fromkeys(args):
+            if arg in operations and last_use[arg] == position and arg not in values:
+                heapq.heappush(free, places[arg])
+        if node in homes:
+            places[node] = named[homes[node]]
+        elif free:
+            places[node] = heapq.heappop(free)
+        else:
+            places[node], unused = unused, unused + 1
+        yield Instruction(op, places[node], tuple(places[arg] for arg in args))
+    for name, value in copies.items():
+        yield Instruction("copy", named[name], (places[value],))

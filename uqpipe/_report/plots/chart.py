@@ -13,9 +13,8 @@ from matplotlib.figure import Figure
 from uqpipe._analysis.methods.record import Method
 from uqpipe._errors import InputError, did_you_mean
 from uqpipe._report.numbers import brief
-from uqpipe._report.prose import Prose
 from uqpipe._report.style import GREY
-from uqpipe._report.symbols import plain
+from uqpipe._report.symbols import Prose, plain
 from uqpipe._report.view import OutputView, RunView
 
 # Of six-point type.

@@ -18,18 +18,10 @@ from uqpipe._analysis.methods.record import Index, Method
 from uqpipe._analysis.methods.sobol import SECOND_ORDER, SOBOL
 from uqpipe._inputs.designs import DESIGNS
 from uqpipe._report.numbers import significant
-from uqpipe._report.plots.chart import (
-    Chart,
-    NothingToDraw,
-    Sheet,
-    checked_top,
-    defined_methods,
-    few_ticks,
-)
-from uqpipe._report.prose import Name, Prose, prose, sentences
+from uqpipe._report.plots.chart import Chart, NothingToDraw, Sheet, checked_top, defined_methods, few_ticks
 from uqpipe._report.run_tables import pair_names
 from uqpipe._report.style import GREY, INK, PALETTE, WIDTH
-from uqpipe._report.symbols import plain
+from uqpipe._report.symbols import Name, Prose, plain, prose, sentences
 from uqpipe._report.view import OutputView, noted
 
 _MOST_BARS = 30

@@ -8,18 +8,9 @@ import pandas as pd
 
 from uqpipe._analysis.methods.local import ELASTICITY
 from uqpipe._report.numbers import probability
-from uqpipe._report.plots.chart import (
-    Chart,
-    NothingToDraw,
-    Sheet,
-    chosen,
-    few_ticks,
-    label_powers,
-    scale_for,
-)
-from uqpipe._report.prose import Name, Prose, prose, sentences
+from uqpipe._report.plots.chart import Chart, NothingToDraw, Sheet, chosen, few_ticks, label_powers, scale_for
 from uqpipe._report.style import INK, PALETTE, WIDTH
-from uqpipe._report.symbols import plain
+from uqpipe._report.symbols import Name, Prose, plain, prose, sentences
 from uqpipe._report.view import OutputView
 
 _BLUE, _MIDDLE, _LIGHT, _BASELINE = PALETTE[0], "#80b9d8", "#d3e6f2", PALETTE[3]
