@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from uqpipe._inputs.ranges import Ranges
 from uqpipe._ode.evaluator import EquationEvaluator
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.next_generation import NextGeneration
+from uqpipe._ode.language.schema import Listing
 from uqpipe._ode.language.system import System
 from uqpipe._ode.language.trial_rows import values_of
 from uqpipe._ode.r0.formula import shown_formula
@@ -25,19 +25,6 @@ _STATE_TITLES = {
 }
 
 
-@dataclass(frozen=True)
-class Listing:
-    """Lines of the form name = expression. `left` says what the name stands for: name, rate or at_start.
-
-    A part of the `remark` is text, or a list of names.
-    """
-
-    title: str
-    entries: Mapping[str, str]
-    left: str = "name"
-    remark: Sequence[str | Sequence[str]] = ()
-
-
 def listings(definition: Definition, ranges: Ranges | None) -> list[Listing]:
     file, r0 = definition.file, []
     if file.r0 and (formula := shown_formula(definition, _baseline_and_ends(ranges))):
@@ -47,13 +34,8 @@ def listings(definition: Definition, ranges: Ranges | None) -> list[Listing]:
         if formula.is_partial:
             remark += [" The formula holds at the baseline, but not all over the ranges."]
         r0 = [Listing("Basic reproduction number", {"R0": formula.text}, remark=remark)]
-    return [
-        Listing("Equations", file.equations, "rate"),
-        Listing("Definitions", file.define),
-        Listing("Initial state", {name: file.initial[name] for name in file.equations}, "at_start"),
-        *r0,
-        Listing("Outputs", {name: entry.expression for name, entry in file.outputs.items()}),
-    ]
+    *sections, outputs = file.listings()
+    return [*sections, *r0, outputs]
 
 
 def _baseline_and_ends(ranges: Ranges | None) -> dict[str, np.ndarray]:

@@ -15,7 +15,7 @@ from uqpipe import _limits
 from uqpipe._errors import InputError
 from uqpipe._files import digest
 from uqpipe._model import Model, ModelRecord, OutputRecord
-from uqpipe._ode.language.schema import ModelFile, named_files
+from uqpipe._ode.language.schema import Listing, ModelFile, named_files
 from uqpipe._ode.language.starter import write_starter
 from uqpipe._tables.finding import encoding_warnings
 from uqpipe._text import decode, read_bytes, read_text
@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from uqpipe._inputs.ranges import Ranges
     from uqpipe._model import Columns
     from uqpipe._ode.equilibria.search import Equilibrium
-    from uqpipe._ode.inspection import Listing
     from uqpipe._ode.language.definition import Definition, Scenarios
     from uqpipe._ode.simulation import Simulation
     from uqpipe._ode.survey import Survey

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
         "folder": Option(
             Kind.PATH,
             "The folder that `sample` wrote.",
-            "[DIR]",
+            "DIR",
             argument=True,
             reads=("design.json", "inputs/ranges.csv"),
         ),
@@ -43,7 +43,7 @@ if TYPE_CHECKING:
         "seed": Option(Kind.COUNT, "With data: the seed of the dummy.", "N", inherits=False),
     },
     view="uqpipe._commands.run.view",
-    remark="Give DIR --results FILE, or --data FILE --outputs Y.",
+    remark="Give DIR --results FILE, which by default writes into DIR; or --data FILE --outputs Y.",
 )
 def analyze(
     folder: str | os.PathLike[str] | None = None,

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
         "models": Option(
             Kind.MODELS,
             "Built-in names or .toml files; by default, all five papers.",
-            "[MODEL]...",
+            "MODEL",
             argument=True,
         ),
     },

@@ -1,7 +1,8 @@
 """The keys of a model file, and the kind of value that each takes."""
 
 import math
-from typing import Annotated, Any
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -73,6 +74,18 @@ class Published(Keys):
     note: str = ""
 
 
+class Listing(NamedTuple):
+    """Lines of the form name = expression. `left` says what the name stands for: name, rate or at_start.
+
+    A part of the `remark` is text, or a list of names.
+    """
+
+    title: str
+    entries: Mapping[str, str]
+    left: str = "name"
+    remark: Sequence[str | Sequence[str]] = ()
+
+
 class ModelFile(Keys):
     title: str = ""
     description: str = ""
@@ -88,6 +101,15 @@ class ModelFile(Keys):
     outputs: dict[str, Annotated[OutputEntry, BeforeValidator(_as_table)]] = {}
     scenarios: dict[str, dict[str, Expression]] = {}
     published: list[Published] = []
+
+    def listings(self) -> list[Listing]:
+        """The sections that a report typesets, with the outputs last."""
+        return [
+            Listing("Equations", self.equations, "rate"),
+            Listing("Definitions", self.define),
+            Listing("Initial state", {name: self.initial[name] for name in self.equations}, "at_start"),
+            Listing("Outputs", {name: entry.expression for name, entry in self.outputs.items()}),
+        ]
 
 
 def named_files(value: object) -> list[str]:
