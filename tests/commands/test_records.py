@@ -11,7 +11,7 @@ import typer
 from typer.testing import CliRunner
 
 import uqpipe
-from uqpipe._batch.schema import job_options
+from uqpipe._batch.schema import _TYPES, KINDS, job_options
 from uqpipe._cli.commands import command_line
 from uqpipe._commands.declaring import command
 from uqpipe._commands.plan import plan_for
@@ -81,6 +81,11 @@ def test_the_three_ways_in_take_the_same_options(name, cli):
     }
     assert flags - {"help"} == keywords - {"model", "models", "folder"}
     assert set(job_options(COMMANDS[name])) >= keywords - {"jobs", "scheduler", "out", "force", "report"}
+
+
+def test_a_key_has_one_form_in_a_workflow():
+    for record in COMMANDS.values():
+        assert all(_TYPES[option.kind] == _TYPES[KINDS[key]] for key, option in job_options(record).items())
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pydantic import BaseModel, ConfigDict
-
 from uqpipe._batch.assertions import Vocabulary, misspelling
 from uqpipe._batch.summary import INDEX, SUMMARY, Changes
 from uqpipe._batch.workflow import Job, Workflow, beside, refuse
@@ -16,7 +14,7 @@ from uqpipe._catalogue import find_model, papers
 from uqpipe._commands.record import COMMANDS, Kind
 from uqpipe._errors import InputError
 from uqpipe._files import checksum, digest, write_atomically
-from uqpipe._model import Model
+from uqpipe._model import Frozen, Model
 from uqpipe._results.folder import finished_key, holder, holds_another
 from uqpipe._results.ledger import OWN, altered
 from uqpipe._results.record import Record, read_record
@@ -86,10 +84,8 @@ def _required(path: Path) -> str:
     raise InputError(f"{path} {problem}. Paths are relative to the workflow file.")
 
 
-class Memory(BaseModel):
+class Memory(Frozen):
     """`stamp` is that of the inputs of the run `key`, and `tables` has the checksums of its tables."""
-
-    model_config = ConfigDict(frozen=True)
 
     stamp: dict[str, str]
     key: str

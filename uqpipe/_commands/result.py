@@ -4,6 +4,7 @@ import inspect
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -32,6 +33,7 @@ _PLOT_OPTIONS = {
     "top": Option(Kind.COUNT, "How many parameters to show, the most influential first."),
     "name": Option(Kind.TEXT, "One of `figures`. By default it is the first."),
 }
+_STUDY = 'study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")'
 _FIGURE = "matplotlib.figure.Figure\n    A new figure, which a notebook shows and `savefig` writes."
 
 
@@ -42,14 +44,20 @@ def _plotting(method: _Method) -> _Method:
     return method
 
 
-def _table(name: str, summary: str, example: str) -> pd.DataFrame:
-    """The property for one of a run's tables."""
-    text = (
-        f"{summary}\n\nReturns\n-------\nDataFrame\n    It has the columns of {name}.csv.\n\n"
-        "Examples\n--------\n"
-        f'>>> result = uqpipe.run("sir", samples=64, outputs="R0")\n>>> part = {example}'
-    )
-    return property(lambda self: self.tables[name], doc=text)
+def _member(returns: str, meaning: str, example: str, made: str = _STUDY) -> Callable[[_Method], _Method]:
+    """A property's docstring gains what it returns, and an `example` that follows the line `made`."""
+
+    def documented(getter: _Method) -> _Method:
+        sections = (
+            f"Returns\n-------\n{returns}\n    {meaning}\n\nExamples\n--------\n>>> {made}\n>>> {example}"
+        )
+        getter.__doc__ = f"{getter.__doc__}\n\n{sections}"
+        return getter
+
+    return documented
+
+
+_table = partial(_member, "DataFrame", made='result = uqpipe.run("sir", samples=64, outputs="R0")')
 
 
 class _Found:
@@ -59,71 +67,35 @@ class _Found:
         self._finished, self._data = finished, finished.data
 
     @property
+    @_member("DataFrame", "It has the columns of its CSV file.", "len(study.table)\n5")
     def table(self) -> pd.DataFrame:
-        """The main table, which is the first of `tables`.
-
-        Returns
-        -------
-        DataFrame
-            It has the columns of its CSV file.
-
-        Examples
-        --------
-        >>> study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")
-        >>> len(study.table)
-        5
-        """
+        """The main table, which is the first of `tables`."""
         return next(iter(self._data.tables.values()))
 
     @property
+    @_member(
+        "dict of str to DataFrame",
+        "The keys are the names of the CSV files, without .csv.",
+        "list(study.tables)\n['sweep', 'crossings', 'failures']",
+    )
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table that the command writes.
-
-        Returns
-        -------
-        dict of str to DataFrame
-            The keys are the names of the CSV files, without .csv.
-
-        Examples
-        --------
-        >>> study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")
-        >>> list(study.tables)
-        ['sweep', 'crossings', 'failures']
-        """
+        """Every table that the command writes."""
         return dict(self._data.tables)
 
     @property
+    @_member("tuple of str", "Each was also issued as a `UqpipeWarning`.", "study.warnings\n()")
     def warnings(self) -> tuple[str, ...]:
-        """All that bears on how far the numbers can be trusted.
-
-        Returns
-        -------
-        tuple of str
-            Each was also issued as a `UqpipeWarning`.
-
-        Examples
-        --------
-        >>> study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")
-        >>> study.warnings
-        ()
-        """
+        """All that bears on how far the numbers can be trusted."""
         return self._data.record.warnings
 
     @property
+    @_member(
+        "tuple of str",
+        "Their names. For `simulate`, they are the columns of a solution that stops early.",
+        "study.withheld\n()",
+    )
     def withheld(self) -> tuple[str, ...]:
-        """The outputs whose numbers are left empty, since over 5% of their evaluations failed.
-
-        Returns
-        -------
-        tuple of str
-            Their names. For `simulate`, they are the columns of a solution that stops early.
-
-        Examples
-        --------
-        >>> study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")
-        >>> study.withheld
-        ()
-        """
+        """The outputs whose numbers are left empty, since over 5% of their evaluations failed."""
         return self._data.record.withheld
 
     def save(self, folder: str | os.PathLike[str], *, force: bool = False, report: bool = True) -> Path:
@@ -176,37 +148,23 @@ class Study(_Found):
         return "\n".join([head, *self.summary])
 
     @property
+    @_member(
+        "tuple of str",
+        "Whole sentences. A folder from uqpipe 0.1.0 has none, as it did not store them.",
+        "study.summary[0]\n'At the baseline, R0 ...'",
+    )
     def summary(self) -> tuple[str, ...]:
-        """The main answers.
-
-        Returns
-        -------
-        tuple of str
-            Whole sentences. A folder from uqpipe 0.1.0 has none, as it did not store them.
-
-        Examples
-        --------
-        >>> study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")
-        >>> study.summary[0]
-        'At the baseline, R0 ...'
-        """
+        """The main answers."""
         return self._data.record.summary
 
     @property
+    @_member(
+        "tuple of str",
+        "The names that `plot` takes, which are those of the files in figures/.",
+        "study.figures\n('sweep-R0',)",
+    )
     def figures(self) -> tuple[str, ...]:
-        """The figures that can be drawn.
-
-        Returns
-        -------
-        tuple of str
-            The names that `plot` takes, which are those of the files in figures/.
-
-        Examples
-        --------
-        >>> study = uqpipe.sweep("sir", vary="beta", points=5, samples=0, outputs="R0")
-        >>> study.figures
-        ('sweep-R0',)
-        """
+        """The figures that can be drawn."""
         return tuple(self._drawings())
 
     @_plotting
@@ -253,36 +211,44 @@ class Result(_Found):
             f"methods {', '.join(record.settings['methods'])}; warnings: {len(record.warnings)}>"
         )
 
-    indices = _table(
-        "indices",
-        "Every sensitivity index: a row for each output, time, method and parameter, with its 95% interval.",
-        """result.indices.query("method == 'prcc'").set_index("parameter")["value"]""",
+    @property
+    @_table(
+        "A row for each output, time, method and parameter.",
+        "prcc = result.indices.query(\"method == 'prcc'\")",
     )
-    uncertainty = _table(
-        "uncertainty",
-        "Each output's distribution: a row for each output and time, with its baseline, mean and quantiles.",
-        'result.uncertainty[["output", "q025", "median", "q975"]]',
-    )
-    comparison = _table(
-        "comparison",
-        "Published values beside computed ones: a row for each [[published]] entry of the model file.",
-        'result.comparison[["quantity", "published", "as_stated", "verdict"]]',
-    )
-    failures = _table(
-        "failures",
-        "The evaluations that failed: a row for each, with its reason and its inputs.",
-        'result.failures["reason"].value_counts()',
-    )
-    convergence = _table(
-        "convergence",
-        "The leading indices from ever more of the sample: a row for each index and number of samples.",
-        """result.convergence.query("parameter == 'beta'")""",
-    )
-    ranking = _table(
-        "ranking",
-        "A row for each output and parameter, with its rank under each method. Rank 1 matters most.",
-        'result.ranking.sort_values("prcc")',
-    )
+    def indices(self) -> pd.DataFrame:
+        """Every sensitivity index, with its 95% interval."""
+        return self.tables["indices"]
+
+    @property
+    @_table("A row for each output and time.", 'middle = result.uncertainty["median"]')
+    def uncertainty(self) -> pd.DataFrame:
+        """Each output's baseline, mean, standard deviation and quantiles."""
+        return self.tables["uncertainty"]
+
+    @property
+    @_table("A row for each [[published]] entry of the model.", 'verdicts = result.comparison["verdict"]')
+    def comparison(self) -> pd.DataFrame:
+        """Published values beside computed ones, with a verdict on each."""
+        return self.tables["comparison"]
+
+    @property
+    @_table("A row for each evaluation and reason.", "len(result.failures)\n0")
+    def failures(self) -> pd.DataFrame:
+        """The evaluations that failed, with their inputs."""
+        return self.tables["failures"]
+
+    @property
+    @_table("A row for each index and number of samples.", 'sizes = result.convergence["samples"]')
+    def convergence(self) -> pd.DataFrame:
+        """The leading indices, estimated from ever more of the sample."""
+        return self.tables["convergence"]
+
+    @property
+    @_table("A row for each output and parameter.", 'order = result.ranking.sort_values("prcc")')
+    def ranking(self) -> pd.DataFrame:
+        """Each parameter's rank under each method. Rank 1 is the most influential."""
+        return self.tables["ranking"]
 
     @_plotting
     def plot_indices(

@@ -80,10 +80,11 @@ class Brief:
     left: Collection[int] = (0,)
 
     @classmethod
-    def of(cls, title: str, columns: Mapping[str, Sequence[str]]) -> "Brief":
-        """Without the columns that are empty."""
+    def of(cls, title: str, columns: Mapping[str, Sequence[str]], words: Collection[str] = ()) -> "Brief":
+        """Without the columns that are empty. The first holds words, and so do those in `words`."""
         filled = {name: cells for name, cells in columns.items() if any(cells)}
-        return cls(title, list(filled), list(zip(*filled.values(), strict=True)))
+        left = [place for place, name in enumerate(filled) if not place or name in words]
+        return cls(title, list(filled), list(zip(*filled.values(), strict=True)), left)
 
 
 # What the function `brief` of a command's view gives: tables, and remarks between them.

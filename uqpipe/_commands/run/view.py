@@ -24,6 +24,7 @@ _MOST_OUTPUTS = 6
 _MOST_PARAMETERS = 8
 _MOST_CLAIMS = 4
 _MOST_GAPS = 3
+_LEADERS = "most sensitive to"
 
 
 def brief(data: ResultData) -> Briefs:
@@ -47,9 +48,7 @@ def _uncertainty(run: RunView) -> Briefs:
             rows.append([output.name, baseline, median, low and f"{low} to {high}", leaders])
             if not math.isnan(row.p_above_1):
                 remarks.append(f"P({output.name} > 1) = {probability(row.p_above_1)}.")
-    yield from _show(
-        "", ["output", "baseline", "median", "95% interval", "most sensitive to"], rows, words=True
-    )
+    yield from _show("", ["output", "baseline", "median", "95% interval", _LEADERS], rows)
     if others := [name for name, output in run.outputs.items() if output not in scalars]:
         start = "Also in the files" if scalars else "Series in the files"
         remarks.append(
@@ -118,9 +117,6 @@ def _published(run: RunView) -> Briefs:
             yield run.caveat
 
 
-def _show(title: str, header: list[str], rows: list[list[str]], *, words: bool = False) -> Briefs:
-    """Without its empty columns. The last holds `words`, or numbers."""
-    kept = [k for k in range(len(header)) if any(row[k] for row in rows)]
-    if len(kept) > 1:
-        left = (0, len(kept) - 1) if words and kept[-1] == len(header) - 1 else (0,)
-        yield Brief(title, [header[k] for k in kept], [[row[k] for k in kept] for row in rows], left=left)
+def _show(title: str, header: list[str], rows: list[list[str]]) -> Briefs:
+    table = Brief.of(title, {name: [row[k] for row in rows] for k, name in enumerate(header)}, [_LEADERS])
+    yield from [table] * (len(table.header) > 1)
