@@ -21,8 +21,8 @@ _LOG_SECONDS = 10
 _COLUMNS = 80
 
 
-def say(text: str = "", *, style: str = "") -> None:
-    Console(highlight=False).print(Text(_printable(text), style), soft_wrap=True)
+def say(text: str = "", *, style: str = "", stderr: bool = False) -> None:
+    Console(stderr=stderr, highlight=False).print(Text(_printable(text), style), soft_wrap=True)
 
 
 def caution(warnings: Iterable[str] = (), notices: Iterable[str] = ()) -> None:

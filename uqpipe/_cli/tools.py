@@ -1,8 +1,7 @@
 """The commands that make no result of their own: they list, start, check, redraw, or run others."""
 
-import sys
 from collections.abc import Callable
-from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -60,24 +59,23 @@ def check(
     from uqpipe._cli.terminal import caution, say, show_table
     from uqpipe._commands.setup import prepare
     from uqpipe._evaluation.contracts import repeated
-    from uqpipe._report.numbers import number
+    from uqpipe._report.numbers import Brief, number
 
     setup = prepare(model, ranges, values=assignments(set), spread_by=spread, columns=columns)
     setup.paper()
     found, (team, warnings) = setup.model, setup.team(arrays=False)
     batch = team(repeated(setup.ranges.baseline), precise=True)
     say(found.record.title, style="bold")
-    rows = [
-        [p.name, *(number(x, ".6g") for x in (p.baseline, p.low, p.high)), p.distribution, p.unit, p.group]
-        for p in setup.ranges.parameters
-    ]
-    header = ["parameter", "baseline", "low", "high", "distribution", "unit", "group"]
-    used = [k for k in range(len(header)) if k < 5 or any(row[k] for row in rows)]
-    if rows:
-        title = f"Table: {setup.ranges.origin}" if setup.ranges.origin else "Parameters"
-        show_table(
-            title, [header[k] for k in used], [[row[k] for k in used] for row in rows], left=(0, 4, 5, 6)
+    if rows := setup.ranges.parameters:
+        cells = {"parameter": [row.name for row in rows]}
+        cells |= {
+            key: [number(getattr(row, key), ".6g") for row in rows] for key in ("baseline", "low", "high")
+        }
+        words = {key: [getattr(row, key) for row in rows] for key in ("distribution", "unit", "group")}
+        table = Brief.of(
+            f"Table: {setup.ranges.origin}" if setup.ranges.origin else "Parameters", cells | words, words
         )
+        show_table(table.title, table.header, table.rows, left=table.left)
     for title, lines in found.explained(setup.ranges, setup.probe).items():
         say(f"\n{title}", style="bold")
         say("\n".join(f"  {line}" for line in lines))
@@ -151,12 +149,5 @@ def batch(
         show_table("", ["job", "command", "evaluations", "state"], rows, left=(0, 1, 3))
         due = [item.evaluations for item in agenda.items if item.reason]
         say(f"\nTo run: {len(due)} of {len(rows)}, with {sum(due):,} evaluations, into {agenda.out}.")
-    elif not run_batch(agenda, workers, Display(say, _complain, progress)):
+    elif not run_batch(agenda, workers, Display(say, partial(say, stderr=True), progress)):
         raise typer.Exit(1)
-
-
-def _complain(text: str) -> None:
-    from uqpipe._cli.terminal import say
-
-    with redirect_stdout(sys.stderr):
-        say(text)

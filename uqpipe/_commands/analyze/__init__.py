@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from uqpipe._commands.declaring import command
 from uqpipe._commands.record import Kind, Option
 from uqpipe._commands.run import METHODS_OPTION, TABLES
+from uqpipe._errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,6 +80,19 @@ def analyze(
     >>> list(uqpipe.analyze(data=table, inputs="a,b", outputs="y").uncertainty["output"])
     ['y']
     """
-    from uqpipe._commands.analyze.plan import plan_analyze
+    from uqpipe._commands.analyze.plan import from_data, from_design
+    from uqpipe._inputs.arguments import names_in
 
-    return plan_analyze(folder, results, data, outputs, inputs, methods, seed, allow_failures)
+    if data is not None and folder is None and results is None:
+        return from_data(
+            data, names_in(outputs), names_in(inputs), methods, seed=seed or 0, allow_failures=allow_failures
+        )
+    if data is not None or folder is None or results is None:
+        raise InputError(
+            "Give either the design's folder and --results FILE, or --data FILE and --outputs Y."
+        )
+    if inputs is not None or seed is not None:
+        raise InputError(
+            f"The design in {folder} fixes the inputs and the seed. Those options go with --data."
+        )
+    return from_design(Path(folder), results, names_in(outputs), methods, allow_failures)

@@ -1,7 +1,6 @@
 """Analysis of outputs that were computed elsewhere."""
 
 import hashlib
-import os
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
@@ -22,7 +21,6 @@ from uqpipe._errors import InputError
 from uqpipe._evaluation.contracts import Output
 from uqpipe._evaluation.store import Chunk, Store
 from uqpipe._files import digest
-from uqpipe._inputs.arguments import names_in
 from uqpipe._inputs.designs import data_design
 from uqpipe._inputs.ranges import Ranges
 from uqpipe._model import ModelRecord, OutputRecord
@@ -32,35 +30,9 @@ from uqpipe._results.record import Record
 from uqpipe._tables.data import ROW_NAMES, Data, read_data
 from uqpipe._version import __version__
 
-Names = str | Iterable[str] | None
 
-
-def plan_analyze(
-    folder: str | os.PathLike[str] | None,
-    results: Any,
-    data: Any,
-    outputs: Names,
-    inputs: Names,
-    methods: Names,
-    seed: int | None,
-    allow_failures: bool,
-) -> Plan[Any]:
-    if data is not None and folder is None and results is None:
-        options = checked_options(methods or PRCC.name, seed=seed or 0, allow_failures=allow_failures)
-        return _from_data(data, names_in(outputs), names_in(inputs), options)
-    if data is not None or folder is None or results is None:
-        raise InputError(
-            "Give either the design's folder and --results FILE, or --data FILE and --outputs Y."
-        )
-    if inputs is not None or seed is not None:
-        raise InputError(
-            f"The design in {folder} fixes the inputs and the seed. Those options go with --data."
-        )
-    return _from_handout(Path(folder), results, names_in(outputs), methods, allow_failures)
-
-
-def _from_handout(
-    folder: Path, results: Any, wanted: Sequence[str] | None, methods: Names, allow_failures: bool
+def from_design(
+    folder: Path, results: Any, wanted: Sequence[str] | None, methods: Any, allow_failures: bool
 ) -> Plan[Any]:
     handout, key = read_handout(folder)
     options = replace(handout.options, allow_failures=allow_failures)
@@ -106,9 +78,10 @@ def _at_home(plan: Plan[Any], home: Path, key: str) -> Plan[Any]:
     return replace(plan, compute=compute, redirect=redirect)
 
 
-def _from_data(
-    source: Any, wanted: Sequence[str] | None, inputs: Sequence[str] | None, options: Options
+def from_data(
+    source: Any, wanted: Sequence[str] | None, inputs: Sequence[str] | None, methods: Any, **more: Any
 ) -> Plan[Any]:
+    options = checked_options(methods or PRCC.name, **more)
     for name in options.methods:
         if not METHODS[name].on_data:
             others = ", ".join(other for other, method in METHODS.items() if method.on_data)

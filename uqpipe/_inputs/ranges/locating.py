@@ -10,7 +10,7 @@ from uqpipe._errors import InputError, nearest
 from uqpipe._inputs.ranges.cells import is_value, truth_of
 from uqpipe._inputs.ranges.columns import Columns, Hints, likely_columns
 from uqpipe._inputs.ranges.names import canonical, is_known, is_letter, is_note, reciprocal_of
-from uqpipe._inputs.ranges.pasted import headed_paste, headless_paste
+from uqpipe._inputs.ranges.pasted.tables import headed_paste, headless_paste
 from uqpipe._inputs.ranges.table import (
     ParameterTable,
     has_values,
