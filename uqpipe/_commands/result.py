@@ -23,13 +23,9 @@ if TYPE_CHECKING:
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 _PLOT_OPTIONS = {
-    "output": Option(
-        Kind.TEXT, "The output to draw. By default it is R0, or else the first that suits the figure."
-    ),
-    "methods": Option(Kind.NAMES, "The methods to give a panel each. By default they are all that were run."),
-    "parameters": Option(
-        Kind.NAMES, "The parameters to give a panel each. By default they are the four that lead."
-    ),
+    "output": Option(Kind.TEXT, "The output to draw; by default R0, or else the first that suits it."),
+    "methods": Option(Kind.NAMES, "The methods to give a panel each; by default all that were run."),
+    "parameters": Option(Kind.NAMES, "The parameters to give a panel each; by default the four that lead."),
     "top": Option(Kind.COUNT, "How many parameters to show, the most influential first."),
     "name": Option(Kind.TEXT, "One of `figures`. By default it is the first."),
 }

@@ -15,7 +15,8 @@ from uqpipe._files import digest
 from uqpipe._inputs.arguments import as_number
 from uqpipe._inputs.designs import make_design
 from uqpipe._inputs.printed import VERDICTS
-from uqpipe._inputs.ranges import Needs, Ranges, fix, match_names, read_ranges, select, spread
+from uqpipe._inputs.ranges import Needs, Ranges, read_ranges
+from uqpipe._inputs.ranges.editing import fix, match_names, select, spread
 from uqpipe._model import Model
 from uqpipe._ode.model import OdeModel
 

@@ -16,7 +16,7 @@ from uqpipe._errors import InputError
 from uqpipe._files import digest
 from uqpipe._model import Model, ModelRecord, OutputRecord
 from uqpipe._ode.language.schema import Listing, ModelFile, named_files
-from uqpipe._ode.language.starter import write_starter
+from uqpipe._ode.language.starter import write_starter as write_starter
 from uqpipe._tables.finding import encoding_warnings
 from uqpipe._text import decode, read_bytes, read_text
 from uqpipe._toml import Source
@@ -28,14 +28,10 @@ if TYPE_CHECKING:
     from uqpipe._inputs.axis import Axis
     from uqpipe._inputs.ranges import Ranges
     from uqpipe._model import Columns
-    from uqpipe._ode.equilibria.search import Equilibrium
+    from uqpipe._ode.equilibria.search import Equilibrium as Equilibrium
     from uqpipe._ode.language.definition import Definition, Scenarios
     from uqpipe._ode.simulation import Simulation
-    from uqpipe._ode.survey import Survey
-
-__all__ = ["OdeModel", "write_starter"]
-if TYPE_CHECKING:
-    __all__ += ["Equilibrium", "Survey"]
+    from uqpipe._ode.survey import Survey as Survey
 
 _COPY = "model.toml"
 

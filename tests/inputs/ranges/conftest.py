@@ -2,7 +2,8 @@ import math
 
 import pytest
 
-from uqpipe._inputs.ranges import Needs, load_ranges, match_names, read_ranges
+from uqpipe._inputs.ranges import Needs, load_ranges, read_ranges
+from uqpipe._inputs.ranges.editing import match_names
 
 
 @pytest.fixture

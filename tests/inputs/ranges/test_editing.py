@@ -3,7 +3,8 @@ import math
 import pytest
 
 from uqpipe._errors import InputError
-from uqpipe._inputs.ranges import fix, load_ranges, match_names, select, spread
+from uqpipe._inputs.ranges import load_ranges
+from uqpipe._inputs.ranges.editing import fix, match_names, select, spread
 
 
 @pytest.fixture

@@ -12,7 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from uqpipe._errors import InputError
-from uqpipe._inputs.ranges import Parameter, Ranges, load_ranges, match_names
+from uqpipe._inputs.ranges import Parameter, Ranges, load_ranges
+from uqpipe._inputs.ranges.editing import match_names
 
 TABLES = Path(__file__).parent / "tables"
 EXPECTED = {

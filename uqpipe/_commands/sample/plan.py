@@ -18,7 +18,8 @@ from uqpipe._errors import InputError, did_you_mean
 from uqpipe._files import digest, shell_word, write_atomically
 from uqpipe._inputs.arguments import as_number
 from uqpipe._inputs.designs import DESIGNS, EDITION, Design
-from uqpipe._inputs.ranges import Ranges, fix, read_ranges, read_saved_ranges, spread
+from uqpipe._inputs.ranges import Ranges, read_ranges, read_saved_ranges
+from uqpipe._inputs.ranges.editing import fix, spread
 from uqpipe._results.data import RANGES_FILE, Copies, ResultData
 from uqpipe._results.record import FORMAT, DesignRecord, Record
 from uqpipe._tables.grid import guard_text
