@@ -79,3 +79,10 @@ def test_new_files_run_as_they_are_and_replace_nothing(cli, tmp_path):
     (tmp_path / "my model.toml").unlink()
     assert cli("new", "my model").status == 2
     assert (tmp_path / "my model.csv").read_text() == "mine"
+
+
+def test_a_table_of_fixed_rows_still_shows_that_it_has_no_bounds(cli, write):
+    model = write("m.toml", '[outputs]\ny = "2*a"')
+    assert "parameter baseline low high distribution" in " ".join(
+        cli("check", model, "--set", "a=1").out.split()
+    )

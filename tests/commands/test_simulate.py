@@ -110,3 +110,8 @@ def test_it_is_a_job_of_a_batch(decay, write, cli):
     last = pd.read_csv("results/flow/grid-end_4/trajectory.csv").iloc[-1]
     assert dict(last) == pytest.approx({"time": 4, "I": np.exp(2.8), "min(I, 2)": 2}, rel=1e-5)
     assert cli("batch", "flow.toml").out.count("skipped (up to date)") == 4
+
+
+def test_a_long_unit_of_time_is_cut_inside_its_brackets(ode):
+    model = ode({"x": "-x"}, {"x": 1}, {}, unit="days since the first reported case")
+    assert uqpipe.simulate(model).plot().axes[0].get_xlabel() == "Time (days since the first)"

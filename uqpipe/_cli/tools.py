@@ -59,23 +59,24 @@ def check(
     from uqpipe._cli.terminal import caution, say, show_table
     from uqpipe._commands.setup import prepare
     from uqpipe._evaluation.contracts import repeated
-    from uqpipe._report.numbers import Brief, number
+    from uqpipe._report.numbers import number
 
     setup = prepare(model, ranges, values=assignments(set), spread_by=spread, columns=columns)
     setup.paper()
     found, (team, warnings) = setup.model, setup.team(arrays=False)
     batch = team(repeated(setup.ranges.baseline), precise=True)
     say(found.record.title, style="bold")
-    if rows := setup.ranges.parameters:
-        cells = {"parameter": [row.name for row in rows]}
-        cells |= {
-            key: [number(getattr(row, key), ".6g") for row in rows] for key in ("baseline", "low", "high")
-        }
-        words = {key: [getattr(row, key) for row in rows] for key in ("distribution", "unit", "group")}
-        table = Brief.of(
-            f"Table: {setup.ranges.origin}" if setup.ranges.origin else "Parameters", cells | words, words
+    rows = [
+        [p.name, *(number(x, ".6g") for x in (p.baseline, p.low, p.high)), p.distribution, p.unit, p.group]
+        for p in setup.ranges.parameters
+    ]
+    header = ["parameter", "baseline", "low", "high", "distribution", "unit", "group"]
+    used = [k for k in range(len(header)) if k < 5 or any(row[k] for row in rows)]
+    if rows:
+        title = f"Table: {setup.ranges.origin}" if setup.ranges.origin else "Parameters"
+        show_table(
+            title, [header[k] for k in used], [[row[k] for k in used] for row in rows], left=(0, 4, 5, 6)
         )
-        show_table(table.title, table.header, table.rows, left=table.left)
     for title, lines in found.explained(setup.ranges, setup.probe).items():
         say(f"\n{title}", style="bold")
         say("\n".join(f"  {line}" for line in lines))

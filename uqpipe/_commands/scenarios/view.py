@@ -7,9 +7,17 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._report.numbers import Brief, Briefs, intervals, left_out, number, spread
-from uqpipe._report.plots.panels import RULE, Drawing, Drawings, output_label, panels, spans_orders, wrapped
+from uqpipe._report.plots.panels import (
+    RULE,
+    Drawing,
+    Drawings,
+    output_label,
+    panels,
+    spans_orders,
+    time_label,
+    wrapped,
+)
 from uqpipe._report.style import GREY, INK, PALETTE
-from uqpipe._report.symbols import plain
 from uqpipe._results.data import ResultData
 
 if TYPE_CHECKING:
@@ -110,7 +118,7 @@ def _bands(data: ResultData, rows: pd.DataFrame, reference: str) -> "Figure":
         axes.plot(own["time"], own[middle], color=PALETTE[0], label=middle)
         words = wrapped(f"{middle} of {reference}", 40)
         axes.plot(other["time"], other[middle], "--", color=GREY, linewidth=0.9, label=words)
-        axes.set(title=wrapped(title, 22), xlabel=plain(data.time_label[:27]))
+        axes.set(title=wrapped(title, 22), xlabel=time_label(data))
     figure.supylabel(output_label(data, rows["output"].iloc[0], 26))
     figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
     return figure

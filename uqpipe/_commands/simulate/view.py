@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from uqpipe._report.numbers import Brief, Briefs, left_out, number, spaced
-from uqpipe._report.plots.panels import RULE, Drawing, Drawings, panels
+from uqpipe._report.plots.panels import RULE, Drawing, Drawings, panels, time_label
 from uqpipe._report.style import PALETTE, WIDTH
-from uqpipe._report.symbols import Notation, plain
+from uqpipe._report.symbols import Notation
 from uqpipe._results.data import ResultData
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ def _curves(data: ResultData) -> "Figure":
         if end:  # with a margin, or a fast start would be hidden behind the axis
             axes.set_xlim(-0.02 * end, 1.02 * end)
         if place >= count - across:
-            axes.set_xlabel(plain(data.time_label[:27]))
+            axes.set_xlabel(time_label(data))
     return figure
 
 

@@ -47,17 +47,26 @@ def wrapped(text: str, width: int) -> str:
     return plain(textwrap.fill(text, width, max_lines=2, placeholder="…"))
 
 
+def time_label(data: ResultData) -> str:
+    unit = data.record.model.time_unit if data.record.model else ""
+    return "Time" + _in_brackets(unit)
+
+
+def _in_brackets(unit: str) -> str:
+    return f" ({plain(unit[:20])})" if unit else ""
+
+
 def parameter_label(data: ResultData, names: Sequence[str]) -> str:
     assert data.own.ranges
     row = data.own.ranges[names[0]]
     words = f", {wrapped(row.description, 40)}" if len(names) == 1 and row.description else ""
-    return " = ".join(map(label, names)) + words + (f" ({plain(row.unit[:20])})" if row.unit else "")
+    return " = ".join(map(label, names)) + words + _in_brackets(row.unit)
 
 
 def output_label(data: ResultData, name: str, width: int = 36) -> str:
     entry = data.own.equations.outputs.get(name) if data.own.equations else None
     text = wrapped(entry.description, width) if entry and entry.description else label(name)
-    return text + (f" ({plain(entry.unit[:20])})" if entry and entry.unit else "")
+    return text + _in_brackets(entry.unit if entry else "")
 
 
 def spans_orders(low: np.ndarray, high: np.ndarray) -> bool:
