@@ -257,7 +257,9 @@ class Result(_Found):
         >>> result = uqpipe.run("sir", samples=64, outputs="R0")
         >>> result.plot_indices(methods="prcc").savefig("tornado.pdf")
         """
-        return self._plot("indices", output, methods=methods, top=top)
+        from uqpipe._report.plots.indices import draw_indices
+
+        return self._plot(draw_indices, output, methods=methods, top=top)
 
     @_plotting
     def plot_uncertainty(self, output: str | None = None) -> "Figure":
@@ -267,7 +269,9 @@ class Result(_Found):
         --------
         >>> figure = uqpipe.run("sir", samples=64, outputs="R0").plot_uncertainty()
         """
-        return self._plot("uncertainty", output)
+        from uqpipe._report.plots.sample import draw_uncertainty
+
+        return self._plot(draw_uncertainty, output)
 
     @_plotting
     def plot_scatter(
@@ -279,7 +283,9 @@ class Result(_Found):
         --------
         >>> figure = uqpipe.run("sir", samples=64, outputs="R0").plot_scatter(parameters="beta,gamma")
         """
-        return self._plot("scatter", output, parameters=parameters)
+        from uqpipe._report.plots.sample import draw_scatter
+
+        return self._plot(draw_scatter, output, parameters=parameters)
 
     @_plotting
     def plot_over_time(
@@ -291,7 +297,9 @@ class Result(_Found):
         --------
         >>> figure = uqpipe.run("sir", methods="prcc", samples=64).plot_over_time()
         """
-        return self._plot("over_time", output, series=True, methods=methods, top=top)
+        from uqpipe._report.plots.indices import draw_over_time
+
+        return self._plot(draw_over_time, output, series=True, methods=methods, top=top)
 
     @_plotting
     def plot_interactions(self, output: str | None = None, *, top: int = 12) -> "Figure":
@@ -301,7 +309,9 @@ class Result(_Found):
         --------
         >>> figure = uqpipe.run("ishigami", samples=256, second_order=True).plot_interactions()
         """
-        return self._plot("interactions", output, top=top)
+        from uqpipe._report.plots.indices import draw_interactions
+
+        return self._plot(draw_interactions, output, top=top)
 
     @_plotting
     def plot_convergence(self, output: str | None = None, *, top: int = 5) -> "Figure":
@@ -311,12 +321,14 @@ class Result(_Found):
         --------
         >>> figure = uqpipe.run("sir", samples=256, outputs="R0").plot_convergence()
         """
-        return self._plot("convergence", output, top=top)
+        from uqpipe._report.plots.indices import draw_convergence
 
-    def _plot(self, name: str, output: str | None, **options: Any) -> "Figure":
+        return self._plot(draw_convergence, output, top=top)
+
+    def _plot(self, draw: Callable[..., Any], output: str | None, **options: Any) -> "Figure":
         from uqpipe._report.summary import figure_of
 
-        return figure_of(self._data, name, output, **options)
+        return figure_of(self._data, draw, output, **options)
 
 
 def public(finished: Finished) -> Any:

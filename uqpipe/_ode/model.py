@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from hashlib import sha256
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
 from uqpipe import _limits
@@ -203,8 +203,5 @@ class OdeModel(Model):
 
 
 def _copies(names: Iterable[str]) -> dict[str, str]:
-    """A named file may lie anywhere, and share its last name with another."""
-    return {
-        name: f"data/{number}-{PurePosixPath(name.replace(chr(92), '/')).name}"
-        for number, name in enumerate(names, start=1)
-    }
+    """A named file may lie anywhere, and share its last name with another. Either slash ends a folder."""
+    return {name: f"data/{number}-{PureWindowsPath(name).name}" for number, name in enumerate(names, start=1)}

@@ -20,6 +20,8 @@ from uqpipe._results.data import ResultData
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from uqpipe._report.plots.chart import Chart
+
 # `Command.shown`: it calls a function of the view of the result's command.
 Shown = Callable[..., Any]
 _NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]\d+)?")
@@ -79,17 +81,16 @@ def portable(draw: Callable[[], "Figure"]) -> "Figure":
 
 def figure_of(
     data: ResultData,
-    name: str,
+    draw: "Callable[..., Chart]",
     output: str | None,
     *,
     series: bool = False,
     **options: Any,
 ) -> "Figure":
     """With no `output`, it is of the first one that is a series, or that is not, as `series` says."""
-    from uqpipe._report.plots import indices, sample
     from uqpipe._report.plots.chart import labelled
 
-    run, draw = RunView(data), (vars(indices) | vars(sample))[f"draw_{name}"]
+    run = RunView(data)
     default = min(run.outputs.values(), key=lambda each: each.record.series != series)
     chosen = default if output is None else run.output(output)
     return portable(lambda: labelled(draw(chosen, **options).figure, run))

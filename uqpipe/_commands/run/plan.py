@@ -81,8 +81,7 @@ def _analysed(
     setup: Setup, options: Options, team: Team, stores: Mapping[str, Store], local: Local | None, work: Work
 ) -> tuple[Analysis, list[str]]:
     """Evaluate and analyse, doubling each design whose intervals are wider than the precision."""
-    point = {} if local else team.plain(repeated(setup.ranges.baseline), precise=True).values
-    baseline = local.baseline if local else {name: table[0] for name, table in point.items()}
+    baseline = local.baseline if local else _baseline(team.plain, setup.ranges.baseline)
     while True:
         team = _fill_all(stores.values(), team, setup.fixed, work)
         analysis = analyse(
@@ -114,6 +113,10 @@ def _fill_all(stores: Collection[Store], team: Team, fixed: Mapping[str, float],
                     other.clear()
             return _fill_all(stores, plain, fixed, work)
     return team
+
+
+def _baseline(team: Team, baseline: Mapping[str, float]) -> dict[str, np.ndarray]:
+    return {name: table[0] for name, table in team(repeated(baseline), precise=True).values.items()}
 
 
 def _shortfall(options: Options, design: Design, width: float) -> str:

@@ -198,8 +198,10 @@ def is_formula(cell: Cell) -> bool:
     text = split_units(re.sub(r"(?<=\d) ?[xXeE] ?(?=[-+−\d])", "", text))[0]
     names = re.findall(r"[^\W\d]\w*", text)
     symbols = sum(is_letter(name) or "_" in name or name in ("exp", "log", "ln", "sqrt") for name in names)
-    if "∝" in text or not 0 < 2 * symbols >= len(names):
-        return "∝" in text
+    if "∝" in text:
+        return True
+    if not symbols or 2 * symbols < len(names):
+        return False
     is_prose = re.search(r"[a-z]{5} [a-z\d]|\d ?[-–] ?\d.*\d ?[-–] ?\d", text)
     operates = re.search(r"\w ?[-+*/×·−]|[)] ?[*/×]|[-+*/×·−] ?[^\W\d]|\d ?(?:[\u0370-\u03ff]|\w_)", text)
     return bool(operates) and not is_prose
