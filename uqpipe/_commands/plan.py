@@ -146,9 +146,3 @@ def with_columns(
     """`table` with columns that the user has named. One whose name is taken gets `prefix`."""
     named = named.rename(columns={name: prefix + name for name in named.columns if name in table.columns})
     return pd.concat([named, table] if first else [table, named], axis=1)
-
-
-def headings(names: Iterable[str], command: str, table: str, prefix: str) -> list[str]:
-    """What `with_columns` calls these in one of a command's tables."""
-    taken = COMMANDS[command].tables[table].columns
-    return [prefix * (name in taken) + name for name in names]

@@ -2,7 +2,7 @@
 
 import inspect
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from importlib import import_module
@@ -62,6 +62,10 @@ class Headings:
     @property
     def columns(self) -> list[str]:
         return f"{self.texts} {self.numbers}".split()
+
+    def beside(self, names: Iterable[str], prefix: str) -> list[str]:
+        """The headings of further columns that the user has named. One that is taken gets `prefix`."""
+        return [prefix * (name in self.columns) + name for name in names]
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from uqpipe._commands.declaring import FAILURES
 from uqpipe._commands.plan import Work
 from uqpipe._commands.setup import Setup
 from uqpipe._errors import InputError
@@ -62,7 +63,7 @@ def open_stores(
 def failures_table(stores: Mapping[str, Store]) -> pd.DataFrame:
     """A row for each failed evaluation and reason, with its inputs."""
     names = next((store.design.names for store in stores.values()), ())
-    labels = [f"in.{name}" if name in _FAILURE_COLUMNS else name for name in names]
+    labels = FAILURES.beside(names, "in.")
     parts = []
     for kind, store in stores.items():
         outputs: dict[tuple[int, str], list[str]] = defaultdict(list)

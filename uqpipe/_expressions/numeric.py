@@ -74,7 +74,7 @@ def conserved_sums(rates: np.ndarray, sizes: np.ndarray, limit: float) -> tuple[
     They are for states in units of their `sizes`, which are given back with 1 in place of 0.
     """
     sizes = np.where(sizes == 0, 1, sizes)
-    _, strengths, directions = np.linalg.svd(rates / sizes)
+    _, strengths, directions = np.linalg.svd(rates / sizes, full_matrices=False)
     return directions[strengths < limit], sizes
 
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from uqpipe._commands.plan import Finished, Plan, Work, headings, plan_for, with_columns
+from uqpipe._commands.plan import Finished, Plan, Work, plan_for, with_columns
+from uqpipe._commands.record import COMMANDS
 from uqpipe._commands.setup import Setup, equations
 from uqpipe._inputs.axis import read_axis
 
@@ -50,7 +51,10 @@ def plan_equilibria(setup: Setup, along: str | None) -> Plan[Any]:
         [setup],
         {"along": axis and asdict(axis)},
         compute,
-        columns={table: headings(model.states, "equilibria", table, "state.") for table in with_states},
+        columns={
+            table: COMMANDS["equilibria"].tables[table].beside(model.states, "state.")
+            for table in with_states
+        },
         values=_WORDS | {"parameter": [*setup.ranges.names, *([axis.label] if axis else [])]},
     )
 

@@ -9,7 +9,8 @@ import pandas as pd
 from uqpipe._analysis.analysis import Analysis
 from uqpipe._analysis.estimate import DUMMY
 from uqpipe._analysis.methods import METHODS
-from uqpipe._commands.plan import Finished, Plan, headings
+from uqpipe._commands.declaring import FAILURES
+from uqpipe._commands.plan import Finished, Plan
 from uqpipe._commands.run.options import Options
 from uqpipe._commands.stores import design_record, failure_reasons, failures_table
 from uqpipe._evaluation.store import Store
@@ -65,7 +66,7 @@ def vocabulary(
     groups = [row.group for row in ranges.parameters] if ranges else []
     indices = [index.name for name in options.methods for index in METHODS[name].written]
     values: dict[str, Collection[str]] = {"method": indices, "parameter": [*parameters, *groups, DUMMY]}
-    columns = {"failures": headings(parameters, "sample-and-run", "failures", "in."), "ranking": indices}
+    columns = {"failures": FAILURES.beside(parameters, "in."), "ranking": indices}
     return dict(columns), values | ({"output": outputs} if outputs else {})
 
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from uqpipe._analysis.uncertainty import quantiles
 from uqpipe._commands.cases import case_design, evaluate_cases, mean_over, statistics, too_many_failed
-from uqpipe._commands.plan import Finished, Plan, Work, headings, plan_for, with_columns
+from uqpipe._commands.plan import Finished, Plan, Work, plan_for, with_columns
+from uqpipe._commands.record import COMMANDS
 from uqpipe._commands.setup import Setup, equations
 from uqpipe._evaluation.contracts import Output
 from uqpipe._inputs.arguments import names_in, whole_number
@@ -64,7 +65,7 @@ def plan_scenarios(
             summary=_summary(table),
         )
 
-    columns = {"failures": headings(design.names, "scenarios", "failures", "in.")}
+    columns = {"failures": COMMANDS["scenarios"].tables["failures"].beside(design.names, "in.")}
     values = {"scenario": titles, "output": names, "best": ("lowest", "highest")}
     return plan_for(
         "scenarios", [setup], settings, compute, evaluations=design.rows, columns=columns, values=values

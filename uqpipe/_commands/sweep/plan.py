@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._commands.cases import CaseDesign, case_design, evaluate_cases, statistics, too_many_failed
-from uqpipe._commands.declaring import SAMPLES
-from uqpipe._commands.plan import Finished, Plan, Work, headings, plan_for, with_columns
+from uqpipe._commands.declaring import FAILURES, SAMPLES
+from uqpipe._commands.plan import Finished, Plan, Work, plan_for, with_columns
+from uqpipe._commands.record import COMMANDS
 from uqpipe._commands.setup import Setup
 from uqpipe._errors import InputError
 from uqpipe._evaluation.contracts import Team
@@ -84,8 +85,8 @@ def plan_sweep(
         partial(_swept, setup, axes, grids, design),
         evaluations=design.rows,
         columns={
-            "sweep": headings(labels, "sweep", "sweep", "in."),
-            "failures": headings(design.names, "sweep", "failures", "in."),
+            "sweep": COMMANDS["sweep"].tables["sweep"].beside(labels, "in."),
+            "failures": FAILURES.beside(design.names, "in."),
         },
         values={"parameter": labels, "criterion": (R0_IS_1, CHANCE), **({"output": names} if names else {})},
     )
