@@ -2,31 +2,36 @@
 
     python benchmarks/interval_coverage.py [--seeds 200] [--method efast]
 
-Prints a Markdown table. Exits with 1 if a case that is held to it covers less than 90% of the time: over all
-its parameters at either size, or for any one parameter at the default size. Empty intervals are not counted.
+Prints a Markdown table. Empty intervals are not counted. Exits with 1 if a case covers less
+than 93% of the time over all its indices or 85% for any one, unless most of its runs warn of a heavy tail; or
+if a smooth case's intervals are over 1.6 times as wide as they need be. eFAST is held to 90% over all.
 """
 
 import argparse
 import sys
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
+from scipy.stats import qmc
 
+import uqpipe
 from uqpipe._analysis.analysis import analyse
 from uqpipe._analysis.methods import METHODS
+from uqpipe._catalogue import built_in_tables
 from uqpipe._evaluation.contracts import Output
 from uqpipe._inputs.designs import Design, make_design
 from uqpipe._inputs.ranges import load_ranges
 
-REQUIRED = 0.9
-SIZES = (256, 4096)
+MEAN, WORST, WIDEST = {"prcc": 0.93, "sobol": 0.93, "efast": 0.9}, 0.85, 1.6
 
 
 @dataclass(frozen=True)
 class Case:
-    """A model with known indices. One that is not `held` to the requirement shows where intervals fail."""
+    """A function of independent inputs with one `law`, whose indices are known."""
 
     title: str
     method: str
@@ -34,13 +39,61 @@ class Case:
     inputs: int
     model: Callable[[np.ndarray], np.ndarray]
     truth: Mapping[str, np.ndarray]
-    held: bool = True
+    is_smooth: bool = True
+    sizes = (256, 4096)
+
+    def run(self, samples: int, seed: int):
+        """The indices and the warnings."""
+        parameters = load_ranges({f"x{i}": self.law for i in range(self.inputs)}).parameters
+        kind, pairs = METHODS[self.method].design, "sobol_second" in self.truth
+        design = make_design(kind, parameters, samples=samples, seed=seed, second_order=pairs)
+        return analyse({kind: Computed(design, self.model)}, [Output("y")], methods=[self.method], seed=seed)
+
+
+class BedNets:
+    """R0 of a built-in model, through the whole of `run`. A size of None is the one that it chooses."""
+
+    title, method, is_smooth, sizes = "R0 of `malaria-bednets`", "sobol", False, (4096, None)
+
+    def run(self, samples: int | None, seed: int):
+        return uqpipe.run("malaria-bednets", outputs="R0", methods="sobol", samples=samples, seed=seed)
+
+    @cached_property
+    def truth(self) -> dict[str, np.ndarray]:
+        """From two million base points, with none of uqpipe's designs or estimators."""
+        model = uqpipe.load_model("malaria-bednets")
+        varied, sums = (
+            [
+                row
+                for row in load_ranges(built_in_tables() / "malaria-bednets.csv").parameters
+                if not row.fixed
+            ],
+            [],
+        )
+        sequence = qmc.Sobol(2 * len(varied), bits=64, seed=12345)
+
+        def r0(columns):
+            return model.evaluate(columns, outputs=["R0"])["R0"].to_numpy() - 2.5
+
+        for _ in range(32):
+            a, b = (
+                {row.name: row.ppf(u) for row, u in zip(varied, half, strict=True)}
+                for half in np.split(sequence.random(2**16).T, 2)
+            )
+            ya, yb = r0(a), r0(b)
+            changes = np.array([r0(a | {name: b[name]}) - ya for name in a])
+            sums.append([*(yb * changes).mean(axis=1), *(changes**2).mean(axis=1) / 2, np.var([ya, yb])])
+        *partial, whole = np.mean(sums, axis=0)
+        return dict(zip(["sobol_first", "sobol_total"], np.split(np.array(partial) / whole, 2), strict=True))
 
 
 @dataclass(frozen=True)
 class Computed:
     design: Design
     model: Callable[[np.ndarray], np.ndarray]
+
+    def design_of(self, output: str) -> Design:
+        return self.design
 
     def read(self, output: Output, start: int, stop: int) -> np.ndarray:
         return self.model(self.design.values(start, stop))[:, None]
@@ -77,16 +130,16 @@ def sobol_g() -> Case:
 def lognormal() -> Case:
     b = np.array([1.2, 0.8, 0.4, 0.2])
     truth = product_indices(np.expm1(b**2))
-    return Case("Lognormal", "sobol", "normal(mean=0, sd=1)", 4, lambda x: np.exp(x @ b), truth, held=False)
+    return Case(
+        "Lognormal", "sobol", "normal(mean=0, sd=1)", 4, lambda x: np.exp(x @ b), truth, is_smooth=False
+    )
 
 
 def long_product() -> Case:
     """Many inputs that interact, like the factors of a reproduction number."""
     b = 1.8 / np.sqrt(np.arange(1, 21))
     truth = product_indices(b**2 / 12)
-    return Case(
-        "Product of 20", "sobol", (0, 1), 20, lambda x: np.prod(1 + b * (x - 0.5), axis=1), truth, held=False
-    )
+    return Case("Product of 20", "sobol", (0, 1), 20, lambda x: np.prod(1 + b * (x - 0.5), axis=1), truth)
 
 
 def skewed_sum() -> Case:
@@ -121,50 +174,47 @@ def linear_gaussian() -> Case:
     spearman[-1, :-1] = spearman[:-1, -1] = 6 / np.pi * np.arcsin(b / np.linalg.norm(b) / 2)
     precision = np.linalg.inv(spearman)
     prcc = -precision[-1, :-1] / np.sqrt(precision[-1, -1] * np.diag(precision)[:-1])
-    truth = {"prcc": np.append(prcc, 0)}
+    truth = {"prcc": prcc}
     return Case("Linear Gaussian", "prcc", (0, 1), len(b), lambda u: special.ndtri(u) @ b, truth)
 
 
-def coverage(case: Case, samples: int, seeds: int) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """For each kind of index: the share of seeds covered, and half-width over 1.96 true standard errors."""
-    parameters = load_ranges({f"x{i}": case.law for i in range(case.inputs)}).parameters
-    kind, found = METHODS[case.method].design or "", {name: [] for name in case.truth}
+def measure(case, samples: int | None, seeds: int) -> bool:
+    """Print a row for the case, over all its indices that are not exactly 0. Gives whether it falls short."""
+    runs, warned = [], 0
     for seed in range(seeds):
-        design = make_design(
-            kind, parameters, samples=samples, seed=seed, second_order="sobol_second" in found
-        )
-        table = analyse(
-            {kind: Computed(design, case.model)}, [Output("y")], methods=[case.method], seed=seed
-        ).indices
-        for name, runs in found.items():
-            runs.append(table.loc[table["method"] == name, ["value", "low", "high"]].to_numpy().T)
-    results = {}
-    for name, truth in case.truth.items():
-        value, low, high = np.stack(found[name], axis=1)[..., : len(truth)]
-        error = np.sqrt(np.mean((value - truth) ** 2, axis=0))
-        results[name] = (
-            ((low <= truth) & (truth <= high)).sum(axis=0) / (~np.isnan(low)).sum(axis=0),
-            np.nanmean(high - low, axis=0) / (2 * 1.96 * error),
-        )
-    return results
+        result = case.run(samples, seed)
+        table = result.indices[result.indices["parameter"] != "(dummy)"]
+        runs.append(table[["value", "low", "high"]].to_numpy().T)
+        warned += any("rests on a few extreme samples" in warning for warning in result.warnings)
+    value, low, high = np.stack(runs, axis=1)
+    inexact = (low != high).any(axis=0)
+    truth = np.concatenate(list(case.truth.values()))[inexact]
+    value, low, high = value[:, inexact], low[:, inexact], high[:, inexact]
+    covered = ((low <= truth) & (truth <= high)).sum(axis=0) / (~np.isnan(low)).sum(axis=0)
+    width = np.nanmean(high - low, axis=0) / (2 * 1.96 * np.sqrt(np.mean((value - truth) ** 2, axis=0)))
+    widest = np.median(np.nan_to_num(high - low, nan=np.inf).max(axis=1)) / 2
+    print(
+        f"| {case.title} | `{case.method}` | {samples or 'default'} | {covered.mean():.1%} "
+        f"({covered.min():.1%}) | ±{widest:.3f} | {width.min():.1f}–{width.max():.1f} "
+        f"| {warned / seeds:.0%} |",
+        flush=True,
+    )
+    is_narrow = covered.mean() < MEAN[case.method] or covered.min() < WORST
+    return (is_narrow and warned < seeds / 2) or (case.is_smooth and width.max() > WIDEST)
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description="How often the 95% intervals cover the truth.")
     parser.add_argument("--seeds", type=int, default=200)
     parser.add_argument("--method", choices=["prcc", "sobol", "efast"], help="Only the cases of this method.")
-    options, short = parser.parse_args(), False
-    cases = [ishigami(), sobol_g(), linear_gaussian(), long_product(), lognormal()]
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", uqpipe.UqpipeWarning)
+    cases = [ishigami(), sobol_g(), linear_gaussian(), long_product(), lognormal(), BedNets()]
     cases += map(by_efast, [ishigami(), skewed_sum(), thresholds(), lognormal()])
-    print("| Model | Index | Samples | Coverage | Worst parameter | Width over what is needed |")
-    print("|---|---|---|---|---|---|")
-    for case in (case for case in cases if options.method in (None, case.method)):
-        for samples in SIZES:
-            for name, (covered, width) in coverage(case, samples, options.seeds).items():
-                figures = f"{covered.mean():.1%} | {covered.min():.1%} | {width.min():.1f}–{width.max():.1f}"
-                print(f"| {case.title} | `{name}` | {samples} | {figures} |", flush=True)
-                short |= case.held and (covered.min() if samples == SIZES[-1] else covered.mean()) < REQUIRED
-    return int(short)
+    print("| Model | Method | N | Coverage | Widest interval | Width over need | Runs that warn |")
+    print("|---|---|---|---|---|---|---|")
+    chosen = [case for case in cases if options.method in (None, case.method)]
+    return int(sum(measure(case, samples, options.seeds) for case in chosen for samples in case.sizes) > 0)
 
 
 if __name__ == "__main__":

@@ -39,6 +39,9 @@ class Table:
     design: Design
     values: np.ndarray
 
+    def design_of(self, output: str) -> Design:
+        return self.design
+
     def read(self, output, start, stop):
         return self.values[start * self.design.block_rows : stop * self.design.block_rows]
 

@@ -56,7 +56,8 @@ class Model(Protocol):
     """A kind of model derives from this, and replaces the defaults that do not suit it.
 
     `origin` names it in messages. `table` is its own table of parameters, whose columns are described by
-    `columns`. With `takes_any`, every row of a table is a parameter of it.
+    `columns`. With `takes_any`, every row of a table is a parameter of it. With `has_known_cost`, its outputs
+    say what they cost, and so a run can choose its own size.
     """
 
     record: ModelRecord
@@ -65,6 +66,7 @@ class Model(Protocol):
     columns: object = None
     takes_any: bool = False
     has_claims: bool = False
+    has_known_cost: bool = False
 
     @property
     def files(self) -> Mapping[str, bytes]:

@@ -3,7 +3,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 
-from uqpipe._analysis.analysis import analyse
+from uqpipe._analysis.analysis import analyse, conclude
+from uqpipe._analysis.examiner import Examiner
 from uqpipe._analysis.methods import METHODS
 from uqpipe._evaluation.contracts import Output
 from uqpipe._inputs.designs import data_design, make_design
@@ -17,6 +18,9 @@ class Held:
     design: object
     values: np.ndarray
     reads: list = field(default_factory=list)
+
+    def design_of(self, output):
+        return self.design
 
     def read(self, output, start, stop):
         self.reads.append((start, stop))
@@ -37,7 +41,18 @@ def held():
 def study():
     """Analyse y = model(*columns). `ranges` is a mapping, parameters, or a count of inputs on 0 to 1."""
 
-    def run(model, ranges, methods, *, samples=1024, seed=0, second_order=False, output=None, **options):
+    def run(
+        model,
+        ranges,
+        methods,
+        *,
+        samples=1024,
+        seed=0,
+        second_order=False,
+        output=None,
+        local=None,
+        allow_failures=False,
+    ):
         if isinstance(ranges, int):
             ranges = dict.fromkeys("abcdefgh"[:ranges], (0, 1))
         parameters = load_ranges(ranges).parameters if isinstance(ranges, dict) else ranges
@@ -47,7 +62,7 @@ def study():
             )
             for kind in {METHODS[method].design for method in methods} - {None}
         }
-        return analyse(evaluations, [output or Output("y")], methods=methods, seed=seed, **options)
+        return conclude(Examiner(evaluations, methods, seed, allow_failures), [output or Output("y")], local)
 
     return run
 

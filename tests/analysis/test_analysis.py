@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from uqpipe._analysis.analysis import analyse
+from uqpipe._analysis.analysis import analyse, conclude
+from uqpipe._analysis.examiner import Examiner
 from uqpipe._analysis.methods import METHODS
 from uqpipe._analysis.methods.local import local_indices
 from uqpipe._errors import InputError
@@ -113,7 +114,9 @@ def test_warnings_are_not_repeated_for_each_time(study):
 def test_the_summary_matches_numpy(held):
     data = held(make_design("lhs", CUBE, samples=501, seed=0), lambda a, b, c: 4 * a * b)
     outputs, y = [Output("R0"), Output("other")], data.values[:, 0]
-    table = analyse({"lhs": data}, outputs, methods=[], seed=0, baseline={"R0": np.array([2.0])}).uncertainty
+    table = conclude(
+        Examiner({"lhs": data}, [], 0, False), outputs, baseline={"R0": np.array([2.0])}
+    ).uncertainty
     assert (
         ",".join(table.columns) == "output,time,baseline,mean,sd,q025,q25,median,q75,q975,p_above_1,n,failed"
     )
@@ -130,7 +133,7 @@ def test_without_a_latin_design_the_summary_comes_from_a_and_b(study):
 
 
 def test_a_local_run_gives_baselines():
-    result = analyse({}, [Output("y")], methods=["local"], seed=0, local=local(lambda a: a**2, {"a": 3}))
+    result = conclude(Examiner({}, ["local"], 0, False), [Output("y")], local(lambda a: a**2, {"a": 3}))
     assert result.indices["value"].tolist() == pytest.approx([2])
     assert list(result.uncertainty.loc[0, ["baseline", "n"]]) == [9, 0]
     assert result.convergence.empty
@@ -161,11 +164,15 @@ def test_ties_are_no_disagreement(study):
     assert not ranking["disagree"].any()
 
 
-def test_widest_is_the_greatest_half_width_of_each_design(study):
-    result = study(lambda a, b: a * b, 2, ["prcc", "sobol", "morris"])
-    table = result.indices[result.indices["parameter"] != "(dummy)"]
+def test_the_half_width_is_the_greatest_of_each_design_and_costs_no_second_reading(held):
+    kinds, y = ("lhs", "sobol", "morris"), Output("y")
+    data = {kind: held(make_design(kind, CUBE, samples=256, seed=0), lambda a, b, c: a * b) for kind in kinds}
+    examiner = Examiner(data, ["prcc", "sobol", "morris"], 0, False)
+    found = [examiner.half_width(kind, y) for kind in kinds]
+    table = conclude(examiner, [y]).indices.query("parameter != '(dummy)'")
     widths = ((table["high"] - table["low"]) / 2).groupby(table["method"].str[:5]).max()
-    assert result.widest == {"lhs": widths["prcc"], "sobol": widths["sobol"]}
+    np.testing.assert_array_equal(found, [widths["prcc"], widths["sobol"], np.nan])
+    assert data["lhs"].reads == data["sobol"].reads == [(0, 256)]
 
 
 @pytest.mark.parametrize(
@@ -193,6 +200,9 @@ def test_a_sobol_design_is_streamed():
     @dataclass
     class Computed:
         design: object
+
+        def design_of(self, output):
+            return self.design
 
         def read(self, output, start, stop):
             return self.design.values(start, stop)[:, :3].sum(axis=1)[:, None] * np.array(output.times)

@@ -30,7 +30,7 @@ def test_prcc_and_the_summary_drop_rows(held, study_data, rows, value):
 
 
 def test_sobol_drops_whole_blocks(held, rows):
-    data = held(make_design("sobol", CUBE, samples=512, seed=0), failing(0.03))
+    data = held(make_design("sobol", CUBE, samples=512, seed=0, edition=1), failing(0.03))
     result = analyse({"sobol": data}, [Output("y")], methods=["sobol"], seed=0)
     blocks = data.values.reshape(512, 5)
     kept = blocks[~np.isnan(blocks).any(axis=1)]
@@ -81,7 +81,7 @@ def test_many_failures_withhold_every_method(study, method):
     result = study(failing(0.2), 3, [method], samples=128)
     assert result.indices[["value", "low", "high", "p_value", "p_holm"]].isna().all(axis=None)
     assert result.indices["note"].str.startswith("withheld").all()
-    assert (result.withheld, result.widest, len(result.convergence)) == (("y",), {}, 0)
+    assert (result.withheld, len(result.convergence)) == (("y",), 0)
     assert any("--allow-failures" in warning for warning in result.warnings)
 
 
@@ -97,9 +97,9 @@ def test_failures_touch_only_their_own_time(study, rows):
         return np.column_stack([failing(share)(*x) for share in (0, 0.02, 0.5)])
 
     result = study(series, 3, ["prcc", "sobol"], output=Output("y", (1.0, 2.0, 3.0)))
-    clean = study(failing(0), 3, ["prcc", "sobol"])
+    clean = study(failing(0), 3, ["prcc", "sobol"], output=Output("y", (1.0,)))
     for method in ("prcc", "sobol_total"):
-        np.testing.assert_allclose(rows(result, method, 1)["value"], rows(clean, method)["value"])
+        np.testing.assert_allclose(rows(result, method, 1)["value"], rows(clean, method, 1)["value"])
         assert rows(result, method, 2)["note"].str.contains("dropped").all()
         assert rows(result, method, 3)["value"].isna().all()
     assert rows(result, "sobol_total")["note"].str.startswith("withheld").all()

@@ -108,7 +108,6 @@ def test_too_few_rows_give_nothing(study_data, rows, count):
     result = study_data(x, x.sum(axis=1))
     assert result.indices["value"].isna().all()
     assert result.indices["note"].str.startswith("too few rows").all()
-    assert result.widest == {}
     assert any("too few rows" in warning for warning in result.warnings)
 
 

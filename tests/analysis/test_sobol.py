@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from SALib.analyze import sobol as salib
+from scipy import stats
 
 from uqpipe._analysis.analysis import analyse
 from uqpipe._evaluation.contracts import Output
@@ -45,9 +46,11 @@ def test_sobol_g_matches_its_closed_form(study, rows):
 
 @pytest.mark.parametrize("slab_values", [16, 2**20])
 @pytest.mark.parametrize("second_order", [False, True])
-def test_point_estimates_are_salibs(held, rows, monkeypatch, second_order, slab_values):
+def test_on_a_single_scramble_the_estimates_are_salibs(held, rows, monkeypatch, second_order, slab_values):
     monkeypatch.setattr("uqpipe._analysis.responses._SLAB_VALUES", slab_values)
-    data = held(make_design("sobol", CUBE, samples=1024, seed=1, second_order=second_order), skewed)
+    data = held(
+        make_design("sobol", CUBE, samples=1024, seed=1, second_order=second_order, edition=1), skewed
+    )
     result = analyse({"sobol": data}, [Output("y")], methods=["sobol"], seed=0)
     expected = salib.analyze(
         PROBLEM, data.values[:, 0], calc_second_order=second_order, num_resamples=2, seed=1
@@ -59,8 +62,31 @@ def test_point_estimates_are_salibs(held, rows, monkeypatch, second_order, slab_
         np.testing.assert_allclose(rows(result, "sobol_second")["value"], pairs, atol=1e-12)
 
 
-def test_on_blocks_in_random_order_the_interval_is_salibs_bootstrap(held):
-    data = held(make_design("sobol", CUBE, samples=2048, seed=1), skewed)
+def by_salib(blocks, second_order):
+    """SALib's indices, with each first-order and total one over the variance of its own two columns."""
+    found = salib.analyze(PROBLEM, blocks.ravel(), calc_second_order=second_order, num_resamples=2, seed=1)
+    whole = blocks[:, [0, -1]].var()
+    first = [found["S1"][j] * whole / blocks[:, [-1, j + 1]].var() for j in range(3)]
+    total = [found["ST"][j] * whole / blocks[:, [0, j + 1]].var() for j in range(3)]
+    return np.array([*first, *total, *(found["S2"][np.triu_indices(3, 1)] if second_order else ())])
+
+
+@pytest.mark.parametrize("slab_values", [16, 2**20])
+@pytest.mark.parametrize("second_order", [False, True])
+def test_estimates_are_salibs_and_intervals_a_jackknife_of_them(held, monkeypatch, second_order, slab_values):
+    monkeypatch.setattr("uqpipe._analysis.responses._SLAB_VALUES", slab_values)
+    data = held(make_design("sobol", CUBE, samples=512, seed=1, second_order=second_order), skewed)
+    table = analyse({"sobol": data}, [Output("y")], methods=["sobol"], seed=0).indices
+    blocks = data.values.reshape(512, -1)
+    np.testing.assert_allclose(table["value"], by_salib(blocks, second_order), atol=1e-12)
+    without = [by_salib(np.delete(blocks, np.s_[k::8], axis=0), second_order) for k in range(8)]
+    pseudovalues = 8 * table["value"].to_numpy() - 7 * np.array(without)
+    margin = stats.t.ppf(0.975, 7) * stats.sem(pseudovalues)
+    np.testing.assert_allclose(table["high"] - table["value"], margin, atol=1e-10)
+
+
+def test_on_a_single_scramble_in_random_order_the_interval_is_salibs_bootstrap(held):
+    data = held(make_design("sobol", CUBE, samples=2048, seed=1, edition=1), skewed)
     expected = salib.analyze(PROBLEM, data.values[:, 0], calc_second_order=False, num_resamples=400, seed=1)
     margins = []
     for seed in range(12):
@@ -131,17 +157,7 @@ def test_indices_outside_0_to_1_are_shown_as_they_are(study):
 
 
 def test_convergence_gives_what_a_smaller_run_would(study, rows):
-    steps = study(skewed, 3, ["sobol"], samples=1024).convergence
-    assert sorted(set(steps["samples"])) == [64, 128, 256, 512, 1024]
+    steps = study(skewed, 3, ["sobol"], samples=512).convergence
+    assert sorted(set(steps["samples"])) == [32, 64, 128, 256, 512]
     smaller = study(skewed, 3, ["sobol"], samples=256).indices
     np.testing.assert_allclose(steps[steps["samples"] == 256]["value"], smaller["value"], atol=1e-12)
-
-
-def test_doubling_until_the_intervals_are_narrow_lands_on_the_closed_form(held, rows, ishigami):
-    design = make_design("sobol", load_ranges(ishigami.ranges).parameters, samples=1024, seed=0)
-    while (
-        result := analyse({"sobol": held(design, ishigami)}, [Output("y")], methods=["sobol"], seed=0)
-    ).widest["sobol"] > 0.01:
-        design = design.doubled()
-    assert 1024 < design.blocks <= 65536
-    np.testing.assert_allclose(result.indices["value"], [*ishigami.first, *ishigami.total], atol=0.01)

@@ -5,7 +5,10 @@ import re
 import numpy as np
 import pytest
 
+from uqpipe._analysis.examiner import Examiner
 from uqpipe._evaluation.contracts import Output
+from uqpipe._inputs.designs import make_design
+from uqpipe._inputs.ranges import load_ranges
 
 pytestmark = pytest.mark.filterwarnings("error")
 NORMAL = dict.fromkeys("ab", "normal(mean=0, sd=1.5)")
@@ -35,8 +38,12 @@ def test_an_interval_that_cannot_be_had_is_empty(study, method, model):
     assert result.convergence["low"].isna().all()
 
 
-def test_precision_is_not_reached_without_an_interval(study):
-    assert study(rare, 2, ["sobol"]).widest == {"sobol": np.inf}
+def test_precision_is_not_reached_without_an_interval(held):
+    design = make_design("sobol", load_ranges(dict.fromkeys("ab", (0, 1))).parameters, samples=1024, seed=0)
+    assert (
+        Examiner({"sobol": held(design, rare)}, ["sobol"], 0, False).half_width("sobol", Output("y"))
+        == np.inf
+    )
 
 
 def test_the_advised_sample_size_cures_it(study, rows):

@@ -14,7 +14,7 @@ def folder(path, values, method="sobol_first"):
     """`values` has a row for each parameter and a column for each time."""
     parameter, time = np.indices(np.shape(values)).reshape(2, -1)
     table = pd.DataFrame({"output": "y", "time": time, "method": method, "value": np.ravel(values)})
-    margin = np.nan if method in ("elasticity", "pawn") else 1.96 * ERROR
+    margin = np.nan if method in ("elasticity", "pawn") else (1.96 if method == "prcc" else 2.365) * ERROR
     table = table.assign(parameter=[f"p{n}" for n in parameter], low=table.value - margin)
     path.mkdir(exist_ok=True)
     table.assign(high=table.value + margin).to_csv(path / "indices.csv", index=False)
@@ -41,10 +41,12 @@ def test_among_thousands_of_noisy_indices_only_a_true_change_is_reported(between
     assert (move.before, move.after) == (old[7, 41], new[7, 41])
 
 
-def test_a_single_index_is_held_to_a_test_at_the_one_percent_level(between):
-    # The two-sided 1% point of Student's t with 31 degrees of freedom is 2.744.
-    edge = 2.744 * np.sqrt(2) * ERROR
-    assert [between([[0.3]], [[0.3 + k * edge]]).moved for k in (0.95, 1.05, -1.05)] == [0, 1, 1]
+@pytest.mark.parametrize(("method", "point"), [("prcc", 2.744), ("sobol_first", 2.977)])
+def test_a_single_index_is_held_to_a_test_at_the_one_percent_level(between, method, point):
+    # The two-sided 1% points of Student's t with 31 and 14 degrees of freedom.
+    edge = point * np.sqrt(2) * ERROR
+    moved = [between([[0.3]], [[0.3 + k * edge]], method=method).moved for k in (0.95, 1.05, -1.05)]
+    assert moved == [0, 1, 1]
 
 
 def test_a_value_without_sampling_error_moves_when_it_passes_the_solvers(between):

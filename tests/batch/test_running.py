@@ -230,7 +230,7 @@ def test_force_resumes_only_a_run_that_was_itself_forced(batch, write, monkeypat
     write("flows/f.py", "import os\ndef f(a, b): return a + b + (0.5 < a < 0.5039) * int(os.environ['K'])")
     monkeypatch.setenv("K", "0")
     with monkeypatch.context() as patch, pytest.raises(Crash):
-        patch.setattr("uqpipe._commands.run.plan.analyse", crash)
+        patch.setattr("uqpipe._commands.run.plan.conclude", crash)
         batch(FUNCTION, *first)
     monkeypatch.setenv("K", "0" if is_resumed else "256")
     assert ("256 evaluations were already" in batch(None, "--force").err) == is_resumed
@@ -281,7 +281,7 @@ def test_a_fault_in_uqpipe_fails_one_job_and_is_logged(two, monkeypatch):
     assert "Traceback" not in done.err
 
 
-@pytest.mark.parametrize("place", ["uqpipe._commands.run.plan.analyse", "uqpipe._batch.changes.what_moved"])
+@pytest.mark.parametrize("place", ["uqpipe._commands.run.plan.conclude", "uqpipe._batch.changes.what_moved"])
 def test_a_broken_batch_looks_unfinished_and_resumes_with_its_comparison_intact(
     two, edit, monkeypatch, place
 ):

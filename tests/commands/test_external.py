@@ -82,7 +82,7 @@ def test_a_design_cannot_be_analysed_as_another_kind(design):
 def test_a_design_whose_table_was_edited_is_refused(design):
     copy = Path("d/inputs/ranges.csv")
     copy.write_text(copy.read_text().replace("0.15", "0.25"))
-    with pytest.raises(uqpipe.InputError, match="cannot be drawn again"):
+    with pytest.raises(uqpipe.InputError, match="cannot be had again"):
         uqpipe.analyze("d", results=design)
 
 

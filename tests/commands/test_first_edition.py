@@ -69,3 +69,44 @@ def test_a_design_from_a_later_edition_is_refused(tmp_path):
     memory.write_text(json.dumps(content | {"options": content["options"] | {"edition": 99}}))
     with pytest.raises(uqpipe.InputError, match="from a later uqpipe"):
         uqpipe.analyze(memory.parent, results=rows_of("morris"))
+
+
+def wave(rows):
+    return rows.eval("y = a*b + sin(c)")
+
+
+@pytest.mark.parametrize("change", ["none", "another sampler", "sorted and another sampler", "no design.csv"])
+def test_a_sobol_design_gives_the_indices_that_it_gave_then(tmp_path, monkeypatch, change):
+    folder = shutil.copytree(HERE / "sobol", tmp_path / "design")
+    if "sampler" in change:
+        for module in ("sobol", "latin"):
+            monkeypatch.delattr(f"SALib.sample.{module}.sample")
+    if "sorted" in change:
+        rows_of("sobol").sort_values("a").to_csv(folder / "design.csv", index=False)
+    if change == "no design.csv":
+        (folder / "design.csv").unlink()
+    with pytest.warns(uqpipe.UqpipeWarning, match="has a single scramble"):
+        result = uqpipe.analyze(folder, results=wave(rows_of("sobol")))
+    then = pd.read_csv(HERE / "sobol-indices.csv")
+    np.testing.assert_allclose(result.indices["value"], then["value"], atol=1e-9)
+    assert "a jackknife over runs of consecutive points" in methods_text(result)
+
+
+def test_a_design_of_today_is_analysed_from_its_stored_rows_too(tmp_path, monkeypatch):
+    rows = wave(uqpipe.sample(HERE / "sobol/inputs/ranges.csv", tmp_path / "new", samples=1024))
+    expected = uqpipe.run(
+        lambda a, b, c: a * b + np.sin(c),
+        HERE / "sobol/inputs/ranges.csv",
+        methods="prcc,sobol",
+        samples=1024,
+    )
+    for module in ("sobol", "latin"):
+        monkeypatch.delattr(f"SALib.sample.{module}.sample")
+    found = uqpipe.analyze(tmp_path / "new", results=rows).indices
+    np.testing.assert_allclose(found[["value", "low"]], expected.indices[["value", "low"]], atol=1e-6)
+
+
+def test_results_for_a_single_scramble_do_not_pass_for_a_new_design(tmp_path):
+    uqpipe.sample(HERE / "sobol/inputs/ranges.csv", tmp_path / "new", samples=32)
+    with pytest.raises(uqpipe.InputError, match="foreign id"):
+        uqpipe.analyze(tmp_path / "new", results=wave(rows_of("sobol"))[["run_id", "y"]])

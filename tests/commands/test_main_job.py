@@ -70,7 +70,7 @@ def test_the_distribution_of_r0(result):
     r0 = result.uncertainty.set_index("output").loc["R0"]
     assert [r0["q025"], r0["median"], r0["q975"]] == pytest.approx([0.139, 1.30, 12.1], rel=0.08)
     assert r0["p_above_1"] == pytest.approx(0.590, abs=0.015)
-    assert (r0["n"], r0["failed"]) == (4096, 0)
+    assert (r0["n"], r0["failed"]) == (16384, 0)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +86,7 @@ def test_global_indices_of_r0_lie_within_sampling_error(result, indices, method,
     # Three standard errors, and the rounding of the printed values.
     allowed = 0.75 * (found["high"] - found["low"]) + 5e-4
     assert (abs(found["value"] - expected) <= allowed).all()
-    assert allowed.median() < 0.04
+    assert allowed.median() < 0.02
 
 
 def test_a_parameter_that_cannot_reach_an_output_has_exactly_zero(result, indices):
@@ -101,3 +101,11 @@ def test_a_series_has_indices_over_time_and_none_at_its_constant_start(result):
     assert np.isnan(rows["value"].iloc[0])
     assert "constant" in rows["note"].iloc[0]
     assert (rows["value"].iloc[1:] < 0).all()
+
+
+def test_the_default_run_converges_and_names_the_output_that_does_not(result):
+    table = result.indices.query("parameter != '(dummy)' and method != 'elasticity'")
+    widest = ((table["high"] - table["low"]) / 2).groupby(table["output"]).max()
+    assert (widest[["R0", "peak_infected", "cases", "final_infected"]] <= 0.02).all()
+    assert not any("R0" in warning for warning in result.warnings)
+    assert any("peak_day" in warning and "fall short of ±0.02" in warning for warning in result.warnings)

@@ -59,3 +59,12 @@ def test_a_later_format_is_refused_with_the_cure(old):
     record.write_text(json.dumps(json.loads(record.read_text("utf-8")) | {"format": 2}))
     with pytest.raises(uqpipe.InputError, match="from a later uqpipe"):
         uqpipe.load_result(old)
+
+
+@pytest.mark.filterwarnings("ignore::uqpipe.UqpipeWarning")
+def test_the_command_that_wrote_it_renews_it(old, tmp_path):
+    shutil.copy(old / "inputs/model.toml", tmp_path / "sis.toml")
+    shutil.copy(old / "inputs/ranges.csv", tmp_path / "sis.csv")
+    settings = {"samples": 32, "outputs": "R0,infected", "allow_failures": True, "report": False}
+    uqpipe.run(tmp_path / "sis.toml", tmp_path / "sis.csv", out=old, **settings)
+    assert "replace those of the same run in uqpipe 0.1.0" in (old / "run.json").read_text("utf-8")

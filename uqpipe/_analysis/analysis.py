@@ -3,33 +3,29 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
 from uqpipe._analysis.estimate import (
     DUMMY,
     NO_INTERVAL,
     Caution,
     Estimate,
-    Estimation,
     about,
     convergence_frame,
     indices_frame,
     sentences,
 )
+from uqpipe._analysis.examiner import Examiner
 from uqpipe._analysis.failures import describe_failures
-from uqpipe._analysis.methods import METHODS, by_precedence, method_named
-from uqpipe._analysis.methods.local import ELASTICITY, LOCAL, Local
-from uqpipe._analysis.responses import TOLERATED_FAILURES, Responses, tail_cautions
-from uqpipe._analysis.sample import Repeats, Sample, find_repeats
-from uqpipe._analysis.uncertainty import summarise, uncertainty_frame
-from uqpipe._errors import InputError, listed
+from uqpipe._analysis.methods import METHODS, by_precedence
+from uqpipe._analysis.methods.local import ELASTICITY, Local
+from uqpipe._analysis.responses import TOLERATED_FAILURES, tail_cautions
+from uqpipe._analysis.uncertainty import uncertainty_frame
+from uqpipe._errors import listed
 from uqpipe._evaluation.contracts import Evaluations, Output
-from uqpipe._inputs.designs import PLAIN_SAMPLES
 
 _WITHHELD = (
     f"The indices of {{}} are withheld, because over {TOLERATED_FAILURES:.0%} of the evaluations failed. "
@@ -51,9 +47,8 @@ _PARTLY_CONSTANT = (
 class Analysis:
     """The tables of a run and its warnings.
 
-    `withheld` names the outputs with too many failures for indices. `widest` gives, for each kind of design
-    with a defined index that can be refined, the greatest half-width, which is infinite if an index has no
-    interval. `averaged` names the methods that were given the means of a table's rows with equal inputs.
+    `withheld` names the outputs with too many failures for indices. `averaged` names the methods that were
+    given the means of a table's rows with equal inputs.
     """
 
     indices: pd.DataFrame
@@ -63,14 +58,13 @@ class Analysis:
     failure_regions: pd.DataFrame
     warnings: tuple[str, ...]
     withheld: tuple[str, ...]
-    widest: dict[str, float]
     notices: tuple[str, ...]
     averaged: tuple[str, ...]
 
 
 @dataclass(frozen=True)
 class _Outcome:
-    """All that is kept of one output once its values are let go."""
+    """What all the designs show of one output."""
 
     estimates: list[Estimate]
     convergence: list[tuple[int, Estimate]]
@@ -78,7 +72,6 @@ class _Outcome:
     summary: np.ndarray | None
     failed_rows: dict[str, np.ndarray]
     withheld: bool
-    half_widths: list[tuple[str, float]]
 
 
 def analyse(
@@ -88,40 +81,31 @@ def analyse(
     methods: Sequence[str],
     seed: int,
     allow_failures: bool = False,
+) -> Analysis:
+    """Apply the methods to evaluations, which are keyed by their kind of design. Each value is read once."""
+    return conclude(Examiner(evaluations, methods, seed, allow_failures), outputs)
+
+
+def conclude(
+    examiner: Examiner,
+    outputs: Sequence[Output],
     local: Local | None = None,
     baseline: Mapping[str, np.ndarray] | None = None,
 ) -> Analysis:
-    """Apply the methods to evaluations, which are keyed by their kind of design. Each value is read once."""
-    kinds = {name: kind for name in methods if (kind := _design_for(name, evaluations))}
-    order = sorted(evaluations, key=lambda kind: (*PLAIN_SAMPLES, kind).index(kind))
-    inputs = {kind: Sample(evaluations[kind].design, seed) for kind in order}
-    repeats = find_repeats(inputs["data"], seed) if "data" in inputs else None
-    averaged = tuple(
-        name
-        for name in kinds
-        if repeats and repeats.averaged_for(METHODS[name].least_rows(len(repeats.inputs.design.names)))
-    )
-    # BLAS threads would make the last bits depend on the number of cores, and they crawl on a busy machine.
-    with _thread_pools().limit(limits=1, user_api="blas"):
-        outcomes = {
-            o.name: _analyse_output(o, evaluations, inputs, kinds, allow_failures, repeats, averaged)
-            for o in outputs
-        }
-        pairs = (repeats.inputs if repeats else inputs["data"]).correlated if "data" in inputs else []
+    """The same for evaluations that may have been examined in part, and with any local indices."""
+    kinds = examiner.kinds
+    outcomes = {o.name: _outcome(o, examiner) for o in outputs}
+    repeats, averaged = examiner.repeats, examiner.averaged
+    designs = {kind: each.design for kind, each in examiner.evaluations.items()}
+    pairs = examiner.correlated()
     indices = indices_frame([estimate for outcome in outcomes.values() for estimate in outcome.estimates])
     if local is not None:
         indices = _with_local(indices, local.indices, list(outcomes))
-    regions, warnings = describe_failures(
-        {kind: inputs[kind].design for kind in order}, {name: o.failed_rows for name, o in outcomes.items()}
-    )
+    regions, warnings = describe_failures(designs, {name: o.failed_rows for name, o in outcomes.items()})
     notices = [repeats.notice(averaged, [name for name in kinds if name not in averaged])] if repeats else []
     if pairs:
         said = warnings if any(METHODS[name].needs_independence for name in kinds) else notices
         said.append(_CORRELATED.format(listed([" with ".join(pair) for pair in pairs])))
-    widest: dict[str, float] = {}
-    for kind, half_width in (pair for outcome in outcomes.values() for pair in outcome.half_widths):
-        if half_width >= widest.get(kind, 0.0):
-            widest[kind] = half_width
     summaries = {name: o.summary for name, o in outcomes.items() if o.summary is not None}
     return Analysis(
         indices=indices,
@@ -129,84 +113,39 @@ def analyse(
         convergence=convergence_frame(
             [step for outcome in outcomes.values() for step in outcome.convergence]
         ),
-        ranking=ranking_frame(indices, {name for kind in order for name in inputs[kind].design.names}),
+        ranking=ranking_frame(indices, {name for design in designs.values() for name in design.names}),
         failure_regions=regions,
         warnings=(*warnings, *sentences(c for outcome in outcomes.values() for c in outcome.cautions)),
         withheld=tuple(name for name, outcome in outcomes.items() if outcome.withheld),
-        widest=widest,
         notices=tuple(notices),
         averaged=averaged,
     )
 
 
-_thread_pools = cache(ThreadpoolController)
-
-
-def _design_for(name: str, evaluations: Mapping[str, Evaluations]) -> str | None:
-    method = method_named(name)
-    if method.design is None or method.design in evaluations:
-        return method.design
-    if method.on_data and "data" in evaluations:
-        return "data"
-    able = [n for n, m in METHODS.items() if m.design in evaluations or (m.on_data and "data" in evaluations)]
-    raise InputError(
-        f'The method "{name}" needs the model to be run on its own pattern of rows, which these lack. '
-        f"They allow: {', '.join(able) or LOCAL.name}."
-    )
-
-
-def _analyse_output(
-    output: Output,
-    evaluations: Mapping[str, Evaluations],
-    inputs: Mapping[str, Sample],
-    kinds: Mapping[str, str],
-    allow_failures: bool,
-    repeats: Repeats | None,
-    averaged: Sequence[str],
-) -> _Outcome:
-    found: dict[str, Estimation] = {}
-    failed_rows, summary, tails, constant = {}, None, [], {}
+def _outcome(output: Output, examiner: Examiner) -> _Outcome:
+    seen, kinds = {kind: examiner.examine(kind, output) for kind in examiner.evaluations}, examiner.kinds
+    found = {name: seen[kind].estimations[name] for name, kind in kinds.items()}
+    analysed = [each for each in seen.values() if each.estimations]
+    constant = [each.is_constant for each in analysed]
+    cautions = [Caution(_CONSTANT if all(constant) else _PARTLY_CONSTANT, output.name)] * any(constant)
     withheld, least = np.zeros(output.points, dtype=bool), np.full(output.points, np.nan)
-    for kind in inputs:
-        summarised = summary is None and kind in PLAIN_SAMPLES
-        respond = partial(Responses, output=output, allow_failures=allow_failures, summarised=summarised)
-        responses = means = respond(evaluations[kind], inputs=inputs[kind])
-        if repeats and kind == "data":
-            means = respond(
-                repeats.averages(responses.tally.kept), inputs=repeats.inputs, averaging=responses
-            )
-        applied = [METHODS[name] for name in kinds if kinds[name] == kind]
-        for method in applied:
-            assert method.estimator
-            found[method.name] = method.estimator(means if method.name in averaged else responses)
-        if applied:
-            withheld |= responses.withheld
-            # A series that is constant at some times, as most are at their start, needs only its notes.
-            constant[kind] = np.all((responses.constant != "") & ~responses.withheld)
-        if summarised:
-            summary = summarise(responses)
-        if summarised or any(method.variance_based for method in applied):
-            tails.append(responses.tails)
-        least = np.fmin(least, responses.tally.least)
-        failed_rows[kind] = responses.tally.failed_rows
-    sameness = _CONSTANT if all(constant.values()) else _PARTLY_CONSTANT
-    cautions = [Caution(sameness, output.name)] * any(constant.values())
-    cautions += tail_cautions(output, tails, least, is_data="data" in inputs)
-    cautions += [caution for name in kinds for caution in found[name].cautions]
-    estimates = [estimate for name in kinds for estimate in found[name].estimates]
+    for each in seen.values():
+        withheld |= each.withheld & bool(each.estimations)
+        least = np.fmin(least, each.least)
+    tails = [each.tails for each in seen.values() if each.tails]
+    cautions += tail_cautions(output, tails, least, is_data="data" in seen)
+    cautions += [caution for each in found.values() for caution in each.cautions]
+    estimates = [estimate for each in found.values() for estimate in each.estimates]
     for review in filter(None, (METHODS[name].review for name in kinds)):
         estimates, doubts = review(estimates)
         cautions += doubts
-    # In the order of the methods, which is that of the warnings on a precision that was not reached.
-    refinable = [name for name in METHODS if name in kinds and METHODS[name].refinable]
     return _Outcome(
         estimates,
-        [step for name in kinds for step in found[name].convergence],
+        [step for each in found.values() for step in each.convergence],
         about(_WITHHELD, output, withheld) + cautions,
-        summary,
-        failed_rows,
+        next((each.summary for each in seen.values() if each.summary is not None), None),
+        {kind: each.failed_rows for kind, each in seen.items()},
         bool(withheld.any()),
-        [(kinds[name], e.widest) for name in refinable for e in found[name].estimates],
     )
 
 

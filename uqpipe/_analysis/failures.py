@@ -66,8 +66,8 @@ def _percent(share: float) -> str:
 def _regions(design: Design, failed: np.ndarray) -> list[Region]:
     """The parameters that best separate the failures, judged on a window of the design that holds some."""
     rows = design.block_rows
-    blocks = min(design.blocks, max(1, _WINDOW_ROWS // rows))
-    start = min(int(failed.argmax()) // rows // blocks * blocks, design.blocks - blocks)
+    blocks = min(len(failed) // rows, max(1, _WINDOW_ROWS // rows))
+    start = min(int(failed.argmax()) // rows // blocks * blocks, len(failed) // rows - blocks)
     values, failed = design.values(start, start + blocks), failed[start * rows : (start + blocks) * rows]
     splits = [_best_split(name, column, failed) for name, column in zip(design.names, values.T, strict=True)]
     # The rows of a block share most of their values, and so fail together.

@@ -15,6 +15,7 @@ from uqpipe._analysis.estimate import Caution, Estimate, about, times_of
 from uqpipe._analysis.sample import Sample
 from uqpipe._evaluation.contracts import Evaluations, Output
 from uqpipe._inputs.designs import DESIGNS
+from uqpipe._inputs.designs.sobol import SCRAMBLES
 
 # A solver bounds the error of each step. That of the whole solution is some times larger.
 _GLOBAL_ERROR = 30
@@ -114,12 +115,17 @@ def _judge_tails(output: Output, kept: np.ndarray, usable: np.ndarray, samples: 
 
 
 def _is_heavy(ordered: np.ndarray) -> bool:
+    return share_of_extremes(ordered) > _HEAVY_SHARE
+
+
+def share_of_extremes(ordered: np.ndarray) -> float:
+    """How much of the variance the few most extreme of some sorted values hold; 0 if that cannot be told."""
     few = min(_FEW_SAMPLES, len(ordered) // 100)
     if not few or ordered[0] == ordered[-1]:
-        return False
+        return 0.0
     squares = ((ordered - ordered.mean()) / (ordered[-1] - ordered[0])) ** 2
     extremes = np.sort(np.r_[squares[:few], squares[-few:]])[few:]
-    return bool(extremes.sum() > _HEAVY_SHARE * squares.sum())
+    return float(extremes.sum() / squares.sum())
 
 
 def tail_cautions(
@@ -182,7 +188,7 @@ class Responses:
         averaging: "Responses | None" = None,
     ) -> None:
         """If the evaluations are means of those in `averaging`, the failures there withhold indices."""
-        self.design = evaluations.design
+        self.design = inputs.design
         self.output = output
         self.inputs = inputs
         self.times = times_of(output)
@@ -197,10 +203,10 @@ class Responses:
         """Arrays of shape (blocks, block_rows, points), with NaN for a failure.
 
         Their size depends on the shapes alone, never on how the evaluations were made or stored. By default
-        it is a power of two.
+        it is a power of two, with a block from every scramble of a Sobol design.
         """
         blocks, rows, points = self.design.blocks, self.design.block_rows, self.output.points
-        size = size or _power_of_two(_SLAB_VALUES // (rows * points))
+        size = size or max(SCRAMBLES, _power_of_two(_SLAB_VALUES // (rows * points)))
         plain, keep = self.design.representative()
         if DESIGNS[self.design.kind].streamed:
             plain = plain[: _power_of_two(self._most_kept // (len(keep) * points))]

@@ -42,8 +42,17 @@ class Sample:
         key = zlib.crc32(purpose.encode())
         return np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(key,)))
 
+    def resized(self, design: Design) -> "Sample":
+        """For a design that starts with this one, or that this one starts with."""
+        other = Sample(design, self._seed)
+        other._shared = self._shared
+        return other
+
     def shared(self, key: Hashable, compute: Callable[[], _Result]) -> _Result:
-        """The result of `compute`, worked out for the first output that needs it."""
+        """The result of `compute`, worked out for the first output that needs it.
+
+        It outlasts a change of size, so in a design that can grow, `key` must tell how many rows it is from.
+        """
         if key not in self._shared:
             self._shared[key] = compute()
         return self._shared[key]
@@ -99,6 +108,9 @@ class Averages:
 
     design: Design
     values: np.ndarray
+
+    def design_of(self, output: str) -> Design:
+        return self.design
 
     def read(self, output: Output, start: int, stop: int) -> np.ndarray:
         return self.values[start:stop]

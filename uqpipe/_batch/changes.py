@@ -18,8 +18,9 @@ from uqpipe._results.record import read_record
 
 # The chance that sampling alone moves any of a job's values. Bonferroni's rule shares it out among them.
 _FALSE_ALARM = 0.01
-# Standard errors are themselves estimates: that of a Sobol index rests on 32 runs of blocks.
-_DEGREES = 31
+# Standard errors are themselves estimates. That of a Sobol or an eFAST index rests on only eight replicates,
+# and so that of a difference between two runs has 14 degrees of freedom.
+_DEGREES, _REPLICATES = 31, 8
 _INTERVAL_IN_ERRORS = 2.0
 # A value without sampling error may still differ by this share, for the solver's sake.
 _ROUNDING = 1e-4
@@ -37,7 +38,12 @@ def _exact(table: pd.DataFrame, column: str, _: pd.Series) -> pd.Series:
 
 def _of_index(table: pd.DataFrame, column: str, other: pd.Series) -> pd.Series:
     end = table["high"].where(other > table[column], table["low"])
-    return ((end - table[column]).abs() / _INTERVAL_IN_ERRORS).mask(table["method"] == ELASTICITY.name, 0.0)
+    in_errors = np.where(_is_replicated(table), stdtrit(_REPLICATES - 1, 0.975), _INTERVAL_IN_ERRORS)
+    return ((end - table[column]).abs() / in_errors).mask(table["method"] == ELASTICITY.name, 0.0)
+
+
+def _is_replicated(indices: pd.DataFrame) -> pd.Series:
+    return indices["method"].isin([k.name for m in METHODS.values() if m.variance_based for k in m.written])
 
 
 def _of_mean(table: pd.DataFrame, column: str, _: pd.Series) -> pd.Series:
@@ -91,7 +97,9 @@ def what_moved(before: Path, after: Path) -> Changes | None:
     if not parts:
         return None
     values = pd.concat(parts, ignore_index=True)
-    values["allowed"] = _critical(int((values["error"] > 0).sum())) * values["error"] + values["floor"]
+    values["allowed"] = (
+        _critical(int((values["error"] > 0).sum()), values["degrees"]) * values["error"] + values["floor"]
+    )
     values["excess"] = (values["change"] / values["allowed"]).mask(values["is_other"], np.inf)
     largest = _by_curve(values[values["excess"] > 1])
     return Changes(
@@ -119,9 +127,9 @@ def _by_curve(moved: pd.DataFrame) -> pd.DataFrame:
     return order.sort_values(["is_curve", "rank", "size"], kind="stable")
 
 
-def _critical(tests: int) -> float:
+def _critical(tests: int, degrees: pd.Series) -> pd.Series:
     """How many standard errors a difference must pass, when so many are looked at."""
-    return float(-stdtrit(_DEGREES, _FALSE_ALARM / (2 * max(tests, 1))))
+    return degrees.map({n: -stdtrit(n, _FALSE_ALARM / (2 * max(tests, 1))) for n in degrees.unique()})
 
 
 def _read(folder: Path, name: str) -> pd.DataFrame:
@@ -154,6 +162,7 @@ def _differences(name: str, old: pd.DataFrame, new: pd.DataFrame) -> Iterator[pd
         before, after = old[column], new[column]
         part = pd.DataFrame({"table": name, "column": column, "before": before, "after": after}, dtype=object)
         part["curve"], part["place"] = shared.get_level_values(0), shared.get_level_values(1)
+        part["degrees"] = np.where(name == "indices" and _is_replicated(new), 2 * _REPLICATES - 2, _DEGREES)
         if column in _VERDICTS:
             yield part.assign(change=0.0, error=0.0, floor=1.0, is_other=before != after)
             continue

@@ -3,7 +3,9 @@
 A command imports the library only when it runs, so that `--help` and `models` start at once.
 """
 
+import atexit
 import errno
+import gc
 import io
 import signal
 import sys
@@ -61,6 +63,10 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
+    # Loading the libraries makes a million objects that last, and the collector would go through them again
+    # and again, and once more on the way out.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="uqpipe")
     except _Stopped as stopped:

@@ -18,6 +18,8 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 SAMPLES, MAX_SAMPLES = 4096, 2**18
+# The half-width that a run aims at when it is given no size.
+TARGET = 0.02
 AXIS = "NAME, NAME=LOW:HIGH, or NAME=NAME to move several together."
 COMPARISON = Headings("model source quantity published verdict note", "as_stated with_reading", "verdict")
 FAILURES = Headings("design outputs reason", "row")
@@ -49,9 +51,7 @@ SHARED = {
     "spread": Option(
         Kind.NUMBER, "Vary each fixed parameter by this share either way.", "25%", 'Write 0.25 or "25%".'
     ),
-    "seed": Option(
-        Kind.COUNT, "The seed of the designs and the bootstrap.", "N", "The same seed gives the same numbers."
-    ),
+    "seed": Option(Kind.COUNT, "The seed of the designs.", "N", "The same seed gives the same numbers."),
     "second_order": Option(Kind.FLAG, "Add Sobol indices of pairs, at twice the cost."),
     "allow_failures": Option(Kind.FLAG, "Give results even if over 5% of the evaluations failed."),
     "jobs": Option(

@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -89,7 +90,7 @@ def failure_reasons(failures: pd.DataFrame) -> Iterator[str]:
         yield f"Why evaluations failed: {listed}. failures.csv lists each one."
 
 
-def design_record(store: Store, place: str, samples: int) -> DesignRecord:
+def design_record(store: Store, place: str, samples: int, **more: Any) -> DesignRecord:
     return DesignRecord(
         samples=samples,
         rows=store.rows,
@@ -97,6 +98,7 @@ def design_record(store: Store, place: str, samples: int) -> DesignRecord:
         retried=store.retried,
         reads_outside=bool(store.sources),
         folder=place,
+        **more,
     )
 
 

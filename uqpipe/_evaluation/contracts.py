@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
@@ -23,7 +23,8 @@ class Output:
     """A scalar output, or a series at `times`.
 
     `reach` names the parameters that can affect it; the others provably cannot. It is None where the
-    model is a black box. A value y is trusted to within `atol + rtol*|y|`.
+    model is a black box. A value y is trusted to within `atol + rtol*|y|`. `cost` is the work of
+    one evaluation, where solving a small model once is 1.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Output:
     reach: frozenset[str] | None = None
     rtol: float = 1e-14
     atol: float = 0.0
+    cost: float = 1.0
 
     @property
     def points(self) -> int:
@@ -104,6 +106,9 @@ class Evaluations(Protocol):
     @property
     def design(self) -> "Design": ...
 
+    def design_of(self, output: str) -> "Design":
+        """The start of the design, if an output has no more than that."""
+
     def read(self, output: Output, start: int, stop: int) -> np.ndarray:
         """The values for blocks `start:stop`, shape (rows, points); NaN where an evaluation failed."""
 
@@ -139,6 +144,11 @@ class Team:
         """For each part, the parameters that can affect any of its outputs; None if that is not known."""
         each = [[output.reach for output in part.outputs] for part in self.parts]
         return [None if None in sets else frozenset().union(*filter(None, sets)) for sets in each]
+
+    def without(self, outputs: Collection[str]) -> "Team":
+        """Less the parts that give only these outputs. The others stay whole, so that no value changes."""
+        parts = tuple(part for part in self.parts if any(x.name not in outputs for x in part.outputs))
+        return Team(parts, tuple(name for name in self.order if name not in outputs))
 
     def __call__(self, inputs: Mapping[str, np.ndarray], *, precise: bool = False) -> Batch:
         return _merged([part(inputs, precise=precise) for part in self.parts])

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 from joblib import delayed
 
-from uqpipe._evaluation.contracts import Team, agree
+from uqpipe._evaluation.contracts import Output, Team, agree
 from uqpipe._evaluation.store import Chunk, Store, encode
 from uqpipe._evaluation.workers import Workers
 from uqpipe._inputs.designs import data_design
@@ -126,7 +126,8 @@ def changed(store: Store, rows: np.ndarray, again: Store) -> np.ndarray:
 def _fill(
     store: Store, team: Team, fixed: Mapping[str, float], workers: Workers, progress: Progress | None
 ) -> None:
-    left, design = sum(map(len, store.gaps())), store.design
+    left, design, outputs = sum(map(len, store.gaps())), store.design, store.outputs if store.folder else None
+    team, absent = team.without(store.ended), frozenset(store.ended)
     twins = [design.twins(design.names if reach is None else reach) for reach in team.reaches]
 
     def task(rows: range) -> object:
@@ -135,7 +136,7 @@ def _fill(
         earlier = (own - place + twin[place] for twin in twins)
         sources = [np.where(source < 0, own, source) for source in earlier]
         inputs = store.inputs(rows.start, rows.stop)
-        return delayed(_evaluate)(team, rows.start, inputs, fixed, sources, store.folder is not None)
+        return delayed(_evaluate)(team, rows.start, inputs, fixed, sources, absent, outputs)
 
     with workers.pool(threaded=team.threaded) as pool:
         size, timed = _FIRST_ROWS if team.threaded else 1, False
@@ -164,9 +165,11 @@ def _evaluate(
     varied: Mapping[str, np.ndarray],
     fixed: Mapping[str, float],
     twins: Sequence[np.ndarray],
-    encoded: bool,
+    absent: frozenset[str],
+    filed: Sequence[Output] | None,
 ) -> tuple[Chunk, bytes | None, float]:
+    """The chunk, its file if that is to have the outputs `filed`, and the seconds taken."""
     began = time.perf_counter()
     inputs = {name: np.full(len(twins[0]), value) for name, value in fixed.items()} | dict(varied)
-    chunk = Chunk.of(start, team.sparing(inputs, twins))
-    return chunk, encode(chunk, varied, team.outputs) if encoded else None, time.perf_counter() - began
+    chunk = Chunk.of(start, team.sparing(inputs, twins), absent)
+    return chunk, encode(chunk, varied, filed) if filed else None, time.perf_counter() - began

@@ -2,14 +2,15 @@
 
 A chunk is a run of rows in a Parquet file, whose name holds its rows and its checksum. The columns are
 `in.NAME` for an input, `out.NAME` for a scalar output, `out.NAME.K` for point K of a series, and `why.NAME`
-for the reason of a failure.
+for the reason of a failure. An output that did not need a chunk's rows is null there.
 """
 
 import bisect
+import json
 import re
 import shutil
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -36,7 +37,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class Chunk:
-    """Rows `start:stop`. The values are in memory, in the file, or in both."""
+    """Rows `start:stop`. The values are in memory, in the file, or in both. Outputs in `absent` have none."""
 
     start: int
     stop: int
@@ -45,14 +46,15 @@ class Chunk:
     values: Mapping[str, np.ndarray] | None = None
     path: Path | None = None
     sources: frozenset[str] = frozenset()
+    absent: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, start: int, batch: Batch) -> "Chunk":
-        failures = [
-            Failure(start + row, name, why[row]) for name, why in batch.reasons.items() for row in why
-        ]
-        rows = len(next(iter(batch.values.values())))
-        return cls(start, start + rows, tuple(failures), batch.retried, batch.values, sources=batch.sources)
+    def of(cls, start: int, batch: Batch, absent: frozenset[str] = frozenset()) -> "Chunk":
+        values = {name: table for name, table in batch.values.items() if name not in absent}
+        reasons = {name: why for name, why in batch.reasons.items() if name not in absent}
+        failures = tuple(Failure(start + row, name, why[row]) for name, why in reasons.items() for row in why)
+        stop = start + len(next(iter(values.values())))
+        return cls(start, stop, failures, batch.retried, values, sources=batch.sources, absent=absent)
 
     def read(self, output: Output) -> np.ndarray:
         if self.values is not None:
@@ -65,7 +67,10 @@ class Chunk:
 def encode(chunk: Chunk, inputs: Mapping[str, np.ndarray], outputs: Sequence[Output]) -> bytes:
     columns: dict[str, object] = {f"in.{name}": column for name, column in inputs.items()}
     for output in outputs:
-        columns |= dict(zip(_columns(output), np.ascontiguousarray(chunk.read(output).T), strict=True))
+        if output.name in chunk.absent:
+            columns |= dict.fromkeys(_columns(output), pa.nulls(chunk.stop - chunk.start, pa.float64()))
+        else:
+            columns |= dict(zip(_columns(output), np.ascontiguousarray(chunk.read(output).T), strict=True))
     reasons: dict[str, list[str | None]] = {}
     for failure in chunk.failures:
         if failure.output not in reasons:
@@ -78,13 +83,13 @@ def encode(chunk: Chunk, inputs: Mapping[str, np.ndarray], outputs: Sequence[Out
             pa.array(why) if why else pa.nulls(chunk.stop - chunk.start, pa.string())
         )
     stream = pa.BufferOutputStream()
-    # Measured values hardly compress, and trying costs more than the solving.
+    metadata = {"retried": str(chunk.retried), "sources": " ".join(sorted(chunk.sources))}
+    metadata |= {"absent": json.dumps(sorted(chunk.absent))}
+    # The inputs of a block repeat. Outputs hardly compress, and trying costs more than the solving.
     pq.write_table(
-        pa.table(
-            columns, metadata={"retried": str(chunk.retried), "sources": " ".join(sorted(chunk.sources))}
-        ),
+        pa.table(columns, metadata=metadata),
         stream,
-        compression="none",
+        compression={name: "snappy" if name.startswith("in.") else "none" for name in columns},
         use_dictionary=[name for name in columns if name.startswith("why.")],
         write_statistics=False,
     )
@@ -123,9 +128,8 @@ def open_chunk(path: Path) -> Chunk | None:
     ]
     metadata = file.schema_arrow.metadata
     sources = frozenset(metadata.get(b"sources", b"").decode().split())
-    return Chunk(
-        int(start), int(stop), tuple(failures), int(metadata[b"retried"]), path=path, sources=sources
-    )
+    retried, absent = int(metadata[b"retried"]), frozenset(json.loads(metadata.get(b"absent", b"[]")))
+    return Chunk(int(start), int(stop), tuple(failures), retried, path=path, sources=sources, absent=absent)
 
 
 def _columns(output: Output) -> list[str]:
@@ -135,17 +139,18 @@ def _columns(output: Output) -> list[str]:
 
 
 # Up to this many numbers stay in memory too, which spares an ordinary run reading them back.
-_HELD = 40_000_000
+_HELD = 30_000_000
 _SLAB_NUMBERS = 1_000_000
 
 Columns = dict[str, np.ndarray]
 
 
 class Store:
-    """`design` may be replaced by a longer one that starts with the same rows."""
+    """`design` may be doubled for some outputs. `ended` has the shorter designs of the others."""
 
     def __init__(self, design: Design, outputs: Sequence[Output], folder: Path | None = None) -> None:
         self.design, self.outputs, self.folder = design, tuple(outputs), folder
+        self.ended: dict[str, Design] = {}
         self.damaged = 0
         self._chunks: list[Chunk] = []
         for path in sorted(folder.iterdir()) if folder and folder.is_dir() else ():
@@ -165,12 +170,34 @@ class Store:
 
     @property
     def width(self) -> int:
-        """How many numbers a row stores."""
-        return len(self.design.names) + sum(output.points for output in self.outputs)
+        """How many numbers the last row stores."""
+        return len(self.design.names) + sum(output.points for output in self.growing)
+
+    @property
+    def growing(self) -> list[Output]:
+        return [output for output in self.outputs if output.name not in self.ended]
+
+    def design_of(self, output: str) -> Design:
+        return self.ended.get(output, self.design)
+
+    def rows_of(self, output: str) -> int:
+        return self.design_of(output).blocks * self.design.block_rows
+
+    def double(self, outputs: Collection[str]) -> None:
+        """Go on with these outputs alone."""
+        self.ended |= {each.name: self.design for each in self.growing if each.name not in outputs}
+        # An earlier run in the folder may have gone on with others.
+        rows, self.design = self.rows, self.design.doubled()
+        self._discard(lambda chunk: rows <= chunk.start < self.rows and not chunk.absent.isdisjoint(outputs))
 
     @property
     def failures(self) -> list[Failure]:
-        return [failure for chunk in self._chunks for failure in chunk.failures if failure.row < self.rows]
+        return [
+            failure
+            for chunk in self._chunks
+            for failure in chunk.failures
+            if failure.row < self.rows_of(failure.output)
+        ]
 
     @property
     def retried(self) -> int:
@@ -207,15 +234,19 @@ class Store:
     def add(self, chunk: Chunk, content: bytes | None = None) -> None:
         """`content` is the chunk's file, which a store with a folder needs."""
         if self.folder and content:
-            held = chunk.values if self.rows * self.width <= _HELD else None
+            numbers = sum(self.rows_of(output.name) * output.points for output in self.outputs)
+            held = chunk.values if numbers <= _HELD else None
             chunk = replace(chunk, path=write_chunk(self.folder, chunk, content), values=held)
         bisect.insort(self._chunks, chunk, key=lambda each: each.start)
 
     def clear(self) -> None:
-        for chunk in self._chunks:
+        self._discard(lambda _: True)
+
+    def _discard(self, is_unwanted: Callable[[Chunk], bool]) -> None:
+        for chunk in filter(is_unwanted, self._chunks):
             if chunk.path:
                 chunk.path.unlink(missing_ok=True)
-        self._chunks = []
+        self._chunks = [chunk for chunk in self._chunks if not is_unwanted(chunk)]
 
     def amend(self, rows: np.ndarray, again: "Store") -> None:
         """Put the rows of `again` in place of `rows`, which are stored and in order."""
@@ -262,7 +293,10 @@ class Store:
         return dict(zip(self.design.names, np.ascontiguousarray(values.T), strict=True))
 
     def read(self, output: Output, start: int, stop: int) -> np.ndarray:
-        start, stop = start * self.design.block_rows, min(stop * self.design.block_rows, self.rows)
+        start, stop = (
+            start * self.design.block_rows,
+            min(stop * self.design.block_rows, self.rows_of(output.name)),
+        )
         values = np.full((stop - start, output.points), np.nan)
         first = bisect.bisect_right(self._chunks, start, key=lambda each: each.stop)
         last = bisect.bisect_left(self._chunks, stop, key=lambda each: each.start)

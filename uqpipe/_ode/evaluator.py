@@ -22,6 +22,8 @@ from uqpipe._ode.solver.trajectories import Trajectories
 
 _PRECISE = 1e-11
 _ROUNDING = 1e-14
+# The work of a formula, and the number of equations beyond which a solution counts as more than one.
+_FORMULA_COST, _SMALL_MODEL = 0.1, 10
 
 
 def equation_team(
@@ -112,6 +114,7 @@ class _Machinery:
         definition, reach, rtol, atol = self._definition, set(self._needs[name]), _ROUNDING, 0.0
         settled: dict[Node, DiseaseFree | ReproductionNumber] = {}
         settled |= zip(self._measures["disease_free"], self._healthy, strict=True)
+        is_solved = False
         if R0 in reach:
             settled[R0] = self._r0
         for node in self._needs[name]:
@@ -119,16 +122,17 @@ class _Machinery:
                 closed = probe is not None and settled[node].is_closed(*values_of(with_corners(probe)))
                 reach |= settled[node].inputs(closed=closed)
                 rtol = max(rtol, _ROUNDING if closed else SETTLED)
+                is_solved |= not closed
             elif measure := definition.measures.get(node):
                 reach |= definition.system.inputs_of([measure.expression])
                 rtol = max(rtol, SETTLED if measure.kind == "steady" else tolerance.rtol)
-                atol = tolerance.atol or 0.0
+                atol, is_solved = tolerance.atol or 0.0, True
         if any(node is R0 or node in definition.measures for node in self._needs[name]):
             reach |= definition.system.inputs_of(definition.influences)
         parameters = frozenset(name for name in definition.parameters if symbol(name) in reach)
-        return Output(
-            name, definition.system.times if definition.is_series(name) else None, parameters, rtol, atol
-        )
+        times = definition.system.times if definition.is_series(name) else None
+        cost = max(1, len(definition.system.states) / _SMALL_MODEL) if is_solved else _FORMULA_COST
+        return Output(name, times, parameters, rtol, atol, cost)
 
     def evaluate(
         self, values: dict[Node, np.ndarray], rows: int, tolerance: Tolerance, *, retry: bool

@@ -1,4 +1,7 @@
-"""A model file as it is shown: what `check` prints of it, and what a report typesets."""
+"""A model file as it is shown: what `check` prints of it, and what a report typesets.
+
+SymPy is slow to load, and so is left until a formula is wanted.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,7 +18,6 @@ from uqpipe._ode.language.next_generation import NextGeneration
 from uqpipe._ode.language.schema import Listing
 from uqpipe._ode.language.system import System
 from uqpipe._ode.language.trial_rows import values_of
-from uqpipe._ode.r0.formula import shown_formula
 from uqpipe._ode.r0.threshold import DiseaseFree, Rule, reproduction_number
 from uqpipe._ode.solver.trajectories import Trajectories
 
@@ -26,6 +28,8 @@ _STATE_TITLES = {
 
 
 def listings(definition: Definition, ranges: Ranges | None) -> list[Listing]:
+    from uqpipe._ode.r0.formula import shown_formula
+
     file, r0 = definition.file, []
     if file.r0 and (formula := shown_formula(definition, _baseline_and_ends(ranges))):
         remark: list[str | Sequence[str]] = ["Infected: ", file.r0.infected, "."]
@@ -61,6 +65,8 @@ def explained(
         title = _STATE_TITLES.get(rule, "Initial state at the baseline, with the infected put back")
         texts = {name: "undefined" if math.isnan(x) else f"{x + 0.0:.8g}" for name, x in state.items()}
         parts[title] = [", ".join(f"{name} = {text}" for name, text in texts.items())]
+    from uqpipe._ode.r0.formula import shown_formula
+
     if formula := shown_formula(definition, probe):
         lines = parts["R0, from the next-generation matrix"] = [
             f"R0 = {formula.text}",

@@ -39,6 +39,8 @@ _COPY = "model.toml"
 class OdeModel(Model):
     """`caveat` is what its file wants said beside every comparison with its paper."""
 
+    has_known_cost = True
+
     def __init__(self, name: str, source: Source, tables: Path, warnings: Sequence[str] = ()) -> None:
         self._source, self._warnings = source, warnings
         file = self._file = source.read(ModelFile)

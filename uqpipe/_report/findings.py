@@ -15,6 +15,7 @@ from uqpipe._analysis.methods.record import Index
 from uqpipe._expressions.grammar import NAME
 from uqpipe._inputs.printed import verdicts
 from uqpipe._report.numbers import digits_between, interval_texts, probability, significant
+from uqpipe._report.sizes import shortfalls
 from uqpipe._report.symbols import Name, Prose, listed, named, prose, sentences
 from uqpipe._report.view import OutputView, RunView, noted
 
@@ -118,7 +119,7 @@ def output_findings(output: OutputView) -> list[Prose]:
     """Paragraphs on its size, on what drives it, on local indices, and on where the rankings disagree."""
     paragraphs = [
         sentences(_series(output) if output.record.series else _scalar(output)),
-        sentences([*_drivers(output), *gaps(output, local=False)]),
+        sentences([*_drivers(output), *shortfalls(output), *gaps(output, local=False)]),
         sentences([*_local(output), *gaps(output, local=True), *_inert(output)]),
         sentences(_disagreements(output)),
     ]

@@ -7,8 +7,10 @@ from uqpipe._analysis.methods import METHODS
 from uqpipe._analysis.methods.record import Article, Usage
 from uqpipe._inputs.designs import DESIGNS
 from uqpipe._report.numbers import brief
-from uqpipe._report.symbols import Name, listed
+from uqpipe._report.sizes import goal_of, sizes_of
+from uqpipe._report.symbols import Name, listed, named
 from uqpipe._report.view import RunView
+from uqpipe._results.record import DesignRecord
 
 # A list of articles is a citation.
 Part = str | Name | list[Article]
@@ -87,7 +89,11 @@ def _sample(run: RunView) -> Iterator[Part]:
             yield from ("For ", *listed([METHODS[name].label for name in averaged]))
             yield ", the outputs of rows with equal inputs were averaged. "
     elif "lhs" in counts:
-        yield from (f"We drew a Latin hypercube sample of {counts['lhs'].rows:,} points", [_MCKAY], ". ")
+        yield from (
+            f"We drew a Latin hypercube sample of {_bound(counts['lhs'])}{counts['lhs'].rows:,} points",
+            [_MCKAY],
+            ". ",
+        )
     if run.data.tables["uncertainty"]["n"].any():
         where = "that sample" if {"data", "lhs"} & counts.keys() else "the base points of the Sobol design"
         yield f"Uncertainty is summarised by the median and the 2.5th and 97.5th percentiles over {where}. "
@@ -97,10 +103,11 @@ def _methods(run: RunView) -> Iterator[Part]:
     settings, counts = run.record.settings, run.record.counts
     methods, floors = sorted(run.methods, key=lambda method: method.mention), []
     on_data, has_series = "data" in counts, any(output.series for output in run.record.outputs)
+    has_scalars = not all(output.series for output in run.record.outputs)
     for method in methods:
         design = counts.get("data" if on_data else method.design or "")
         samples, rows = (design.samples, design.rows) if design else (0, 0)
-        usage = Usage(settings, samples, rows, on_data, has_series)
+        usage = Usage(settings, samples, rows, on_data, has_series, has_scalars, _bound(design))
         floors += [method.label] * method.has_dummy_floor(usage)
         for part in method.describe(usage):
             if isinstance(part, str):
@@ -111,10 +118,21 @@ def _methods(run: RunView) -> Iterator[Part]:
         yield from ("A dummy parameter gave the noise floor of ", *listed(floors), ". ")
     if labels := [method.label for method in methods if run.is_grouped(method)]:
         yield from ("For ", *listed(labels), " indices, the parameters of each group were moved together. ")
-    if settings.get("precision") and (labels := [method.label for method in methods if method.refinable]):
+    if goal_of(run) and (labels := [method.label for method in methods if method.refinable]):
         yield from ("The samples for ", *listed(labels), " indices were doubled as needed ")
-        yield f"towards a half-width of {settings['precision']:g} "
-        yield f"for every interval, up to a cap of {settings['max_samples']:,}. "
+        yield f"towards a half-width of {goal_of(run):g} for every interval"
+        if settings.get("precision"):
+            yield f", up to a cap of {settings['max_samples']:,}. "
+        else:
+            yield " of each scalar output, up to a fixed cap on work. "
+    for each in sizes_of(run):
+        yield from (f"The sample size for {each.method.label} was ", *each.in_words(), ". ")
+        if each.short:
+            yield from (f"The {each.method.label} intervals of ", *named(each.short), " remained wider. ")
+
+
+def _bound(design: DesignRecord | None) -> str:
+    return "up to " * bool(design and len(set(design.outputs.values())) > 1)
 
 
 def _failures(run: RunView) -> Iterator[Part]:
@@ -130,8 +148,7 @@ def _failures(run: RunView) -> Iterator[Part]:
 def _software(run: RunView) -> Iterator[Part]:
     record = run.record
     yield f"The analysis used uqpipe {record.versions['uqpipe']}"
-    is_first, designs = record.settings.get("edition", 1) == 1, [DESIGNS[kind] for kind in record.counts]
-    drawn = any(design.by_salib or (is_first and design.first_edition) for design in designs)
+    drawn = any(record.settings.get("edition", 1) in DESIGNS[kind].by_salib for kind in record.counts)
     if drawn or any(method.by_salib for method in run.methods):
         yield from (f" and SALib {record.versions['SALib']}", [_HERMAN, _IWANAGA])
     yield f", with the random seed {record.settings['seed']}." if record.counts else "."

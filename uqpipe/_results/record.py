@@ -21,6 +21,8 @@ RECORD = "run.json"
 _LIBRARIES = ("SALib", "joblib", "llvmlite", "numpy", "pandas", "pyarrow", "scipy")
 # So many characters of a key tell the command, the version, the hashes and the settings.
 _KEY_HEAD = 48
+# Settings that follow from the version. They are left out of that head, so the same command renews a folder.
+_NOT_ASKED = ("edition", "target")
 
 
 @cache
@@ -35,7 +37,9 @@ def now() -> str:
 
 def run_key(command: str, hashes: dict[str, str], settings: dict[str, Any], unrecorded: object = None) -> str:
     """`unrecorded` is whatever else decides the results, and is not in their record."""
-    key = digest(command, __version__, hashes, settings)
+    key = digest(command, __version__, hashes, {k: x for k, x in settings.items() if k not in _NOT_ASKED})
+    if chosen := [settings[name] for name in _NOT_ASKED if name in settings]:
+        unrecorded = [unrecorded, *chosen]
     return key if unrecorded is None else key[:_KEY_HEAD] + digest(unrecorded)[_KEY_HEAD:]
 
 
@@ -43,6 +47,7 @@ class DesignRecord(Frozen):
     """`samples` counts blocks, `rows` evaluations, and `retried` the solves that went to SciPy.
 
     `reads_outside` says that a function was seen to read a file or to run a program when it was called.
+    `outputs` has the blocks that each output used, and `short` those whose intervals miss the precision.
     """
 
     samples: int
@@ -50,6 +55,8 @@ class DesignRecord(Frozen):
     failed: int
     retried: int
     reads_outside: bool = False
+    outputs: dict[str, int] = {}
+    short: tuple[str, ...] = ()
     folder: str = Field(default="", pattern=r"^(evaluations/[a-z]+-[0-9a-f]{16})?$")
 
 

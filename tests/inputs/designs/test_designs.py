@@ -34,18 +34,38 @@ def whole(design):
 
 @pytest.mark.parametrize("second_order", [False, True])
 @pytest.mark.parametrize("groups", [None, ["g", "h", "g", "k"]])
-def test_sobol_design_is_salibs(groups, second_order):
+def test_sobol_design_is_eight_of_salibs_dealt_in_turn(groups, second_order):
     design = make_design("sobol", cube(4, groups), samples=1024, seed=3, second_order=second_order)
-    expected = sobol.sample(problem(4, groups), 1024, calc_second_order=second_order, seed=3)
-    np.testing.assert_array_equal(whole(design), expected)
+    blocks = whole(design).reshape(1024, -1, 4)
+    for scramble in range(8):
+        seed = np.random.default_rng([3, scramble])
+        expected = sobol.sample(problem(4, groups), 128, calc_second_order=second_order, seed=seed)
+        np.testing.assert_array_equal(blocks[scramble::8].reshape(-1, 4), expected)
+    assert len(np.unique(blocks[:8, 0, 0])) == 8
+
+
+def test_salib_draws_the_sobol_design(monkeypatch):
+    design = whole(make_design("sobol", cube(3), samples=16, seed=0))
+    real = sobol.sample
+    monkeypatch.setattr(sobol, "sample", lambda *args, **options: real(*args, **options) / 2)
+    np.testing.assert_array_equal(whole(make_design("sobol", cube(3), samples=16, seed=0)), design / 2)
+
+
+def test_the_first_sobol_design_is_one_of_salibs():
+    design = make_design("sobol", cube(4), samples=256, seed=3, edition=1)
+    np.testing.assert_array_equal(
+        whole(design), sobol.sample(problem(4), 256, calc_second_order=False, seed=3)
+    )
 
 
 @pytest.mark.filterwarnings("error")
-def test_sobol_slabs_continue_the_sequence_in_any_order():
-    design = make_design("sobol", cube(1), samples=8192, seed=0)
-    expected = sobol.sample(problem(1), 8192, calc_second_order=False, seed=0)
-    for start, stop in [(5000, 5100), (7000, 8192), (1000, 3000), (0, 8192)]:
-        np.testing.assert_array_equal(design.values(start, stop), expected[3 * start : 3 * stop])
+@pytest.mark.parametrize("size", [1, 2, 5])
+def test_a_doubled_sobol_design_is_the_larger_one_whichever_part_is_drawn_first(size):
+    design, expected = (make_design("sobol", cube(size), samples=n, seed=0) for n in (8, 256))
+    while design.blocks < 256:
+        design = design.doubled()
+    for start, stop in [(200, 210), (9, 40), (0, 256)]:
+        np.testing.assert_array_equal(design.values(start, stop), expected.values(start, stop))
 
 
 def test_latin_design_is_salibs_and_ignores_groups():

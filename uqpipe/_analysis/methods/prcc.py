@@ -109,6 +109,10 @@ def _holm(p_values: np.ndarray) -> np.ndarray:
 
 def _decompose(rows: np.ndarray, tolerance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The singular value decomposition without its null part, and which rows depend on the others."""
+    squares, left = np.linalg.eigh(rows @ rows.T)
+    # For rows that are far from dependent, as a design's are, this is as exact and several times as fast.
+    if squares[0] > squares[-1] / 4:
+        return left, np.sqrt(squares), (left / np.sqrt(squares)).T @ rows, np.zeros(len(rows), dtype=bool)
     right, sizes, left = np.linalg.svd(rows.T, full_matrices=False)
     kept = sizes > tolerance * sizes[0]
     left = left[kept].T

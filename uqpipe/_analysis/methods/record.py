@@ -39,6 +39,9 @@ class Usage:
     rows: int
     on_data: bool
     has_series: bool
+    has_scalars: bool = True
+    # What goes before those counts: "up to ", if some outputs had fewer.
+    bound: str = ""
 
     @property
     def first_edition(self) -> bool:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from uqpipe._analysis.methods import NAMES
-from uqpipe._commands.declaring import COMPARISON, FAILURES, MAX_SAMPLES, SAMPLES, STATISTICS, command
+from uqpipe._commands.declaring import COMPARISON, FAILURES, MAX_SAMPLES, SAMPLES, STATISTICS, TARGET, command
 from uqpipe._commands.record import Headings, Kind, Option
 
 if TYPE_CHECKING:
@@ -35,8 +35,14 @@ TABLES = {
     tables=TABLES,
     options={
         "methods": METHODS_OPTION,
+        "samples": Option(
+            Kind.COUNT,
+            f"Rows of the Latin hypercube, and the Sobol base size. By default {SAMPLES}, doubled for each "
+            f"output of a model file until its intervals are ±{TARGET}, within a cap on work.",
+            "N",
+        ),
         "precision": Option(Kind.FLOAT, "Double the sample until every interval is ± this or less.", "0.01"),
-        "max_samples": Option(Kind.COUNT, "Where the doubling for a precision stops.", "N"),
+        "max_samples": Option(Kind.COUNT, "Where any doubling stops.", "N"),
     },
     view=f"{__name__}.view",
     remark="The methods are local, prcc and sobol unless others are named.",
@@ -47,7 +53,7 @@ def run(
     *,
     columns: ColumnsLike | None = None,
     methods: str | Iterable[str] | None = None,
-    samples: int = SAMPLES,
+    samples: int | None = None,
     outputs: str | Iterable[str] | None = None,
     set: Mapping[str, float | str] | None = None,
     spread: float | str | None = None,
@@ -67,7 +73,8 @@ def run(
     This is `uqpipe sample-and-run`. It samples the parameters from their ranges, evaluates the model on every
     sample, and finds how much each parameter matters to each output. The methods are local, prcc and sobol
     unless others are named. PRCC costs `samples` evaluations, and Sobol indices `samples·(D + 2)` for D
-    varied parameters.
+    varied parameters. Without `samples`, a model file is sampled until those intervals are ±0.02 for every
+    output that is one number, or a cap on work is reached.
 
     Returns
     -------

@@ -30,11 +30,15 @@ def gather(
     places: Mapping[str, str],
     comparison: pd.DataFrame | None = None,
     *,
+    short: Mapping[str, Sequence[str]] | None = None,
     warnings: Sequence[str] = (),
     notices: Sequence[str] = (),
     **more: Any,
 ) -> Finished:
-    """`places` is where each design is stored. `more` are further fields of the record."""
+    """For each design, `places` has where it is stored, and `short` the outputs that miss the precision.
+
+    `more` are further fields of the record.
+    """
     failures, (inputs, outputs) = failures_table(stores), _plain_sample(stores)
     tables = {
         "indices": analysis.indices,
@@ -52,7 +56,14 @@ def gather(
         warnings=[*warnings, *failure_reasons(failures), *analysis.warnings],
         notices=[*notices, *(notice for store in stores.values() for notice in store.design.notices)],
         counts={
-            kind: design_record(store, places[kind], store.design.blocks) for kind, store in stores.items()
+            kind: design_record(
+                store,
+                places[kind],
+                store.design.blocks,
+                outputs={x.name: store.design_of(x.name).blocks for x in store.outputs},
+                short=(short or {}).get(kind, ()),
+            )
+            for kind, store in stores.items()
         },
         withheld=analysis.withheld,
         **more,
@@ -74,10 +85,11 @@ def _plain_sample(stores: Mapping[str, Store]) -> Sequence[pd.DataFrame]:
     store = next((stores[kind] for kind in PLAIN_SAMPLES if kind in stores), None)
     if store is None:
         return pd.DataFrame(), pd.DataFrame()
-    count, step = min(store.design.blocks, _KEPT_SAMPLES), store.design.block_rows
+    scalars, step = [output for output in store.outputs if output.times is None], store.design.block_rows
+    count = min(_KEPT_SAMPLES, store.design.blocks, *(store.design_of(x.name).blocks for x in scalars))
     blocks, rows = count, np.arange(count) * step
     if store.design.kind == "data":  # a table may be sorted, and then its first rows are no sample of it
         blocks, rows = store.rows, np.sort(np.random.default_rng(0).permutation(store.rows)[:count])
     inputs = take(store.inputs(0, blocks * step), rows)
-    outputs = {o.name: store.read(o, 0, blocks)[rows, 0] for o in store.outputs if o.times is None}
+    outputs = {o.name: store.read(o, 0, blocks)[rows, 0] for o in scalars}
     return pd.DataFrame(inputs), pd.DataFrame(outputs, index=range(count))

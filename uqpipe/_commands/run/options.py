@@ -16,7 +16,11 @@ from uqpipe._inputs.ranges import Ranges
 
 @dataclass(frozen=True)
 class Options:
-    """With `precision`, designs are doubled up to `max_samples`. Make one with `checked_options`."""
+    """Make one with `checked_options`.
+
+    With `precision`, designs are doubled up to `max_samples`. With a `target` instead, they are doubled only
+    for the scalar outputs that miss it, and within a cap on work too.
+    """
 
     methods: tuple[str, ...]
     samples: int
@@ -26,6 +30,11 @@ class Options:
     precision: float | None
     max_samples: int
     edition: int = EDITION
+    target: float | None = None
+
+    @property
+    def is_refinable(self) -> bool:
+        return any(METHODS[name].refinable for name in self.methods)
 
     def designs(self, ranges: Ranges) -> dict[str, Design]:
         kinds = [kind for name in self.methods if (kind := METHODS[name].design)]

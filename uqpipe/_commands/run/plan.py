@@ -6,32 +6,42 @@ from typing import Any
 
 import numpy as np
 
-from uqpipe._analysis.analysis import Analysis, analyse
-from uqpipe._analysis.methods import DEFAULT_METHODS, METHODS
-from uqpipe._analysis.methods.local import LOCAL, Local, local_indices
+from uqpipe._analysis.analysis import conclude
+from uqpipe._analysis.examiner import Examiner
+from uqpipe._analysis.methods import DEFAULT_METHODS
+from uqpipe._analysis.methods.local import LOCAL, local_indices
+from uqpipe._commands.declaring import SAMPLES, TARGET
 from uqpipe._commands.plan import Finished, Plan, Work, plan_for
 from uqpipe._commands.run.gathering import gather, vocabulary
-from uqpipe._commands.run.options import Options, checked_options
+from uqpipe._commands.run.options import checked_options
+from uqpipe._commands.run.sizing import Sizing
 from uqpipe._commands.setup import Setup, claim_values, equations
 from uqpipe._commands.stores import check_space, open_stores
-from uqpipe._evaluation.contracts import Team, repeated
+from uqpipe._evaluation.contracts import Output, Team, repeated
 from uqpipe._evaluation.fan_out import FEW_ROWS, fill
 from uqpipe._evaluation.store import Store
 from uqpipe._inputs.arguments import names_in
-from uqpipe._inputs.designs import Design
 from uqpipe._model import OutputRecord
 
 _NO_RANGES = "No parameter has a range, so there are local indices only. --spread 25% varies them all."
 
 
 def plan_run(
-    setup: Setup, methods: str | Iterable[str] | None, outputs: str | Iterable[str] | None, **more: Any
+    setup: Setup,
+    methods: str | Iterable[str] | None,
+    outputs: str | Iterable[str] | None,
+    samples: Any,
+    **more: Any,
 ) -> Plan[Any]:
     """Check everything that can be checked without evaluating. `more` go to `checked_options`."""
     model, is_local = setup.model, methods is None and not setup.ranges.varied
     options = checked_options(
-        LOCAL.name if is_local else DEFAULT_METHODS if methods is None else methods, **more
+        LOCAL.name if is_local else DEFAULT_METHODS if methods is None else methods,
+        samples=SAMPLES if samples is None else samples,
+        **more,
     )
+    if samples is None and not options.precision and model.has_known_cost and options.is_refinable:
+        options = replace(options, target=TARGET)
     names = setup.output_names(names_in(outputs))
     designs, paper = options.designs(setup.ranges), setup.paper()
     rows = [design.blocks * design.block_rows for design in designs.values()]
@@ -39,19 +49,23 @@ def plan_run(
     def compute(plan: Plan[Any], work: Work) -> Finished:
         comparison = equations(model, "A comparison").comparison(paper.ranges) if paper else None
         team, warnings = setup.team(names, arrays=max(rows, default=0) > FEW_ROWS or bool(options.precision))
-        drawn = [options.samples, options.seed, options.second_order]
+        drawn = [options.samples, options.seed, options.second_order, options.edition]
         stores, places, reuse = open_stores(setup, team, designs, drawn, setup.fixed, work)
         local = None
         if LOCAL.name in options.methods:
             local = local_indices(team.plain, setup.ranges.baseline, model.whole(setup.ranges))
-        analysis, shortfalls = _analysed(setup, options, team, stores, local, work)
+        baseline = local.baseline if local else _baseline(team.plain, setup.ranges.baseline)
+        sizing = Sizing(options)
+        examiner, short = _sampled(setup, sizing, team, stores, work)
+        shortfalls = [sizing.warning(stores[kind], outputs) for kind, outputs in short.items()]
         known = model.outputs or {}
         return gather(
             plan,
-            analysis,
+            conclude(examiner, team.outputs, local, baseline),
             stores,
             places,
             comparison,
+            short={kind: [output.name for output in outputs] for kind, outputs in short.items()},
             warnings=[*warnings, *reuse.warnings, *shortfalls],
             notices=[*[_NO_RANGES] * is_local, *reuse.notices],
             solver=model.solver(team),
@@ -77,30 +91,21 @@ def plan_run(
     return replace(plan, name=setup.name)
 
 
-def _analysed(
-    setup: Setup, options: Options, team: Team, stores: Mapping[str, Store], local: Local | None, work: Work
-) -> tuple[Analysis, list[str]]:
-    """Evaluate and analyse, doubling each design whose intervals are wider than the precision."""
-    baseline = local.baseline if local else _baseline(team.plain, setup.ranges.baseline)
+def _sampled(
+    setup: Setup, sizing: Sizing, team: Team, stores: Mapping[str, Store], work: Work
+) -> tuple[Examiner, dict[str, dict[Output, float]]]:
+    """Evaluate, doubling each design as far as it needs. Gives the outputs that still fall short in each."""
+    options, examiner = sizing.options, None
     while True:
-        team = _fill_all(stores.values(), team, setup.fixed, work)
-        analysis = analyse(
-            stores,
-            team.outputs,
-            methods=options.methods,
-            seed=options.seed,
-            allow_failures=options.allow_failures,
-            local=local,
-            baseline=baseline,
-        )
-        wide = {
-            kind: width for kind, width in analysis.widest.items() if width > (options.precision or np.inf)
-        }
-        growing = [stores[kind] for kind in wide if 2 * stores[kind].design.blocks <= options.max_samples]
+        before, team = team, _fill_all(stores.values(), team, setup.fixed, work)
+        if not examiner or team is not before:
+            examiner = Examiner(stores, options.methods, options.seed, options.allow_failures)
+        short = {kind: sizing.short(examiner, kind, store) for kind, store in stores.items()}
+        growing = {kind: names for kind in stores if (names := sizing.going_on(stores[kind], short[kind]))}
         if not growing:
-            return analysis, [_shortfall(options, stores[kind].design, wide[kind]) for kind in wide]
-        for store in growing:
-            store.design = store.design.doubled()
+            return examiner, {kind: outputs for kind, outputs in short.items() if outputs}
+        for kind, names in growing.items():
+            stores[kind].double(names)
         check_space(stores.values(), work.path)
 
 
@@ -117,19 +122,3 @@ def _fill_all(stores: Collection[Store], team: Team, fixed: Mapping[str, float],
 
 def _baseline(team: Team, baseline: Mapping[str, float]) -> dict[str, np.ndarray]:
     return {name: table[0] for name, table in team(repeated(baseline), precise=True).values.items()}
-
-
-def _shortfall(options: Options, design: Design, width: float) -> str:
-    name = next(
-        x.label for x in map(METHODS.__getitem__, options.methods) if x.refinable and x.design == design.kind
-    )
-    found = (
-        f"the widest {name} interval is ±{width:.2g}"
-        if width < np.inf
-        else f"some {name} indices have no interval"
-    )
-    return (
-        f"The precision of {options.precision:g} was not reached: at {design.blocks:,} samples {found}, "
-        f"and the cap is {options.max_samples:,}. Raise --max-samples, or leave out the outputs that "
-        "hold it back."
-    )

@@ -15,6 +15,7 @@ from uqpipe._report.findings import (
     published_indices,
 )
 from uqpipe._report.numbers import Brief, Briefs, digits_between, number, probability
+from uqpipe._report.sizes import size_sentences
 from uqpipe._report.symbols import as_text
 from uqpipe._report.view import OutputView, RunView
 from uqpipe._results.data import ResultData
@@ -30,6 +31,7 @@ _LEADERS = "most sensitive to"
 def brief(data: ResultData) -> Briefs:
     run = RunView(data)
     yield from _uncertainty(run)
+    yield from map(as_text, size_sentences(run))
     claims = len(published_indices(data.tables["comparison"])[:_MOST_CLAIMS])
     yield from _indices(next(iter(run.outputs.values())), _MOST_PARAMETERS - claims)
     yield from _published(run)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -18,9 +18,11 @@ from uqpipe._errors import InputError, did_you_mean
 from uqpipe._files import digest, shell_word, write_atomically
 from uqpipe._inputs.arguments import as_number
 from uqpipe._inputs.designs import DESIGNS, EDITION, Design
+from uqpipe._inputs.designs.design import LatinDesign
+from uqpipe._inputs.designs.sobol import SobolDesign
 from uqpipe._inputs.ranges import Ranges, read_ranges, read_saved_ranges
 from uqpipe._inputs.ranges.editing import fix, spread
-from uqpipe._results.data import RANGES_FILE, Copies, ResultData
+from uqpipe._results.data import RANGES_FILE, Copies, ResultData, read_csv
 from uqpipe._results.record import FORMAT, DesignRecord, Record
 from uqpipe._tables.grid import guard_text
 
@@ -32,19 +34,29 @@ _CHARACTERS_A_NUMBER = 20
 
 @dataclass(frozen=True, eq=False)
 class Handout:
-    """The rows of its designs follow each other, numbered from 1."""
+    """The rows of its designs follow each other, numbered from 1.
+
+    With the `stored` values of the varied parameters, no library's way of drawing them matters.
+    """
 
     name: str
     ranges: Ranges
     options: Options
+    stored: np.ndarray | None = None
 
     @cached_property
     def designs(self) -> dict[str, Design]:
-        return self.options.designs(self.ranges)
+        designs, start = self.options.designs(self.ranges), 0
+        for kind, design in designs.items():
+            rows = slice(start, start := start + design.blocks * design.block_rows)
+            if self.stored is not None and isinstance(design, LatinDesign | SobolDesign):
+                designs[kind] = design.with_rows(self.stored[rows])
+        return designs
 
     @cached_property
     def key(self) -> str:
-        options = self.options
+        options, starts = self.options, [DESIGNS[kind].since for kind in self.designs]
+        changed = max((edition for edition in starts if edition <= options.edition), default=1)
         return digest(
             "sample",
             self.ranges.to_csv(),
@@ -53,7 +65,7 @@ class Handout:
             options.seed,
             options.second_order,
             # Results for the rows of an earlier edition must not pass for those of this one.
-            *[options.edition] * any(DESIGNS[kind].first_edition for kind in self.designs),
+            *[changed] * (changed > 1),
         )
 
     @property
@@ -147,13 +159,28 @@ def read_handout(folder: Path) -> tuple[Handout, str]:
     if options.edition not in range(1, EDITION + 1):
         raise InputError(f"The design in {folder} is from a later uqpipe. Upgrade to analyse it.")
     handout = Handout(name, read_saved_ranges(folder / RANGES_FILE), options)
-    drawn = handout.witness()
-    if len(drawn) != len(witness) or not np.allclose(drawn, witness, rtol=1e-9, atol=0):
-        raise InputError(
-            f"The design in {folder} cannot be drawn again: {RANGES_FILE} or {MEMORY_FILE} was edited, or "
-            "SALib or SciPy now sample differently. Restore them, or install the versions in run.json."
-        )
-    return handout, key
+    for each in (_with_stored_rows(handout, folder, key), handout):
+        found = each.witness() if each else []
+        if each and len(found) == len(witness) and np.allclose(found, witness, rtol=1e-9, atol=0):
+            return each, key
+    raise InputError(
+        f"The design in {folder} cannot be had again. Either {RANGES_FILE} or {MEMORY_FILE} was edited, or "
+        f"{DESIGN_FILE} is not as it was written and SALib or SciPy now sample differently. Restore the "
+        "files, or install the versions in run.json."
+    )
+
+
+def _with_stored_rows(handout: Handout, folder: Path, key: str) -> Handout | None:
+    """None unless the table and the settings are those of the ids, and design.csv has a row for each id."""
+    if handout.key != key:
+        return None
+    names = [row.name for row in handout.ranges.varied]
+    try:
+        table = read_csv(folder / DESIGN_FILE, [ID]).set_index(ID)
+        rows = table.loc[[f"{id_prefix(key)}{n + 1}" for n in range(handout.rows)], names].to_numpy(float)
+    except (InputError, KeyError, ValueError):
+        return None
+    return replace(handout, stored=rows) if len(rows) == handout.rows and np.isfinite(rows).all() else None
 
 
 def _edited(table: Ranges, values: Mapping[str, float | str], spread_by: float | str | None) -> Ranges:

@@ -1,6 +1,6 @@
 """From parameters to designs: the rows at which a model is evaluated."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 
 from uqpipe._errors import InputError
@@ -8,13 +8,13 @@ from uqpipe._inputs.designs.design import Design, data_design, latin_design
 from uqpipe._inputs.designs.efast import fourier_design
 from uqpipe._inputs.designs.first_edition import grid_design, unpaired_curves
 from uqpipe._inputs.designs.morris import morris_design
-from uqpipe._inputs.designs.sobol import SobolDesign, sobol_design
+from uqpipe._inputs.designs.sobol import SobolDesign, single_scramble, sobol_design
 from uqpipe._inputs.ranges import Parameter
 
 __all__ = ["DESIGNS", "EDITION", "PLAIN_SAMPLES", "Design", "data_design", "design_title", "make_design"]
 
 # Raised whenever the same settings come to give other rows, so that designs which are out can still return.
-EDITION = 2
+EDITION = 3
 _Draw = Callable[[tuple[Parameter, ...], int, int], Design]
 
 
@@ -24,23 +24,36 @@ class DesignKind:
 
     title: str
     draw: _Draw | None
-    # What uqpipe 0.1 drew instead, with SALib.
-    first_edition: _Draw | None = None
+    # What was drawn instead before the edition `since`.
+    earlier: _Draw | None = None
+    since: int = 1
     # The first row of each block is a plain sample of the parameters' distributions.
     plain: bool = False
     # An output's values are too many to keep whole after reading.
     streamed: bool = False
-    by_salib: bool = False
+    # The editions in which SALib drew it.
+    by_salib: Collection[int] = ()
     # What its blocks are called on an axis.
     blocks: str = "Samples"
 
 
 DESIGNS = {
-    "lhs": DesignKind("Latin hypercube", latin_design, plain=True, by_salib=True),
+    "lhs": DesignKind("Latin hypercube", latin_design, plain=True, by_salib=range(1, EDITION + 1)),
     "data": DesignKind("Table of data", None, plain=True),
-    "sobol": DesignKind("Sobol design", sobol_design, plain=True, streamed=True, blocks="Base samples"),
-    "morris": DesignKind("Morris design", morris_design, grid_design),
-    "efast": DesignKind("eFAST design", fourier_design, unpaired_curves, streamed=True),
+    "sobol": DesignKind(
+        "Sobol design",
+        sobol_design,
+        single_scramble,
+        since=3,
+        plain=True,
+        streamed=True,
+        by_salib=range(3, EDITION + 1),
+        blocks="Base samples",
+    ),
+    "morris": DesignKind("Morris design", morris_design, grid_design, since=2, by_salib=[1]),
+    "efast": DesignKind(
+        "eFAST design", fourier_design, unpaired_curves, since=2, streamed=True, by_salib=[1]
+    ),
 }
 # Best first.
 PLAIN_SAMPLES = tuple(name for name, kind in DESIGNS.items() if kind.plain)
@@ -69,7 +82,7 @@ def make_design(
         raise InputError("Every parameter is fixed, so there is nothing to sample. Give one a range.")
     if seed < 0:
         raise InputError(f"The seed is {seed}. Give a whole number from 0 up.")
-    draw = (edition == 1 and DESIGNS[kind].first_edition) or DESIGNS[kind].draw
+    draw = DESIGNS[kind].earlier if edition < DESIGNS[kind].since else DESIGNS[kind].draw
     assert draw
     # SALib refuses NumPy's integers.
     design = draw(varied, int(samples), int(seed))

@@ -95,7 +95,7 @@ def factors_of(parameters: Sequence[Parameter]) -> dict[str, tuple[str, ...]]:
     return factors
 
 
-def unit_problem(size: int, groups: Sequence[str] | None = None) -> dict[str, Any]:
+def unit_problem(size: int, groups: Sequence[str | int] | None = None) -> dict[str, Any]:
     """The unit cube as SALib describes it. Its samplers alter this, so each call needs a new one."""
     problem = {"num_vars": size, "names": [f"x{i}" for i in range(size)], "bounds": [[0.0, 1.0]] * size}
     return problem | {"groups": list(groups)} if groups else problem
@@ -136,6 +136,10 @@ class LatinDesign(Drawn):
 
     def doubled(self) -> "LatinDesign":
         return replace(self, sizes=(*self.sizes, self.blocks))
+
+    def with_rows(self, rows: np.ndarray) -> "LatinDesign":
+        """This design with the rows that were stored for it, and so with nothing left to draw."""
+        return replace(self, sizes=(self.blocks,), _drawn={0: rows})
 
     def _hypercube(self, index: int) -> np.ndarray:
         from SALib.sample import latin
