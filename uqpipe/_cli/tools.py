@@ -149,6 +149,8 @@ def batch(
         ]
         show_table("", ["job", "command", "evaluations", "state"], rows, left=(0, 1, 3))
         due = [item.evaluations for item in agenda.items if item.reason]
-        say(f"\nTo run: {len(due)} of {len(rows)}, with {sum(due):,} evaluations, into {agenda.out}.")
+        settings = [item.planned.record.settings for item in agenda.items if item.planned]
+        bound = "at least " * any(each.get("target") or each.get("precision") for each in settings)
+        say(f"\nTo run: {len(due)} of {len(rows)}, with {bound}{sum(due):,} evaluations, into {agenda.out}.")
     elif not run_batch(agenda, workers, Display(say, partial(say, stderr=True), progress)):
         raise typer.Exit(1)
