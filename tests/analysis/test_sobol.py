@@ -161,3 +161,11 @@ def test_convergence_gives_what_a_smaller_run_would(study, rows):
     assert sorted(set(steps["samples"])) == [32, 64, 128, 256, 512]
     smaller = study(skewed, 3, ["sobol"], samples=256).indices
     np.testing.assert_allclose(steps[steps["samples"] == 256]["value"], smaller["value"], atol=1e-12)
+
+
+@pytest.mark.parametrize(("share", "is_rare"), [(0.0002, True), (0.2, False)])
+def test_an_effect_that_is_large_in_a_few_samples_is_flagged(study, rows, share, is_rare):
+    result = study(lambda a, b, c: a + b + 0.8 * (c < share), 3, ["sobol"], samples=4096)
+    notes = rows(result, "sobol_total")["note"]
+    assert list(notes.str.contains("the effect rests on a few samples")) == [False, False, is_rare]
+    assert any("in only a few samples" in warning for warning in result.warnings) == is_rare

@@ -142,7 +142,9 @@ def _fill(
         size, timed = _FIRST_ROWS if team.threaded else 1, False
         while left:
             count, slowest = pool.size(), 1e-9
-            size = max(1, min(max(size, team.least_rows), _CHUNK_NUMBERS // store.width, -(-left // count)))
+            size = max(1, min(max(size, team.least_rows), _CHUNK_NUMBERS // store.width))
+            # As many chunks for each worker, so that none waits for another's last one.
+            size = -(-left // (count * -(-left // (count * size))))
             wave = islice(_cut(store.gaps(), size), _WAVE * count if timed else count)
             for chunk, content, seconds in pool.run(map(task, wave)):
                 store.add(chunk, content)

@@ -17,6 +17,7 @@ from uqpipe._analysis.estimate import (
     Caution,
     Estimate,
     Estimation,
+    about,
     out_of_reach,
 )
 from uqpipe._analysis.methods.record import Article, Index, Method, Sentences, Usage
@@ -34,6 +35,13 @@ WHOLE_SERIES = "whole series, weighted by variance"
 _LEAST_BLOCKS = 8
 _HALVINGS = 4
 _BAND_VALUES = 2**19
+# A total index above the least that rests on fewer blocks than this shows effects that are rare and large.
+_FEW_CARRIERS, _LEAST_TOTAL = 4, 1e-4
+_RARE_EFFECT = "the effect rests on a few samples"
+_RARE_EFFECTS = (
+    "Some parameters have a large effect on {} in only a few samples, as when an output jumps. Its small "
+    "Sobol indices and their intervals may be too low, so do not rank them."
+)
 _ONE_SCRAMBLE = (
     "The Sobol design of {} is from uqpipe 0.1, and has a single scramble. Its intervals can be too narrow "
     "where many inputs interact. A design drawn now gives sounder ones."
@@ -55,9 +63,10 @@ class _Evidence:
         return self.control.corrected(found, stretches, design) if self.control else found
 
 
-def _sobol(responses: Responses) -> Estimation:
-    design, output = cast(SobolDesign, responses.design), responses.output
-    is_controlled = output.times is None and design.scrambles > 1 and design.blocks >= LEAST_BLOCKS
+def _gathered(responses: Responses) -> tuple[_Evidence, np.ndarray]:
+    """From one reading of the values. With it comes, for each time, any reason why there is no index."""
+    design = cast(SobolDesign, responses.design)
+    is_controlled = responses.output.times is None and design.scrambles > 1 and design.blocks >= LEAST_BLOCKS
     first: list[np.ndarray] = []
 
     def slabs() -> Iterator[np.ndarray]:
@@ -72,9 +81,20 @@ def _sobol(responses: Responses) -> Estimation:
     columns, control = np.flatnonzero(reasons == ""), None
     if is_controlled and len(columns):
         control = control_for(design, (np.concatenate(first) - sums.centre) / sums.scale)
-    evidence = _Evidence(responses, sums, columns, control)
+    return _Evidence(responses, sums, columns, control), reasons
+
+
+def _sobol(responses: Responses) -> Estimation:
+    design, output = cast(SobolDesign, responses.design), responses.output
+    evidence, reasons = _gathered(responses)
+    sums, columns = evidence.sums, evidence.columns
     dropped, heavy = design.blocks - sums.usable_blocks, responses.tails.heavy
     each_time, overall = _jackknife(evidence, len(sums.terms))
+    # In a small sample, or under a heavy tail, few blocks carry most effects, and other warnings say so.
+    is_steady = (design.blocks >= LEAST_BLOCKS) & ~heavy & ~responses.tails.scarce()
+    with np.errstate(all="ignore"):
+        rare = (sums.carriers() < _FEW_CARRIERS) & (each_time[1].value > _LEAST_TOTAL) & is_steady
+    each_time[:2] = (estimate.noted(rare, _RARE_EFFECT) for estimate in each_time[:2])
     estimates = [
         responses.screen(
             estimate.noted(heavy & ~np.isnan(estimate.low), FEW_SAMPLES).undefined(reasons != "", reasons),
@@ -83,7 +103,9 @@ def _sobol(responses: Responses) -> Estimation:
         )
         for estimate in each_time
     ]
-    cautions = share_cautions(SOBOL.label, responses, estimates)
+    cautions = share_cautions(SOBOL.label, responses, estimates) + about(
+        _RARE_EFFECTS, output, rare.any(axis=0)
+    )
     cautions += [Caution(_ONE_SCRAMBLE, output.name)] * (design.scrambles == 1)
     # A constant time weighs nothing in the whole series, but any other gap leaves it undefined.
     gaps = reasons[(reasons != "") & ((responses.constant == "") | responses.withheld | (not len(columns)))]

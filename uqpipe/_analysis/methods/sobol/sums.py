@@ -34,8 +34,8 @@ class Sums:
     """`terms` has the shape (stretches of the design, scrambles, terms, points), in units of `scale` from
     `centre`.
 
-    After the basic terms come, for each factor, D = AB - A, then A·D, B·D and D²; with second order, BA - B
-    and then BA_j·AB_k - A·B for each pair j < k.
+    After the basic terms come, for each factor, D = AB - A, then A·D, B·D, D² and D⁴; with second order,
+    BA - B and then BA_j·AB_k - A·B for each pair j < k.
     """
 
     terms: np.ndarray
@@ -50,8 +50,8 @@ class Sums:
     def variances(self, stretches: int, columns: np.ndarray) -> Variances:
         """At some times, from the first stretches: from all of them, and then without each part in turn."""
         k, sums = self.factors, leave_one_out(self.terms[:stretches].take(columns, axis=3))
-        _, a, b, aa, bb, d, ad, bd, dd, e, pairs = np.split(
-            sums / sums[:, :1], [*range(1, _BASIC), *(_BASIC + k * np.arange(6))], axis=1
+        _, a, b, aa, bb, d, ad, bd, dd, _, e, pairs = np.split(
+            sums / sums[:, :1], [*range(1, _BASIC), *(_BASIC + k * np.arange(7))], axis=1
         )
         crossed = k * a + d.sum(axis=1, keepdims=True) + e.shape[1] * b + e.sum(axis=1, keepdims=True)
         mean = (a + b + crossed) / (2 + k + e.shape[1])
@@ -68,6 +68,12 @@ class Sums:
             own = np.concatenate([_variance(b + ab, bb + squares), _variance(a + ab, aa + squares)], axis=1)
             np.copyto(whole[:, : 2 * k], own, where=own > 0)
         return Variances(np.concatenate(partial, axis=1), whole)
+
+    def carriers(self) -> np.ndarray:
+        """For each factor and time, the effective number of blocks that make up its total index."""
+        k = self.factors
+        squares, fourths = np.split(self.terms[:, :, _BASIC + 3 * k : _BASIC + 5 * k].sum(axis=(0, 1)), 2)
+        return np.divide(squares**2, fourths, out=np.full(squares.shape, np.inf), where=fourths > 0)
 
     def overall_variance(self) -> np.ndarray:
         """That of A and B at each time."""
@@ -136,7 +142,9 @@ def _terms(values: np.ndarray, centre: np.ndarray, scale: np.ndarray, k: int) ->
     )
     d = values[..., 1 : k + 1, :] - values[..., :1, :]
     d *= 1 / scale
-    terms = [x.sum(axis=1) for x in (usable, a, b, a * a, b * b, d)] + [_dot(x, d) for x in (a, b, d)]
+    dd = d * d
+    terms = [x.sum(axis=1) for x in (usable, a, b, a * a, b * b, d)]
+    terms += [_dot(a, d), _dot(b, d), dd.sum(axis=1), _dot(dd, dd)]
     if ba.size:
         terms.append((ba - b).sum(axis=1))
         ab, both = a + d, _dot(a, b)
