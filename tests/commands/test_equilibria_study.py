@@ -36,8 +36,9 @@ def test_the_span_widens_to_show_the_threshold_and_the_fold(write):
     branches = study.tables["branches"]
     assert list(branches["R0"]) == approx(list(branches["value"] / 2))
     assert "state.note" in study.table
-    lines = {line.get_label(): line for line in study.plot("bifurcation-R0").axes[0].lines}
-    assert lines["fold"].get_xdata() == approx([FOLD / 2])
+    axes = study.plot("bifurcation-R0").axes[0]
+    lines = {each.get_label(): each for each in [*axes.lines, *axes.collections]}
+    assert lines["fold"].get_offsets()[:, 0].tolist() == approx([FOLD / 2])
     assert {"stable", "unstable"} <= set(lines)
 
 

@@ -1,15 +1,16 @@
 """Bifurcation diagrams, and eigenvalues in the complex plane."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import cycle, groupby
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from uqpipe._report.numbers import Brief, Briefs, number
+from uqpipe._report.plots import marks
 from uqpipe._report.plots.panels import RULE, Drawing, Drawings, panels, parameter_label
 from uqpipe._report.style import INK, PALETTE
 from uqpipe._report.symbols import label
@@ -87,15 +88,16 @@ def _diagram(data: ResultData, across: str, words: str, baseline: float) -> "Fig
     ]
     figure, all_axes = panels(data.title, len(shown), height=2.5, width=7 if len(shown) > 1 else 4.6)
     for axes, name in zip(all_axes, shown, strict=True):
+        curves: list[marks.Curve] = []
         for _, branch in branches.groupby("branch"):
-            _draw_branch(
-                axes, branch[across].to_numpy(), branch[states[name]].to_numpy(), list(branch["stability"])
+            curves += _stretches(
+                branch[across].to_numpy(), branch[states[name]].to_numpy(), list(branch["stability"])
             )
+        marks.lines(axes, curves)
         for kind, rows in events.groupby(events["kind"].replace("threshold", "branch point")):
             if name in at_events:
-                axes.plot(
-                    rows[across], rows[at_events[name]], _MARKERS[kind], color=INK, markersize=4, label=kind
-                )
+                look = {"marker": _MARKERS[kind], "label": kind}
+                marks.points(axes, rows[across], rows[at_events[name]], color=INK, size=4, **look)
         if axes.dataLim.x0 <= baseline <= axes.dataLim.x1:
             axes.axvline(baseline, label="baseline", **RULE)
         axes.update_datalim([(axes.dataLim.x0, 0)])
@@ -115,7 +117,7 @@ def _diagram(data: ResultData, across: str, words: str, baseline: float) -> "Fig
     return figure
 
 
-def _draw_branch(axes: Any, x: np.ndarray, y: np.ndarray, stability: Sequence[str]) -> None:
+def _stretches(x: np.ndarray, y: np.ndarray, stability: Sequence[str]) -> Iterator[marks.Curve]:
     """A piece of line takes the stability of whichever of its ends has one."""
     pieces = [
         next((end for end in stability[k : k + 2] if end in _LINES), "undecided") for k in range(len(x) - 1)
@@ -124,7 +126,7 @@ def _draw_branch(axes: Any, x: np.ndarray, y: np.ndarray, stability: Sequence[st
     for kind, run in groupby(pieces):
         stop = start + len(list(run))
         colour, style = _LINES[kind]
-        axes.plot(x[start : stop + 1], y[start : stop + 1], color=colour, linestyle=style, label=kind)
+        yield x[start : stop + 1], y[start : stop + 1], {"color": colour, "linestyle": style, "label": kind}
         start = stop
 
 
@@ -132,10 +134,12 @@ def _eigenvalues(data: ResultData) -> "Figure":
     found, roots = data.tables["equilibria"].head(_MOST_EQUILIBRIA), data.tables["eigenvalues"]
     figure, (axes,) = panels(data.title, 1, height=3.2)
     axes.axvline(0, **RULE)
-    for each, marker in zip(found.itertuples(), cycle("os^Dv")):
+    for each, marker, colour in zip(found.itertuples(), cycle("os^Dv"), cycle(PALETTE)):
         own = roots[roots["equilibrium"] == each.equilibrium]
         words = f"{each.equilibrium}: {each.kind}, {each.stability}"
-        axes.plot(own["real"], own["imaginary"], marker, fillstyle="none", markeredgewidth=1, label=words)
+        marks.points(
+            axes, own["real"], own["imaginary"], color=colour, marker=marker, facecolor="none", label=words
+        )
     sizes = roots["real"][roots["equilibrium"] <= _MOST_EQUILIBRIA].abs()
     sizes = sizes[sizes > 1e-9 * sizes.max()]
     if len(sizes) and sizes.max() > 100 * sizes.min():

@@ -10,6 +10,7 @@ import pandas as pd
 from uqpipe._inputs.printed import VERDICTS, read_printed
 from uqpipe._ode.model import OdeModel
 from uqpipe._report.numbers import Brief, Briefs, number
+from uqpipe._report.plots import marks
 from uqpipe._report.plots.panels import RULE, Drawing, Drawings, panels, wrapped
 from uqpipe._report.style import PALETTE
 from uqpipe._results.data import ResultData
@@ -74,9 +75,8 @@ def _verdicts(table: pd.DataFrame, titles: Mapping[str, str]) -> "Figure":
     )
     starts = counts.cumsum(axis=1) - counts
     for verdict, colour in zip(VERDICTS, _COLOURS, strict=True):
-        bars = axes.barh(
-            range(len(titles)), counts[verdict], 0.6, starts[verdict], color=colour, label=verdict
-        )
+        look = {"left": starts[verdict].to_numpy(), "label": verdict}
+        bars = marks.bars(axes, range(len(titles)), counts[verdict], 0.6, color=colour, **look)
         texts = [str(count or "") for count in counts[verdict]]
         axes.bar_label(bars, texts, label_type="center", color="white" if colour == _COLOURS[0] else "black")
     axes.set_yticks(range(len(titles)), [wrapped(title, 36) for title in titles.values()])
@@ -95,9 +95,8 @@ def _numbers(rows: pd.DataFrame, title: str) -> "Figure":
     )
     for column, words, marker, colour in shown:
         if rows[column].notna().any():
-            axes.plot(
-                rows[column] / rows["number"], range(len(rows)), marker, color=PALETTE[colour], label=words
-            )
+            ratios = rows[column] / rows["number"]
+            marks.points(axes, ratios, range(len(rows)), color=PALETTE[colour], marker=marker, label=words)
     texts = [
         f"{row.source}: {row.quantity} = {row.published}".removeprefix(": ") for row in rows.itertuples()
     ]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from uqpipe._report.numbers import Brief, Briefs, intervals, left_out, number, spread
+from uqpipe._report.plots import marks
 from uqpipe._report.plots.panels import (
     RULE,
     Drawing,
@@ -74,12 +75,12 @@ def _intervals(data: ResultData, rows: pd.DataFrame, reference: str) -> "Figure"
         values.hlines(
             places, rows["q25"], rows["q75"], color=PALETTE[0], linewidth=3.5, label="50% of samples"
         )
-        values.plot(rows["median"], places, "o", color=INK, markersize=3.5, label="median")
+        marks.points(values, rows["median"], places, color=INK, size=3.5, label="median")
         changes.hlines(places, rows["change_q025"], rows["change_q975"], color=PALETTE[0], linewidth=1)
-        changes.plot(rows["change_median"], places, "o", color=INK, markersize=3.5)
+        marks.points(changes, rows["change_median"], places, color=INK, size=3.5)
         _chances(chances[0], places, rows)
-    values.plot(rows["baseline"], places, "D", color=PALETTE[1], markersize=3, label="baseline")
-    changes.plot(rows["change_baseline"], places, "D", color=PALETTE[1], markersize=3)
+    marks.points(values, rows["baseline"], places, color=PALETTE[1], marker="D", size=3, label="baseline")
+    marks.points(changes, rows["change_baseline"], places, color=PALETTE[1], marker="D", size=3)
     if spans_orders(
         *(f(rows[end], rows["baseline"]).to_numpy() for f, end in ((np.fmin, "q025"), (np.fmax, "q975")))
     ):
@@ -99,7 +100,9 @@ def _chances(axes: Any, places: np.ndarray, rows: pd.DataFrame) -> None:
     bars = [bar for bar in bars if rows[bar[0]].notna().any()]
     for place, (column, words, colour) in enumerate(bars):
         height = 0.7 / len(bars)
-        axes.barh(places - 0.35 + (place + 0.5) * height, rows[column], height, color=colour, label=words)
+        marks.bars(
+            axes, places - 0.35 + (place + 0.5) * height, rows[column], height, color=colour, label=words
+        )
     axes.set(xlabel="Chance", xlim=(0, 1))
 
 
@@ -115,9 +118,9 @@ def _bands(data: ResultData, rows: pd.DataFrame, reference: str) -> "Figure":
             if middle == "median":
                 shade = {"color": PALETTE[0], "alpha": alpha, "linewidth": 0, "label": f"{words} of samples"}
                 axes.fill_between(own["time"], own[low], own[high], **shade)
-        axes.plot(own["time"], own[middle], color=PALETTE[0], label=middle)
+        marks.line(axes, own["time"], own[middle], color=PALETTE[0], label=middle)
         words = wrapped(f"{middle} of {reference}", 40)
-        axes.plot(other["time"], other[middle], "--", color=GREY, linewidth=0.9, label=words)
+        marks.line(axes, other["time"], other[middle], linestyle="--", color=GREY, linewidth=0.9, label=words)
         axes.set(title=wrapped(title, 22), xlabel=time_label(data))
     figure.supylabel(output_label(data, rows["output"].iloc[0], 26))
     figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)

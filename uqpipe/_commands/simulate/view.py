@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from uqpipe._report.numbers import Brief, Briefs, left_out, number, spaced
+from uqpipe._report.plots import marks
 from uqpipe._report.plots.panels import RULE, Drawing, Drawings, panels, time_label
 from uqpipe._report.style import PALETTE, WIDTH
 from uqpipe._report.symbols import Notation
@@ -23,6 +24,7 @@ _MOST_ALONE = 16
 _MOST_PANELS = 60
 _MOST_IN_LEGEND = 8
 _MOST_DOTS = 100
+_DOTS = {"linestyle": "", "marker": "o", "markersize": 2.5}
 # A few curves whose heights are within this factor are also drawn together, as papers draw them.
 _COMPARABLE, _TOGETHER = 50, "All together"
 # A curve that moves by less than this share of its size is drawn level, and not as magnified rounding.
@@ -71,11 +73,13 @@ def _curves(data: ResultData) -> "Figure":
     colours = dict(zip(groups.get(_TOGETHER, ()), PALETTE, strict=False))
     for place, (axes, title) in enumerate(zip(all_axes, shown, strict=True)):
         names, room = groups[title], 72 // max(across, 2)
+        lines: list[marks.Curve] = []
         for name, usual in zip(names, _colours(len(names)), strict=True):
-            colour = colours.get(name, usual)
-            axes.plot(curves[_CLOCK], curves[name], color=colour, linewidth=1.2, label=notation.label(name))
+            look = {"color": colours.get(name, usual), "linewidth": 1.2}
+            lines.append((curves[_CLOCK], curves[name], look | {"label": notation.label(name)}))
             if chosen is not None and len(chosen) <= _MOST_DOTS:
-                axes.plot(chosen[_CLOCK], chosen[name], "o", color=colour, markersize=2.5)
+                lines.append((chosen[_CLOCK], chosen[name], look | _DOTS))
+        marks.lines(axes, lines)
         if len(names) > 1:
             _key(figure, axes, names, notation)
             axes.set_title(notation.label(title, room=room))

@@ -11,6 +11,7 @@ import pandas as pd
 from uqpipe._commands.sweep.plan import R0_IS_1
 from uqpipe._inputs.axis import Axis
 from uqpipe._report.numbers import Brief, Briefs, left_out, number, spaced, spread
+from uqpipe._report.plots import marks
 from uqpipe._report.plots.panels import (
     RULE,
     Drawing,
@@ -93,8 +94,8 @@ class _Sheet:
             for low, high, alpha, words in (("q025", "q975", 0.15, "95%"), ("q25", "q75", 0.3, "50%")):
                 shade = {"color": PALETTE[0], "alpha": alpha, "linewidth": 0, "label": f"{words} of samples"}
                 left.fill_between(x, columns[low], columns[high], **shade)
-            left.plot(x, columns["median"], color=PALETTE[0], label="median")
-        left.plot(x, columns["baseline"], "--", color=PALETTE[3], label="baseline")
+            marks.line(left, x, columns["median"], color=PALETTE[0], label="median")
+        marks.line(left, x, columns["baseline"], linestyle="--", color=PALETTE[3], label="baseline")
         left.set_ylabel(output_label(self.data, output))
         if spans_orders(
             np.fmin(columns["q025"], columns["baseline"]), np.fmax(columns["q975"], columns["baseline"])
@@ -106,7 +107,7 @@ class _Sheet:
         if output == "R0":
             _mark(left, 1, marked["value"][is_baseline])
         for axes in right:
-            axes.plot(x, columns["p_below_1"], color=PALETTE[0])
+            marks.line(axes, x, columns["p_below_1"], color=PALETTE[0])
             _mark(axes, self.level, marked["value"][~is_baseline])
             axes.set(ylabel=_CHANCE, ylim=(-0.02, 1.02))
         figure.legend(loc="outside lower center", ncols=4, columnspacing=1)
@@ -118,6 +119,7 @@ class _Sheet:
         figure, all_axes = self._panels(len(shown))
         for axes, column in zip(all_axes, shown, strict=True):
             is_chance = column == "p_below_1"
+            # seaborn draws contours only of a density that it has estimated.
             filled = axes.contourf(
                 *self.grids,
                 self._surface(columns[column]),
@@ -170,8 +172,8 @@ def _chance_levels(chances: np.ndarray) -> np.ndarray:
 
 def _mark(axes: Any, height: float, places: pd.Series) -> None:
     axes.axhline(height, **RULE)
+    marks.points(axes, places, np.full(len(places), height), color=INK, size=3.5)
     for place in places:
-        axes.plot(place, height, "o", color=INK, markersize=3.5)
         backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
         axes.annotate(
             f"{place:.4g}",

@@ -18,6 +18,7 @@ from uqpipe._analysis.methods.record import Index, Method
 from uqpipe._analysis.methods.sobol import SECOND_ORDER, SOBOL
 from uqpipe._inputs.designs import DESIGNS
 from uqpipe._report.numbers import significant
+from uqpipe._report.plots import marks
 from uqpipe._report.plots.chart import Chart, NothingToDraw, Sheet, checked_top, defined_methods, few_ticks
 from uqpipe._report.run_tables import pair_names
 from uqpipe._report.style import GREY, INK, PALETTE, WIDTH
@@ -82,20 +83,16 @@ def _bars(axes: Axes, output: OutputView, method: Method, names: Sequence[str]) 
         strengths = np.select([hollow, noted(rows, NOISE)], [0, _PALE], 1)
         faded = [to_rgba(colour, strength) for colour, strength in zip(colours, strengths, strict=True)]
         centres, half = (places + 0.4 * order - 0.2, 0.2) if paired else (places, 0.33)
-        # One collection is drawn many times as fast as a patch for each bar.
-        bars = [
-            [(0, y - half), (x, y - half), (x, y + half), (0, y + half)]
-            for x, y in zip(np.nan_to_num(value), centres, strict=True)
-        ]
-        axes.add_collection(
-            PolyCollection(bars, facecolors=faded, edgecolors=colours, linewidths=1.2 * hollow)
-        )
+        bars = marks.bars(axes, centres, value, 2 * half, color=_MAIN)
+        for bar, face, edge, is_hollow in zip(bars, faded, colours, hollow, strict=True):
+            bar.set(facecolor=face, edgecolor=edge, linewidth=1.2 * is_hollow, in_layout=False)
         bounded = rows["low"].notna().to_numpy()
         axes.hlines(centres[bounded], rows["low"][bounded], rows["high"][bounded], color=INK, linewidth=0.8)
     axes.axvline(0, color=INK, linewidth=0.7)
     if (floor := _floor(output, method)) > 0:
         axes.axvline(floor, color=GREY, linewidth=0.9, linestyle="--")
     _mark_gaps(axes, output, method, names)
+    axes.use_sticky_edges = False
     axes.autoscale_view()
     few_ticks(axes.xaxis)
     if method.main.signed and method.main.bounded:
@@ -145,16 +142,18 @@ def draw_over_time(
     figure = Sheet(figsize=(WIDTH, 0.4 + sum(heights)))
     panels = figure.subplots(len(drawn), 2, width_ratios=[45, 1], height_ratios=heights, squeeze=False)
     notation, times = output.run.notation, np.unique(output.indices["time"].dropna())
-    span, gaps, clipped = _edges(times)[[0, -1]], False, False
+    gaps = clipped = False
     for (axes, bar), method, names in zip(panels, drawn, shown, strict=True):
         rows = output.rows(method.main, timed=True)
         table = rows[rows.index.isin(names)].pivot(columns="time", values="value").reindex(names)
-        edges = _edges(table.columns.to_numpy(dtype=float))
-        clipped |= _mesh(axes, bar, edges, table.to_numpy(dtype=float), method.main)
+        clipped |= _mesh(
+            axes, bar, table.columns.to_numpy(dtype=float), table.to_numpy(dtype=float), method.main
+        )
         gaps |= bool(table.isna().any(axis=None))
         axes.set_yticks(np.arange(len(names)) + 0.5, [notation.label(name) for name in names])
         axes.set_title(f"{method.main.heading}: {notation.label(output.name)}", loc="left", pad=3)
-        axes.set_xlim(span)
+        if len(times) > 1:
+            axes.set_xlim(times[0], times[-1])
     panels[-1, 0].set_xlabel(plain(output.run.data.time_label))
     count = max(len(block.names) for block in blocks)
     caption: list[str | Prose] = [
@@ -184,7 +183,7 @@ def draw_interactions(output: OutputView, *, top: int = _MOST_ROWS) -> Chart:
     side = min(5.6, 1.4 + 0.5 * size)
     figure = Sheet(figsize=(side + 1.4, side))
     axes, bar = figure.subplots(1, 2, width_ratios=[6 * side, 1])
-    _mesh(axes, bar, np.arange(size + 1), cells, SECOND_ORDER)
+    _mesh(axes, bar, np.arange(size) + 0.5, cells, SECOND_ORDER)
     labels = [output.run.notation.label(name) for name in names]
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
     wordy = not all(output.run.notation.symbol(name) for name in names)
@@ -207,14 +206,7 @@ def draw_interactions(output: OutputView, *, top: int = _MOST_ROWS) -> Chart:
     return Chart(figure, caption)
 
 
-def _edges(times: np.ndarray) -> np.ndarray:
-    """Halfway between the times, and no further out than the first and the last."""
-    if len(times) == 1:
-        return times[0] + np.array([-0.5, 0.5]) * (abs(times[0]) / 10 or 1)
-    return np.concatenate([times[:1], (times[1:] + times[:-1]) / 2, times[-1:]])
-
-
-def _mesh(axes: Axes, bar: Axes, edges: np.ndarray, cells: np.ndarray, kind: Index) -> bool:
+def _mesh(axes: Axes, bar: Axes, centres: np.ndarray, cells: np.ndarray, kind: Index) -> bool:
     """Draw the cells and their scale. Gives whether any lie beyond it."""
     sizes = np.abs(cells[~np.isnan(cells)])
     # A local index is unbounded where the output nears 0, and a few such would wash out all the rest.
@@ -224,9 +216,9 @@ def _mesh(axes: Axes, bar: Axes, edges: np.ndarray, cells: np.ndarray, kind: Ind
         high = 1.0 if kind.signed else min(high, 1.0)
     low = -high if kind.signed else 0.0
     below, above = bool((cells < low - 0.02 * high).any()), bool((cells > 1.02 * high).any())
-    mesh = axes.pcolormesh(
-        edges,
-        np.arange(len(cells) + 1),
+    mesh = marks.heat_map(
+        axes,
+        centres,
         cells,
         cmap=colormaps["RdBu_r" if kind.signed else "mako_r"],
         vmin=low,
@@ -299,12 +291,16 @@ def _leading(rows: pd.DataFrame, top: int) -> list[str]:
 
 
 def _lines(axes: Axes, rows: pd.DataFrame, looks: dict[str, tuple[str, str]]) -> None:
-    axes.set_xscale("log")
+    curves: list[marks.Curve] = []
     for name, (colour, marker) in looks.items():
         own = rows[rows["parameter"] == name]
         samples, value, low, high = (own[key].to_numpy(float) for key in ("samples", "value", "low", "high"))
         axes.fill_between(samples, low, high, color=colour, alpha=0.16, linewidth=0)
-        axes.plot(samples, value, color=colour, marker=marker, markersize=3, linewidth=1.1)
+        curves.append(
+            (samples, value, {"color": colour, "marker": marker, "markersize": 3, "linewidth": 1.1})
+        )
+    marks.lines(axes, curves)
+    axes.set_xscale("log")
     sizes = sorted(rows["samples"].unique(), reverse=True)
     ticks = sizes[:: -(-len(sizes) // _MOST_TICKS)]
     axes.set_xticks(ticks, [f"{size:,}" for size in ticks])

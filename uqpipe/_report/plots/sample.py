@@ -8,6 +8,7 @@ import pandas as pd
 
 from uqpipe._analysis.methods.local import ELASTICITY
 from uqpipe._report.numbers import probability
+from uqpipe._report.plots import marks
 from uqpipe._report.plots.chart import Chart, NothingToDraw, Sheet, chosen, few_ticks, label_powers, scale_for
 from uqpipe._report.style import INK, PALETTE, WIDTH
 from uqpipe._report.symbols import Name, Prose, plain, prose, sentences
@@ -44,11 +45,11 @@ def _histogram(output: OutputView) -> Chart:
         edges = np.arange(scale.low - 0.5, scale.high + 1)
     figure = Sheet(figsize=(5.4, 2.8))
     axes = figure.subplots()
+    axes.axvspan(row["q025"], row["q975"], color=_LIGHT, alpha=0.6, linewidth=0, label="95% interval")
+    marks.histogram(axes, values, edges, _MIDDLE)
     if scale.log:
         axes.set_xscale("log")
         label_powers(axes.xaxis, scale.low, scale.high, 8)
-    axes.axvspan(row["q025"], row["q975"], color=_LIGHT, alpha=0.6, linewidth=0, label="95% interval")
-    axes.stairs(100 * np.histogram(values, edges)[0] / len(values), edges, fill=True, color=_MIDDLE)
     axes.axvline(row["median"], color=_BLUE, label="median")
     if row["baseline"] > 0 if scale.log else pd.notna(row["baseline"]):
         axes.axvline(row["baseline"], color=_BASELINE, linestyle="--", label="baseline")
@@ -80,11 +81,9 @@ def _bands(output: OutputView) -> Chart:
         for low, high, colour, label in (("q025", "q975", _LIGHT, "95%"), ("q25", "q75", _MIDDLE, "50%")):
             draw, width = (axes.fill_between, 0) if len(time) > 1 else (axes.vlines, 12)
             draw(time, summary[low], summary[high], color=colour, linewidth=width, label=f"{label} interval")
-        axes.plot(time, summary["median"], color=_BLUE, marker=marker, markersize=3, label="median")
-    if has_baseline:
-        axes.plot(
-            time, summary["baseline"], "--", color=_BASELINE, marker=marker, markersize=3, label="baseline"
-        )
+    looks = {"median": {"color": _BLUE}, "baseline": {"color": _BASELINE, "linestyle": "--"}}
+    dots = {"marker": marker, "markersize": 3}
+    marks.lines(axes, [(time, summary[name], look | dots | {"label": name}) for name, look in looks.items()])
     if output.constant:
         # Left to itself, the axis would magnify the round-off.
         level = summary["median"].agg(["min", "max"])
@@ -134,9 +133,13 @@ def draw_scatter(output: OutputView, *, parameters: str | Iterable[str] | None =
             few_ticks(axes.xaxis, 3)
             axes.ticklabel_format(axis="x", scilimits=(-3, 5))
         size, alpha = (1.8, 0.35) if len(shown) > _MOST_POINTS / 3 else (3, 0.6)
-        axes.plot(x[shown], output.values[shown], "o", color=PALETTE[0], ms=size, mew=0, alpha=alpha)
+        marks.points(
+            axes, x[shown], output.values[shown], color=PALETTE[0], size=size, linewidth=0, alpha=alpha
+        )
         if slices > 1:
-            axes.plot(*_medians(x[usable], output.values[usable], slices), color=PALETTE[3], linewidth=1.5)
+            marks.line(
+                axes, *_medians(x[usable], output.values[usable], slices), color=PALETTE[3], linewidth=1.5
+            )
         unit = run.parameters[name].unit if name in run.parameters else ""
         axes.set_xlabel(run.notation.label(name, unit, room=20))
         if place % columns:
