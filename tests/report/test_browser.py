@@ -52,3 +52,28 @@ def test_the_page_fits_a_phone_and_prints_every_table(browser, folder):
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     assert page.locator("table:visible").count() == page.locator("table").count()
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_the_outputs_have_their_own_heading_in_the_contents(browser, folder):
+    page = browser.new_page(viewport={"width": 1400, "height": 900})
+    page.goto((folder / "report.html").as_uri())
+    links = {link.inner_text(): link.bounding_box()["x"] for link in page.locator("nav a").all()}
+    assert list(links)[:6] == ["Findings", "Warnings", "Outputs", "R0", "r0", "flat"]
+    assert links["Warnings"] == links["Outputs"] == links["Model"] < links["R0"] == links["flat"]
+
+
+@pytest.mark.parametrize("medium", ["screen", "print"])
+def test_a_heading_of_the_published_indices_ends_where_its_numbers_do(browser, folder, medium):
+    page = browser.new_page()
+    page.emulate_media(media=medium)
+    page.goto((folder / "report.html").as_uri())
+    cells = page.locator("table", has_text="Local, as published").locator("tr > :nth-child(2)")
+    ends = cells.evaluate_all(
+        """cells => cells.map(cell => {
+            const range = document.createRange();
+            range.selectNode(cell.firstChild);
+            return range.getBoundingClientRect().right;
+        })"""
+    )
+    assert len(ends) > 3
+    assert max(ends) - min(ends) < 1
