@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 import seaborn
 from matplotlib import pyplot
-from matplotlib.collections import LineCollection, PolyCollection, QuadMesh
+from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.figure import Figure
 
 import uqpipe
 from uqpipe._report.plots.chart import scale_for
-from uqpipe._report.style import PALETTE, figure_style, file_stem, save_figure
+from uqpipe._report.saving import files_of
+from uqpipe._report.style import PALETTE, figure_style, file_stem
 from uqpipe._report.symbols import label, plain
 
 EVERY_METHOD = "local,prcc,sobol,efast,morris,pawn,delta"
@@ -46,10 +47,10 @@ def test_bars_and_intervals_are_the_numbers_of_their_labels(awkward):
     rows = awkward.indices.query("output == 'R0' and method == 'prcc'")
     rows = rows.set_index(rows["parameter"].map(label)).loc[ticks(axes)]
     assert len(rows) == 3
-    bars = [each for each in axes.collections if isinstance(each, PolyCollection)][-1]
+    (bars,) = axes.containers
     (lines,) = (each for each in axes.collections if isinstance(each, LineCollection))
-    assert [path.vertices[1, 0] for path in bars.get_paths()] == list(rows["value"])
-    assert [path.vertices[:4, 1].mean() for path in bars.get_paths()] == pytest.approx(axes.get_yticks())
+    assert [bar.get_width() for bar in bars] == list(rows["value"])
+    assert [bar.get_center()[1] for bar in bars] == pytest.approx(axes.get_yticks())
     assert [list(line[:, 0]) for line in lines.get_segments()] == rows[["low", "high"]].to_numpy().tolist()
 
 
@@ -145,14 +146,16 @@ def test_an_axis_counts_what_it_hides():
     assert (skewed.log, skewed.hidden) == (True, 1)
 
 
-def test_any_text_can_be_drawn_under_any_name(tmp_path):
+def test_any_text_can_be_drawn_under_any_name():
     names = ["y", "Y", "../y", "a/b", "a_b", "β", "γ", "nul", "", "x" * 300]
     with figure_style():
         figure = Figure(figsize=(1, 1))
         figure.suptitle(" ".join([plain("$\\frac{ $ \\$ \0 中"), label("beta_h")]))
-    paths = [save_figure(figure, tmp_path, name) for name in names[:3]]
-    assert {path.parent for path in paths} == {tmp_path / "figures"}
-    stems = [path.stem for path in paths] + [file_stem(name) for name in names[3:]]
+        assert files_of(figure)[0].startswith(b"%PDF")
+    stems = []
+    for name in names:
+        stems.append(file_stem(name, stems))
+    assert not any("/" in stem or "." in stem for stem in stems)
     assert len({stem.lower() for stem in stems}) == len(names)
     assert all(stem.isascii() and len(stem) < 100 and stem != "nul" for stem in stems)
 
@@ -174,8 +177,7 @@ def test_an_index_with_no_interval_is_a_hollow_bar_and_is_said_to_be_doubtful(al
         {"y": "max(a + b - 1.9, 0)"}, ["a,0.5,0,1", "b,0.5,0,1"], methods="sobol", samples=1024
     )
     (axes,) = result.plot_indices().axes
-    bars = [each for each in axes.collections if isinstance(each, PolyCollection)][1:]
-    assert [each.get_facecolor()[:, 3].tolist() for each in bars] == [[0, 0], [0, 0]]
+    assert [[bar.get_facecolor()[3] for bar in bars] for bars in axes.containers] == [[0, 0], [0, 0]]
     assert not any(each.get_segments() for each in axes.collections if isinstance(each, LineCollection))
     assert "The samples leave open the order of" in said(result, "y")
     assert "no interval, as the variance rests on a few samples" in said(result, "y")

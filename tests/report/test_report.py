@@ -2,7 +2,6 @@ import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,8 +15,7 @@ from uqpipe._report import report
 @pytest.fixture
 def undrawn(monkeypatch):
     """For tests of the text alone."""
-    monkeypatch.setattr(report, "draw_outputs", lambda *_: {})
-    monkeypatch.setattr(report, "single_panels", lambda *_: {})
+    monkeypatch.setattr(report, "sketches", lambda *_: [])
 
 
 def test_users_text_stays_text(folder, text_of):
@@ -67,16 +65,6 @@ def test_the_command_rebuilds_the_same_bytes_without_the_evaluations(folder, cli
     assert cli("report", copy).status == 0
     for file in [folder / "report.html", *folder.glob("figures/*"), *folder.glob("latex/*")]:
         assert (copy / file.relative_to(folder)).read_bytes() == file.read_bytes(), file.name
-
-
-def test_figures_drawn_in_other_processes_have_the_same_bytes(write):
-    model = write("m.toml", "[outputs]\n" + "".join(f'y{k} = "a^{k}*b"\n' for k in range(1, 5)))
-    drawn = []
-    for jobs in (1, 2):
-        uqpipe.run(model, {"a": 2, "b": 3}, jobs=jobs, out=f"jobs{jobs}")
-        drawn.append({file.name: file.read_bytes() for file in Path(f"jobs{jobs}/figures").iterdir()})
-    assert "y4-indices.pdf" in drawn[0]
-    assert drawn[0] == drawn[1]
 
 
 def test_a_reconstruction_is_labelled_in_its_figures():

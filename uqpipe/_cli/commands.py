@@ -37,7 +37,15 @@ def command_line(command: Command) -> Callable[..., None]:
         options["no_report"] = Option(Kind.FLAG, "Write no report and no figures.")
 
     def function(**given: Any) -> None:
-        _carry_out(command, given, report=has_report and not given["no_report"])
+        from uqpipe._report import painters
+
+        try:
+            if report := has_report and not given["no_report"]:
+                # They load their libraries while this process loads its own.
+                painters.start_early(given.get("jobs", 1))
+            _carry_out(command, given, report=report)
+        finally:
+            painters.stop()
 
     parameters = []
     for name, option in options.items():

@@ -12,6 +12,7 @@ from uqpipe._commands.setup import Setup
 from uqpipe._evaluation.fan_out import Progress
 from uqpipe._evaluation.store import Store, copy_evaluations
 from uqpipe._evaluation.workers import Workers
+from uqpipe._report import painters
 from uqpipe._results.data import Copies, ResultData, write_result
 from uqpipe._results.folder import Destination, Folder, claim
 from uqpipe._results.record import Record, now, run_key
@@ -91,6 +92,8 @@ class Plan(Generic[R]):
         with claim(destination, self.name, self.record.key, afresh=destination.is_afresh) as folder:
             tables = COMMANDS[self.record.command].tables
             folder.check_free([*(f"{name}.csv" for name in tables), *["report.html"] * report])
+            if report:
+                painters.start_early(workers.jobs)
             finished = self.compute(self, Work(workers, folder, progress))
             return finished.save_in(folder, report=report, jobs=workers.jobs)
 

@@ -1,8 +1,7 @@
-"""The look of every figure, and its files."""
+"""The look of every figure, and the names of its files."""
 
 import atexit
 import hashlib
-import io
 import re
 import shutil
 import tempfile
@@ -12,12 +11,9 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from uqpipe._files import DEVICE, write_atomically
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from uqpipe._files import DEVICE
 
 # Seaborn's "colorblind" palette: blue, orange, green, vermilion, purple, brown, pink, grey, yellow, sky.
 PALETTE = (
@@ -41,7 +37,7 @@ _drawing = threading.RLock()
 def figure_style(*, portable: bool = False) -> Iterator[None]:
     """Make figures inside this, as `matplotlib.figure.Figure`. They get constrained layout by default.
 
-    A `portable` figure can be drawn anywhere. Any other is for `save_figure`, which writes it faster.
+    A `portable` figure can be drawn anywhere. Any other is for `files_of`, which writes it faster.
     """
     from matplotlib import style
 
@@ -92,28 +88,6 @@ def _quick_fonts() -> dict[str, Any]:
     }
 
 
-def save_figure(figure: "Figure", folder: Path, name: str) -> Path:
-    """Write a PDF and a PNG in `folder`/figures, the same bytes each time. Gives the path of the PNG."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from matplotlib.backends.backend_pdf import FigureCanvasPdf
-    from PIL import Image
-
-    png, pdf = io.BytesIO(), io.BytesIO()
-    # `savefig` would lay the figure out and draw it twice for each file.
-    with figure_style():
-        figure.set_dpi(DPI)
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-        pixels = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())  # type: ignore[arg-type]
-        pixels.convert("RGB").save(png, "png", dpi=(DPI, DPI), compress_level=3)
-        figure.set_layout_engine("none")
-        FigureCanvasPdf(figure).print_pdf(pdf, metadata={"CreationDate": None})
-    stem = file_stem(name, {file.stem for file in (folder / FIGURES).glob("*.png")})
-    write_atomically(folder / FIGURES / f"{stem}.pdf", pdf.getvalue())
-    write_atomically(path := folder / FIGURES / f"{stem}.png", png.getvalue())
-    return path
-
-
 def file_stem(name: str, taken: Collection[str] = ()) -> str:
     """`name`, if every system and LaTeX can take it beside those in `taken`; else part of it and a hash."""
     safe = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:_LONGEST_NAME].lstrip("-")
@@ -133,6 +107,8 @@ _BLOCKS = (
     (0x2190, 0x2195),
     (0x2200, 0x2270),
 )
+# Only the letters of symbols are slanted.
+_SLANTED = ((0x20, 0x7F), (0x391, 0x3D7))
 
 
 @cache
@@ -147,15 +123,16 @@ def _compact_family() -> str:
 
     whole, folder = Path(get_data_path(), "fonts", "ttf"), Path(tempfile.mkdtemp(prefix="uqpipe-fonts-"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    options = subset.Options(legacy_kern=True, hinting=False, notdef_outline=True)
+    options = subset.Options(legacy_kern=True, hinting=False, notdef_outline=True, glyph_names=True)
     options.drop_tables += ["GSUB", "GPOS", "GDEF", "MATH", "FFTM"]
     entries = [
         font_manager.FontEntry(str(whole / "DejaVuSans-Bold.ttf"), name=_FAMILY, weight=700, size="scalable")
     ]
-    for name, style in (("DejaVuSans.ttf", "normal"), ("DejaVuSans-Oblique.ttf", "italic")):
+    faces = (("DejaVuSans.ttf", "normal", _BLOCKS), ("DejaVuSans-Oblique.ttf", "italic", _SLANTED))
+    for name, style, blocks in faces:
         with subset.load_font(whole / name, options) as font:
             subsetter = subset.Subsetter(options)
-            subsetter.populate(unicodes=[code for block in _BLOCKS for code in range(*block)])
+            subsetter.populate(unicodes=[code for block in blocks for code in range(*block)])
             subsetter.subset(font)
             font.save(folder / name)
         entries.append(

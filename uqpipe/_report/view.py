@@ -99,7 +99,9 @@ class OutputView:
 
     @cached_property
     def _parts(self) -> dict[tuple[str, bool, bool] | None, pd.DataFrame]:
-        table = self.indices.set_index("parameter")
+        # Looking names up among Arrow's strings, which pandas prefers, is many times slower.
+        table = self.indices.astype({"parameter": object, "note": object, "output": object, "method": object})
+        table.index = pd.Index(table.pop("parameter"), dtype=object)
         keys = [table["method"].to_numpy(), table["time"].notna().to_numpy(), table.index == DUMMY]
         return {None: table[:0], **dict(iter(table.groupby(keys, sort=False)))}
 
