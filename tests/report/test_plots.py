@@ -91,6 +91,22 @@ def test_sixty_parameters_with_long_names_are_legible(algebraic):
         assert_legible(each)
 
 
+def test_a_few_long_names_leave_titles_whole_and_numbers_apart(algebraic):
+    a, b, output = "the_rate_of_something_rather_long", "another_quite_long_parameter", "a_long_output_" * 3
+    rows = [f"{a},1,0.5,1.5", f"{b},2e-5,1e-5,3e-5"]
+    result = algebraic({output: f"{a}^0.5/({b}*1e5)^0.4"}, rows, second_order=True)
+    bars = [result.plot_indices(), result.plot_indices(methods="sobol")]
+    for figure in (*bars, result.plot_interactions(), result.plot_scatter()):
+        assert_legible(figure)
+        assert all(figure.bbox.x0 < text.get_window_extent().x0 for text in figure.texts)
+        for axes in figure.axes:
+            low, high = axes.get_xlim()
+            numbers = [t for t in axes.get_xticklabels() if low <= t.get_position()[0] <= high]
+            texts = [*numbers, axes.xaxis.label, axes.xaxis.offsetText]
+            boxes = [text.get_window_extent() for text in texts if text.get_text()]
+            assert not any(one.overlaps(other) for one, other in itertools.combinations(boxes, 2))
+
+
 def test_groups_and_parameters_get_separate_rows(algebraic):
     rows = ["a,1,0,2,both $x$", "b,1,0,2,both $x$", "c,1,0,2,"]
     result = algebraic({"y": "3*a + 2*b + c"}, rows, "parameter,baseline,low,high,group")

@@ -19,6 +19,8 @@ from uqpipe._report.view import OutputView, RunView
 
 # Of six-point type.
 _LINE, _LETTERS_AN_INCH = 0.11, 17
+# Of the nine-point type of labels.
+_LETTER_INCHES, _USUAL_LETTERS = 0.07, 12
 _NOTEBOOK_DPI = 110
 
 
@@ -83,6 +85,13 @@ def defined_methods(output: OutputView, methods: str | Iterable[str] | None, *, 
             f"{output.name} is a series, with these indices at each time. Use plot_over_time."
         )
     raise NothingToDraw(f"{output.name} is one number, not a series. Use plot_indices.")
+
+
+def extra_inches(run: RunView, names: Iterable[str]) -> float:
+    """The room that the longest of these labels needs beyond what every figure leaves."""
+    labels = [run.notation.label(name) for name in names if not run.notation.symbol(name)]
+    longest = max((len(line) for label in labels for line in label.splitlines()), default=0)
+    return _LETTER_INCHES * max(0, longest - _USUAL_LETTERS)
 
 
 def checked_top(top: int) -> int:

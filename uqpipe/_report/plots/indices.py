@@ -19,7 +19,15 @@ from uqpipe._analysis.methods.sobol import SECOND_ORDER, SOBOL
 from uqpipe._inputs.designs import DESIGNS
 from uqpipe._report.numbers import significant
 from uqpipe._report.plots import marks
-from uqpipe._report.plots.chart import Chart, NothingToDraw, Sheet, checked_top, defined_methods, few_ticks
+from uqpipe._report.plots.chart import (
+    Chart,
+    NothingToDraw,
+    Sheet,
+    checked_top,
+    defined_methods,
+    extra_inches,
+    few_ticks,
+)
 from uqpipe._report.run_tables import pair_names
 from uqpipe._report.style import GREY, INK, PALETTE, WIDTH
 from uqpipe._report.symbols import Name, Prose, plain, prose, sentences
@@ -41,12 +49,14 @@ def draw_indices(
     # A few rows may be taller than many.
     heights = [_FRAME_INCHES + _BAR_INCHES * len(names) + min(0.6, 0.15 * len(names)) for names in shown]
     columns = max(len(block.methods) for block in blocks)
-    figure = Sheet(figsize=(_WIDTHS[columns], sum(heights)))
+    width = _WIDTHS[columns] + extra_inches(output.run, (name for names in shown for name in names))
+    figure = Sheet(figsize=(min(WIDTH, width), sum(heights)))
     grid = figure.add_gridspec(len(blocks), columns, height_ratios=heights)
     for row, (block, names) in enumerate(zip(blocks, shown, strict=True)):
         for column, method in enumerate(block.methods):
             axes = figure.add_subplot(grid[row, column])
             _bars(axes, output, method, names)
+            few_ticks(axes.xaxis, 5 if width <= WIDTH else 3)
             labelled = names if column == 0 else []
             axes.set_yticks(range(len(labelled)), [output.run.notation.label(name) for name in labelled])
     count = max(len(block.names) for block in blocks)
@@ -94,7 +104,6 @@ def _bars(axes: Axes, output: OutputView, method: Method, names: Sequence[str]) 
     _mark_gaps(axes, output, method, names)
     axes.use_sticky_edges = False
     axes.autoscale_view()
-    few_ticks(axes.xaxis)
     if method.main.signed and method.main.bounded:
         axes.set_xlim(-1.04, 1.04)
     unit = f" ({output.record.unit})" * bool(output.record.unit and method.main.decimals is None)
@@ -181,7 +190,8 @@ def draw_interactions(output: OutputView, *, top: int = _MOST_ROWS) -> Chart:
             table.loc[tuple(sorted(members, key=names.index, reverse=True))] = value
     cells, size = table.to_numpy()[1:, :-1], len(names) - 1
     side = min(5.6, 1.4 + 0.5 * size)
-    figure = Sheet(figsize=(side + 1.4, side))
+    extra = extra_inches(output.run, names)
+    figure = Sheet(figsize=(min(WIDTH, side + 1.4 + extra), side + 0.7 * extra))
     axes, bar = figure.subplots(1, 2, width_ratios=[6 * side, 1])
     _mesh(axes, bar, np.arange(size) + 0.5, cells, SECOND_ORDER)
     labels = [output.run.notation.label(name) for name in names]
@@ -189,9 +199,10 @@ def draw_interactions(output: OutputView, *, top: int = _MOST_ROWS) -> Chart:
     wordy = not all(output.run.notation.symbol(name) for name in names)
     axes.set_xticks(np.arange(size) + 0.5, labels[:-1], **slant if wordy else {})
     axes.set_yticks(np.arange(size) + 0.5, labels[1:])
-    axes.set(
-        facecolor="white", title=f"Second-order Sobol indices of {output.run.notation.label(output.name)}"
-    )
+    axes.set_facecolor("white")
+    # Over the whole figure, as the cells of a few long names are narrower than the title.
+    joint = "\n" if extra_inches(output.run, [output.name]) else " "
+    figure.suptitle(f"Second-order Sobol indices of{joint}{output.run.notation.label(output.name)}")
     for row, column in np.argwhere(~np.isnan(cells)) if size <= _MOST_WRITTEN else ():
         colour = "white" if cells[row, column] > np.nanmax(np.abs(cells)) / 2 else "black"
         text = f"{cells[row, column]:z.2f}".replace("-", "−")

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 
 from uqpipe._analysis.methods.local import ELASTICITY
 from uqpipe._report.numbers import probability
@@ -104,6 +105,7 @@ _COLUMNS = 4
 _MOST_POINTS = 1000
 _MOST_SLICES = 10
 _LEAST_IN_SLICE = 50
+_LETTERS_BESIDE_FACTOR = 10
 
 
 def draw_scatter(output: OutputView, *, parameters: str | Iterable[str] | None = None) -> Chart:
@@ -141,7 +143,10 @@ def draw_scatter(output: OutputView, *, parameters: str | Iterable[str] | None =
                 axes, *_medians(x[usable], output.values[usable], slices), color=PALETTE[3], linewidth=1.5
             )
         unit = run.parameters[name].unit if name in run.parameters else ""
-        axes.set_xlabel(run.notation.label(name, unit, room=20))
+        is_wide = (3 if run.notation.symbol(name) else len(name)) + len(unit) > _LETTERS_BESIDE_FACTOR
+        axes.set_xlabel(
+            run.notation.label(name, unit, room=20), labelpad=13 if is_wide and _has_factor(axes) else None
+        )
         if place % columns:
             axes.tick_params(labelleft=False)
             axes.yaxis.offsetText.set_visible(False)
@@ -156,6 +161,13 @@ def draw_scatter(output: OutputView, *, parameters: str | Iterable[str] | None =
         f" Beyond the axis: {scale.hidden:,} of the samples." * bool(scale.hidden),
     )
     return Chart(figure, caption)
+
+
+def _has_factor(axes: Axes) -> bool:
+    """Whether a factor such as 1e−5 stands at the end of the x axis, in the line of its label."""
+    formatter = axes.xaxis.get_major_formatter()
+    formatter.format_ticks(list(axes.get_xticks()))
+    return bool(formatter.get_offset())
 
 
 def _leading(output: OutputView) -> list[str]:
