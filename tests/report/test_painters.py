@@ -30,8 +30,8 @@ def painted(run, planned, jobs=2):
 
 
 def running():
-    (team,) = painters._waiting
-    first = [psutil.Process(process.pid) for process in team.processes]
+    (crew,) = painters._waiting
+    first = [psutil.Process(process.pid) for process in crew.processes]
     return first + [child for process in first for child in process.children()]
 
 

@@ -107,6 +107,9 @@ def report(
     ] = False,
 ) -> None:
     """Rebuild the report, figures and LaTeX from stored results."""
+    from uqpipe._report import painters
+
+    painters.start_early(None)
     from uqpipe._cli.terminal import say
     from uqpipe._commands.result import load_result, rebuild_report
 

@@ -11,6 +11,7 @@ from uqpipe._report.findings import output_findings, published_finding
 from uqpipe._report.numbers import Brief
 from uqpipe._report.page import render
 from uqpipe._report.run_tables import published_index_tables, uncertainty_table
+from uqpipe._report.sizes import size_table
 from uqpipe._report.style import figure_style
 from uqpipe._report.symbols import Prose, as_html, prose
 from uqpipe._report.tables import Cell, Column, Table
@@ -32,7 +33,7 @@ _LONG = 30
 def headline(run: RunView, shown: Shown) -> tuple[list[Prose], list[Table]]:
     """The findings, and the tables that bear them out."""
     if run.outputs:
-        tables = [*published_index_tables(run), *filter(None, [uncertainty_table(run)])]
+        tables = [*published_index_tables(run), *filter(None, [uncertainty_table(run), size_table(run)])]
         return output_findings(next(iter(run.outputs.values()))), tables
     tables = []
     for part in shown("brief", run.data) or ():
