@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from uqpipe._analysis.methods.sobol.surrogate import LEVELS, Surrogate
+from uqpipe._analysis.methods.sobol.surrogate import BINS, LEVELS, Surrogate
 from uqpipe._evaluation.contracts import Output
 from uqpipe._inputs.ranges import load_ranges
 
@@ -36,12 +36,15 @@ def overall(result):
 @given(seed=st.integers(0, 10**6))
 def test_a_surrogates_variances_are_those_of_its_whole_table(seed):
     random = np.random.default_rng(seed)
-    scores = np.array([random.choice(LEVELS // 4, 3, replace=False) for _ in range(4)])
-    chances, curve = random.dirichlet(np.ones(3), 4), random.normal(size=LEVELS)
-    shares = np.zeros((1, 4, LEVELS))
-    np.put_along_axis(shares[0], scores, chances, axis=1)
-    table = curve[np.sum(list(product(*scores)), axis=1)].reshape([3] * 4)
-    weights = np.prod(list(product(*chances)), axis=1).reshape([3] * 4)
+    scores, sizes = random.integers(LEVELS // 5, size=(5, BINS)), random.lognormal(size=(5, BINS))
+    curve, shares = random.normal(size=LEVELS), np.zeros((1, 5, BINS))
+    shares[0, :, :3] = random.dirichlet(np.ones(3), 5)
+
+    def combined(operation, rows):
+        """Over three bins of each of five parameters, of which the last two make one factor."""
+        return operation(list(product(*rows[:, :3])), axis=1).reshape(3, 3, 3, 9)
+
+    table, weights = curve[combined(np.sum, scores)] * combined(np.prod, sizes), combined(np.prod, shares[0])
 
     def explained(*known):
         rest = tuple(set(range(4)) - set(known))
@@ -50,8 +53,8 @@ def test_a_surrogates_variances_are_those_of_its_whole_table(seed):
     whole, first = explained(0, 1, 2, 3), [explained(j) for j in range(4)]
     total = [whole - explained(*set(range(4)) - {j}) for j in range(4)]
     pairs = [explained(i, j) - first[i] - first[j] for i, j in combinations(range(4), 2)]
-    found = Surrogate({}, curve).variances(shares, pairs=True)
-    np.testing.assert_allclose(found.partial.ravel(), [*first, *total, *pairs], atol=1e-10)
+    found = Surrogate(scores, sizes, curve).variances(shares, [0, 1, 2, 3], pairs=True)
+    np.testing.assert_allclose(found.partial.ravel(), [*first, *total, *pairs], atol=1e-10 * whole)
     assert found.whole.item() == pytest.approx(whole)
 
 

@@ -111,8 +111,8 @@ def test_the_cap_counts_work_and_every_report_says_what_fell_short(model, monkey
     assert [rows[name][-1] for name in ("formula", "curve")] == ["yes", "not sought for a series"]
 
 
-def test_an_output_that_cannot_reach_the_target_stops_at_a_quarter_of_the_cap(model, monkeypatch):
-    monkeypatch.setattr(sizing, "MOST_WORK", 5 * 32768)
+def test_an_output_that_cannot_reach_the_target_stops_at_an_eighth_of_the_cap(model, monkeypatch):
+    monkeypatch.setattr(sizing, "MOST_WORK", 5 * 65536)
     monkeypatch.setattr("uqpipe._commands.run.plan.TARGET", 0.002)
     assert design(run(model, outputs="wavy")).samples == 8192
 

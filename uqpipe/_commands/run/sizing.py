@@ -15,7 +15,7 @@ from uqpipe._inputs.designs import Design
 # The cap on one output in one design, in solutions of a small model.
 MOST_WORK = 1_000_000
 # An output goes beyond this share of the cap only if it is near enough to the target to reach it.
-_FREE_SHARE = 0.25
+_FREE_SHARE = 1 / 8
 
 
 @dataclass(frozen=True)

@@ -215,7 +215,7 @@ def _describe(usage: Usage) -> Sentences:
         yield f"in {SCRAMBLES} independent scrambles of a Sobol sequence, and 95% intervals come from a "
         yield "jackknife over the scrambles, with Student’s $t$. "
         if usage.samples >= LEAST_BLOCKS and usage.has_scalars:
-            yield "For a scalar output, a generalized additive surrogate served as a control variate "
+            yield "For a scalar output, a fitted surrogate with exact variances served as a control variate "
             yield "wherever it fitted well. "
     if usage.settings.get("second_order"):
         yield from ("The same design gave second-order indices", [_SALTELLI_PAIRS], ". ")

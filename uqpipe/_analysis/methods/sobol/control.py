@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uqpipe._analysis.methods.sobol.sums import Sums, Variances, accumulate, leave_one_out, stretch_of
-from uqpipe._analysis.methods.sobol.surrogate import LEVELS, Surrogate, fit_surrogate
+from uqpipe._analysis.methods.sobol.surrogate import BINS, Bins, Surrogate, fit_surrogate
 from uqpipe._analysis.responses import share_of_extremes
 from uqpipe._inputs.designs.sobol import SobolDesign
 
@@ -26,14 +26,16 @@ _LEFT_OVER = 0.7
 # Part of the error is left in. The rest is skewed by rare values, and alone it gives intervals that are too
 # narrow: on a product of 20 inputs, one index was then covered 72% of the time, and 91% with a part left.
 _STRENGTH = 0.8
-_SLAB = 8192
+# A surrogate whose variance is this many times what the design shows of it is wild where no sample lies.
+_UNSEEN = 1.25
 
 
 @dataclass(frozen=True)
 class Control:
-    """The surrogate's sums on the design, and how often each factor had each score in each batch.
+    """The surrogate's sums on the design, and how often each of its parameters fell in each bin, by batch.
 
     `factors` are the places of the surrogate's factors among the design's, and `helped` flags each of them.
+    `starts` has the place of each one's first parameter among the surrogate's.
     """
 
     surrogate: Surrogate
@@ -41,13 +43,19 @@ class Control:
     counts: np.ndarray
     factors: np.ndarray
     helped: np.ndarray
+    starts: list[int]
+
+    @property
+    def is_resolved(self) -> bool:
+        exact = self._exact(self.counts.sum(axis=(0, 1))[None], pairs=False)
+        return bool(exact.whole.item() < _UNSEEN * self.sums.overall_variance().item())
+
+    def _exact(self, counts: np.ndarray, *, pairs: bool) -> Variances:
+        return self.surrogate.variances(counts / counts.sum(axis=-1, keepdims=True), self.starts, pairs=pairs)
 
     def corrected(self, found: Variances, stretches: int, design: SobolDesign) -> Variances:
-        # The exact variances are those for the scores' own frequencies, so their error is jackknifed too.
-        counts = leave_one_out(self.counts[:stretches])
-        exact = self.surrogate.variances(
-            counts / counts.sum(axis=-1, keepdims=True), pairs=design.second_order
-        )
+        # The exact variances are those for the bins' own frequencies, so their error is jackknifed too.
+        exact = self._exact(leave_one_out(self.counts[:stretches]), pairs=design.second_order)
         estimated = self.sums.variances(stretches, np.array([0]))
         k, own = len(design.factors), self.factors
         places, helped = [own, k + own], [self.helped, self.helped]
@@ -68,7 +76,7 @@ def control_for(design: SobolDesign, first: np.ndarray) -> Control | None:
     None if no surrogate would help.
     """
     usable = np.flatnonzero(~np.isnan(first).any(axis=1))
-    values = first[usable][:, [0, -1]].ravel()
+    values = first[usable][:, [0, -1]].T.ravel()
     if len(usable) < LEAST_BLOCKS // 2 or not 0 < share_of_extremes(np.sort(values)) < _HEAVIEST:
         return None
     effects = np.zeros((len(first), len(design.factors)))
@@ -78,16 +86,35 @@ def control_for(design: SobolDesign, first: np.ndarray) -> Control | None:
     factors = _leading(squares / (len(values) * values.var()), members, len(usable) // _BLOCKS_A_PARAMETER)
     if not len(factors):
         return None
-    inputs = design.pairs(0, len(first))[usable].reshape(len(values), -1)
-    members = [members[factor] for factor in factors]
-    if not (surrogate := fit_surrogate(inputs, values, [column for own in members for column in own])):
+    columns = [column for factor in factors for column in members[factor]]
+    starts = np.cumsum([0, *(len(members[factor]) for factor in factors[:-1])]).tolist()
+    inputs = design.pairs(0, len(first)).T[columns]
+    bins = Bins(inputs.reshape(len(columns), -1))
+    places = bins.of(inputs)
+    if not (surrogate := fit_surrogate(bins.places, places[..., usable].reshape(len(columns), -1), values)):
         return None
-    likeness = _rows(surrogate, surrogate.scored(design.pairs(0, len(first)), members), second_order=False)
+    likeness = surrogate.on_blocks(places, starts, second_order=False)
     missed = effects[:, factors] - (likeness[:, 1:-1] - likeness[:, :1])
     helped = np.sum(missed**2, axis=0) < _LEFT_OVER * squares[factors]
-    return (
-        Control(surrogate, *_on_design(surrogate, design, members), factors, helped) if helped.any() else None
+    if not helped.any():
+        return None
+    stretch = stretch_of(design)
+    counts = np.zeros((design.blocks // stretch, design.scrambles, len(columns), BINS), dtype=int)
+
+    def slabs() -> Iterator[np.ndarray]:
+        for start in range(0, design.blocks, len(first)):
+            own = bins.of(design.pairs(start, start + len(first)).T[columns]) if start else places
+            blocks = start + np.arange(len(first))
+            batches = blocks // stretch * design.scrambles + blocks % design.scrambles
+            cells = BINS * (batches * len(columns) + np.arange(len(columns))[:, None, None]) + own
+            np.add.at(counts.reshape(-1), cells.ravel(), 1)
+            yield surrogate.on_blocks(own, starts, second_order=design.second_order)[..., None]
+
+    units = np.array([likeness.mean()]), np.ones(1)
+    control = Control(
+        surrogate, accumulate(slabs(), design, len(factors), units), counts, factors, helped, starts
     )
+    return control if control.is_resolved else None
 
 
 def _leading(totals: np.ndarray, members: list[list[int]], most: int) -> np.ndarray:
@@ -95,28 +122,3 @@ def _leading(totals: np.ndarray, members: list[list[int]], most: int) -> np.ndar
     order = np.argsort(-totals, kind="stable")
     fits = np.cumsum([len(members[factor]) for factor in order]) <= most
     return np.sort(order[fits & (totals[order] > _LEAST_TOTAL)])
-
-
-def _rows(surrogate: Surrogate, scores: np.ndarray, *, second_order: bool) -> np.ndarray:
-    """Its values on blocks whose A and B have these scores, shape (blocks, 2, factors)."""
-    a, b = (scores[:, side].sum(axis=1, keepdims=True) for side in (0, 1))
-    change = scores[:, 1] - scores[:, 0]
-    return surrogate.curve[np.hstack([a, a + change, b - change, b] if second_order else [a, a + change, b])]
-
-
-def _on_design(
-    surrogate: Surrogate, design: SobolDesign, members: list[list[int]]
-) -> tuple[Sums, np.ndarray]:
-    stretch, factors = stretch_of(design), len(members)
-    counts = np.zeros((design.blocks // stretch, design.scrambles, factors, LEVELS), dtype=np.int32)
-
-    def slabs() -> Iterator[np.ndarray]:
-        size = min(_SLAB, stretch)
-        cells = LEVELS * (np.arange(size)[:, None, None] % design.scrambles * factors + np.arange(factors))
-        for start in range(0, design.blocks, size):
-            scores = surrogate.scored(design.pairs(start, start + size), members)
-            tally = np.bincount((cells + scores).ravel(), minlength=counts[0].size)
-            counts[start // stretch] += tally.reshape(counts.shape[1:])
-            yield _rows(surrogate, scores, second_order=design.second_order)[..., None]
-
-    return accumulate(slabs(), design, factors, units=(np.zeros(1), np.ones(1))), counts
