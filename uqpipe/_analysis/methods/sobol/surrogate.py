@@ -106,7 +106,7 @@ def fit_surrogate(places: np.ndarray, bins: np.ndarray, values: np.ndarray) -> S
 
     degree = int(np.clip(_TERMS // len(bins), _LEAST_DEGREE, _MOST_DEGREE))
     tables = legvander(places, degree)[..., 1:]
-    basis = np.concatenate([table.T[:, own] for table, own in zip(tables, bins, strict=True)])
+    basis = np.concatenate([table.T.take(own, axis=1) for table, own in zip(tables, bins, strict=True)])
     centres = basis.mean(axis=1, keepdims=True)
     basis, tables = basis - centres, tables - centres.reshape(-1, 1, degree)
     gram, heights = basis @ basis.T, values - values.min()
