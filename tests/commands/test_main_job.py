@@ -108,4 +108,7 @@ def test_the_default_run_converges_and_names_the_output_that_does_not(result):
     widest = ((table["high"] - table["low"]) / 2).groupby(table["output"]).max()
     assert (widest[["R0", "peak_infected", "cases", "final_infected"]] <= 0.02).all()
     assert not any("R0" in warning for warning in result.warnings)
-    assert any("peak_day" in warning and "fall short of ±0.02" in warning for warning in result.warnings)
+    (warning,) = (warning for warning in result.warnings if "±" in warning)
+    assert "peak_day" in warning and "fall short of ±0.02" in warning
+    notes = table.query("output == 'R0' and method == 'sobol_first' and value < 0 < high")["note"]
+    assert set(notes) == {"below 0 by sampling error"}

@@ -1,7 +1,7 @@
 """Every method on every output, gathered into tables, with each parameter's rank under each."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -91,10 +91,14 @@ def conclude(
     outputs: Sequence[Output],
     local: Local | None = None,
     baseline: Mapping[str, np.ndarray] | None = None,
+    short: Collection[tuple[str, str]] = (),
 ) -> Analysis:
-    """The same for evaluations that may have been examined in part, and with any local indices."""
+    """The same for evaluations that may have been examined in part, and with any local indices.
+
+    `short` has each design and output whose sample the user is told elsewhere to be too small.
+    """
     kinds = examiner.kinds
-    outcomes = {o.name: _outcome(o, examiner) for o in outputs}
+    outcomes = {o.name: _outcome(o, examiner, short) for o in outputs}
     repeats, averaged = examiner.repeats, examiner.averaged
     designs = {kind: each.design for kind, each in examiner.evaluations.items()}
     pairs = examiner.correlated()
@@ -122,7 +126,7 @@ def conclude(
     )
 
 
-def _outcome(output: Output, examiner: Examiner) -> _Outcome:
+def _outcome(output: Output, examiner: Examiner, short: Collection[tuple[str, str]]) -> _Outcome:
     seen, kinds = {kind: examiner.examine(kind, output) for kind in examiner.evaluations}, examiner.kinds
     found = {name: seen[kind].estimations[name] for name, kind in kinds.items()}
     analysed = [each for each in seen.values() if each.estimations]
@@ -134,7 +138,8 @@ def _outcome(output: Output, examiner: Examiner) -> _Outcome:
         least = np.fmin(least, each.least)
     tails = [each.tails for each in seen.values() if each.tails]
     cautions += tail_cautions(output, tails, least, is_data="data" in seen)
-    cautions += [caution for each in found.values() for caution in each.cautions]
+    for name, own in found.items():
+        cautions += [x for x in own.cautions if not (x.is_on_size and (kinds[name], output.name) in short)]
     estimates = [estimate for each in found.values() for estimate in each.estimates]
     for review in filter(None, (METHODS[name].review for name in kinds)):
         estimates, doubts = review(estimates)

@@ -17,6 +17,8 @@ class Caution:
     sentence: str
     subject: str
     detail: str = ""
+    # It says only that the sample is too small.
+    is_on_size: bool = False
 
 
 def about(sentence: str, output: Output, where: np.ndarray) -> list[Caution]:

@@ -2,8 +2,8 @@
 
 To lay a figure out and draw it twice, matplotlib places each tick 14 times, and each renderer parses every
 symbol afresh. That is half the time of a report. It has no public way to keep such results, so this wraps
-a few private methods, on the objects of one figure alone. No pixel depends on it, which a test checks, and
-a method that a later matplotlib lacks is passed over.
+a few private methods, on the objects of one figure alone. No pixel depends on it, which a test checks.
+Private methods change between releases, so with any matplotlib but the one tested, none of this is done.
 """
 
 import os
@@ -11,6 +11,7 @@ from collections.abc import Callable, Hashable
 from functools import lru_cache, partial
 from typing import Any
 
+import matplotlib
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
@@ -19,12 +20,15 @@ from matplotlib.text import Text
 
 from uqpipe._report.style import DPI
 
+IS_TESTED = matplotlib.__version_info__[:2] == (3, 11)
 _MOST_KEPT = 4096
 _layouts: dict[tuple[Any, ...], Any] = {}
 
 
 def measure_once(figure: Figure) -> None:
     """For a finished figure within `figure_style`, which is then to be saved and thrown away."""
+    if not IS_TESTED:
+        return
     if len(_layouts) > _MOST_KEPT:
         _layouts.clear()
     texts = list(figure.texts)
@@ -41,8 +45,7 @@ def measure_once(figure: Figure) -> None:
 
 
 def _wrap(owner: object, name: str, wrapper: Callable[..., Any]) -> None:
-    if method := getattr(owner, name, None):
-        setattr(owner, name, partial(wrapper, method))
+    setattr(owner, name, partial(wrapper, getattr(owner, name)))
 
 
 def _until_moved(axis: Axis, kept: dict[Hashable, Any], method: Any, *args: Any, **kwargs: Any) -> Any:
@@ -78,7 +81,7 @@ def _layout(text: Text, method: Any, renderer: Any) -> Any:
 def share_formulas(renderer: Any) -> None:
     """Give a renderer the formulas that have been typeset for any other, at any resolution."""
     for owner in (renderer, getattr(renderer, "_text2path", None)):
-        if owner and hasattr(owner, "mathtext_parser"):
+        if IS_TESTED and owner and hasattr(owner, "mathtext_parser"):
             owner.mathtext_parser = _Formulas()
 
 

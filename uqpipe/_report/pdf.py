@@ -8,7 +8,7 @@ from matplotlib.backends.backend_mixed import MixedModeRenderer
 from matplotlib.backends.backend_pdf import PdfFile, RendererPdf
 from matplotlib.figure import Figure
 
-from uqpipe._report.measuring import share_formulas
+from uqpipe._report.measuring import IS_TESTED, share_formulas
 from uqpipe._report.style import DPI
 
 _POINTS_AN_INCH = 72
@@ -22,7 +22,7 @@ def pdf_of(figure: Figure) -> bytes:
     figure.set_dpi(_POINTS_AN_INCH)
     try:
         file.newPage(width, height)
-        renderer = _Renderer(file, DPI, height, width)
+        renderer = (_Renderer if IS_TESTED else RendererPdf)(file, DPI, height, width)
         share_formulas(renderer)
         figure.draw(MixedModeRenderer(figure, width, height, DPI, renderer))  # type: ignore[arg-type]
         renderer.finalize()

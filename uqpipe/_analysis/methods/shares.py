@@ -1,6 +1,7 @@
 """What Sobol and eFAST indices have in common as shares of a variance: notes, warnings and a source."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ JANSEN = Article(
 )
 # Small negative estimates of true zeros are everywhere, and get only their note.
 _FAR_OUTSIDE = 0.05
-_WIDE = 0.1
+_NARROW, _WIDE = 0.02, 0.1
 # A half-width beyond this comes from dividing by a variance that is all but 0.
 _ABSURD = 5
 _ROUND_OFF = 1e-12
@@ -22,11 +23,13 @@ _ROUND_OFF = 1e-12
 
 def judged(estimate: Estimate, scarce: np.ndarray) -> Estimate:
     """With notes on values outside 0 to 1, and no intervals at the `scarce` times or where they blow up."""
-    return (
-        estimate.noted(estimate.value < -_ROUND_OFF, "not converged: below 0")
-        .noted(estimate.value > 1 + _ROUND_OFF, "not converged: above 1")
-        .without_interval(scarce | ~(estimate.high - estimate.value < _ABSURD), TOO_FEW_FOR_INTERVAL)
-    )
+    margin = estimate.high - estimate.value
+    for side, excess in (("below 0", -estimate.value), ("above 1", estimate.value - 1)):
+        is_chance = (excess <= margin) & (margin <= _NARROW) & ~scarce
+        estimate = estimate.noted(
+            excess > _ROUND_OFF, np.where(is_chance, f"{side} by sampling error", f"not converged: {side}")
+        )
+    return estimate.without_interval(scarce | ~(margin < _ABSURD), TOO_FEW_FOR_INTERVAL)
 
 
 def share_cautions(title: str, responses: Responses, estimates: Sequence[Estimate]) -> list[Caution]:
@@ -39,7 +42,7 @@ def share_cautions(title: str, responses: Responses, estimates: Sequence[Estimat
         & ~(high - value <= _WIDE),
     }
     return [
-        caution
+        replace(caution, is_on_size=True)
         for sentence, where in flags.items()
         for caution in about(
             f"{sentence} Raise --samples.", responses.output, where.any(axis=0) & ~responses.tails.scarce()

@@ -58,10 +58,11 @@ def plan_run(
         sizing = Sizing(options)
         examiner, short = _sampled(setup, sizing, team, stores, work)
         shortfalls = [sizing.warning(stores[kind], outputs) for kind, outputs in short.items()]
+        named = [(kind, output.name) for kind in short for output in short[kind] if options.target]
         known = model.outputs or {}
         return gather(
             plan,
-            conclude(examiner, team.outputs, local, baseline),
+            conclude(examiner, team.outputs, local, baseline, named),
             stores,
             places,
             comparison,

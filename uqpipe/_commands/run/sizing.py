@@ -68,8 +68,8 @@ class Sizing:
             for output, width in short.items()
         ]
         return (
-            f"The {label} indices of {listed(details)} fall short of ±{self.goal:g} within the cap on work. "
-            f"To go on, give --precision {self.goal:g}, and name such outputs with --outputs."
+            f"The {label} indices of {listed(details)} fall short of ±{self.goal:g}, which is beyond the "
+            f"cap on work. To go on, give --precision {self.goal:g}, and name such outputs with --outputs."
         )
 
     def _label(self, kind: str) -> str:
