@@ -101,9 +101,7 @@ def test_the_cap_counts_work_and_every_report_says_what_fell_short(model, monkey
     )
     sizes, view = f"4,096 for easy, wavy and curve; {larger:,} for formula", RunView(result._data)
     summary = [part for part in brief(result._data) if isinstance(part, str)]
-    assert {f"Samples for Sobol: {sizes}.", "The Sobol intervals of wavy fall short of ±0.02."} <= set(
-        summary
-    )
+    assert f"Samples for Sobol: {larger:,} for formula; 4,096 for the rest. Short of ±0.02: wavy." in summary
     methods = as_text(tuple(part for part in methods_paragraph(view) if not isinstance(part, list)))
     assert f"{sizes}. The Sobol intervals of wavy remained wider." in methods
     rows = {as_text(row[0].text): [as_text(cell.text) for cell in row[1:]] for row in size_table(view).rows}

@@ -82,7 +82,7 @@ def test_any_text_becomes_ascii_with_no_live_special(text):
     [
         ("local", {"chitnis2008"}),
         ("prcc", {"mckay1979", "marino2008", "holm1979", "herman2017", "iwanaga2022"}),
-        ("sobol", {"sobol2001", "saltelli2010", "jansen1999"}),
+        ("sobol", {"sobol2001", "saltelli2010", "jansen1999", "herman2017", "iwanaga2022"}),
         ("morris", {"mckay1979", "morris1991", "campolongo2007", "herman2017", "iwanaga2022"}),
         ("efast", {"mckay1979", "saltelli1999", "jansen1999", "herman2017", "iwanaga2022"}),
         ("pawn", {"mckay1979", "pianosi2018", "herman2017", "iwanaga2022"}),

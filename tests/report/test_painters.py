@@ -109,15 +109,15 @@ def test_painters_end_with_a_command_that_is_killed():
 
 
 @pytest.mark.parametrize(
-    ("options", "teams", "draws_here"),
+    ("options", "crews", "draws_here"),
     [("jobs=2", 1, False), ("jobs=1", 0, True), ("jobs=2, report=False", 0, False)],
 )
-def test_painters_start_only_for_a_report_on_several_cores(options, teams, draws_here):
+def test_painters_start_only_for_a_report_on_several_cores(tmp_path, options, crews, draws_here):
     program = f"""
 import sys, uqpipe
 from uqpipe._report import painters
-uqpipe.run("ishigami", methods="local", out="out", {options})
+uqpipe.run("ishigami", methods="local", out={str(tmp_path / "out")!r}, {options})
 print(len(painters._waiting), "matplotlib" in sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True)
-    assert done.stdout.split() == [str(teams), str(draws_here)]
+    assert done.stdout.split() == [str(crews), str(draws_here)]

@@ -19,14 +19,21 @@ class Sizes:
     samples: dict[str, int]
     short: tuple[str, ...]
 
-    def in_words(self) -> Prose:
-        """Such as "4,096 for R0 and cases; 8,192 for peak"."""
+    def in_words(self, most_named: float = math.inf) -> Prose:
+        """Such as "4,096 for R0 and cases; 8,192 for peak".
+
+        If more than `most_named` outputs have the commonest size, they come last, as "the rest".
+        """
         counts = sorted(set(self.samples.values()))
         if len(counts) == 1:
             return prose(f"{counts[0]:,}", " for every output" * (len(self.samples) > 1))
-        groups = [[name for name, own in self.samples.items() if own == count] for count in counts]
-        parts = [("; ", f"{count:,} for ", named(names)) for count, names in zip(counts, groups, strict=True)]
-        return prose(*[word for part in parts for word in part][1:])
+        groups = {count: [name for name, own in self.samples.items() if own == count] for count in counts}
+        commonest = max(counts, key=lambda count: len(groups[count]))
+        whom = {count: named(names) for count, names in groups.items()}
+        if len(groups[commonest]) > most_named:
+            del whom[commonest]
+            whom[commonest] = prose("the rest")
+        return prose(*[part for count in whom for part in ("; ", f"{count:,} for ", whom[count])][1:])
 
 
 def goal_of(run: RunView) -> float | None:
@@ -44,13 +51,10 @@ def sizes_of(run: RunView) -> list[Sizes]:
 
 
 def size_sentences(run: RunView) -> Iterator[Prose]:
-    sizes = sizes_of(run)
-    for each in sizes:
-        yield prose(f"Samples for {each.method.label}: ", each.in_words(), ".")
-    for each in (each for each in sizes if each.short):
-        yield prose(
-            f"The {each.method.label} intervals of ", named(each.short), f" fall short of ±{goal_of(run):g}."
-        )
+    """A short one for each method."""
+    for each in sizes_of(run):
+        short = prose(f" Short of ±{goal_of(run):g}: ", named(each.short), ".") if each.short else ""
+        yield prose(f"Samples for {each.method.label}: ", each.in_words(most_named=2), ".", short)
 
 
 def shortfalls(output: OutputView) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """One screen on what a run found."""
 
 import math
+import textwrap
 
 from uqpipe._analysis.methods.local import ELASTICITY, LOCAL
 from uqpipe._analysis.methods.record import Index, Method
@@ -20,6 +21,7 @@ from uqpipe._report.symbols import as_text
 from uqpipe._report.view import OutputView, RunView
 from uqpipe._results.data import ResultData
 
+_COLUMNS = 80
 _MOST_OUTPUTS = 6
 # The rows that the table of indices and that of published ones share.
 _MOST_PARAMETERS = 8
@@ -31,9 +33,9 @@ _LEADERS = "most sensitive to"
 def brief(data: ResultData) -> Briefs:
     run = RunView(data)
     yield from _uncertainty(run)
-    yield from map(as_text, size_sentences(run))
+    yield from (sizes := [textwrap.fill(as_text(each), _COLUMNS) for each in size_sentences(run)])
     claims = len(published_indices(data.tables["comparison"])[:_MOST_CLAIMS])
-    yield from _indices(next(iter(run.outputs.values())), _MOST_PARAMETERS - claims)
+    yield from _indices(next(iter(run.outputs.values())), _MOST_PARAMETERS - claims - bool(claims and sizes))
     yield from _published(run)
 
 
