@@ -3,6 +3,8 @@ import pytest
 from SALib.analyze import sobol as salib
 
 from uqpipe._analysis.analysis import analyse
+from uqpipe._analysis.examiner import Examiner
+from uqpipe._analysis.methods import METHODS
 from uqpipe._evaluation.contracts import Output
 from uqpipe._inputs.designs import make_design
 from uqpipe._inputs.ranges import load_ranges
@@ -77,11 +79,14 @@ def test_the_limit_is_five_percent(study, share, withheld):
 
 
 @pytest.mark.parametrize("method", ["prcc", "sobol", "morris", "efast", "pawn", "delta"])
-def test_many_failures_withhold_every_method(study, method):
+def test_many_failures_withhold_every_method(study, held, method):
     result = study(failing(0.2), 3, [method], samples=128)
     assert result.indices[["value", "low", "high", "p_value", "p_holm"]].isna().all(axis=None)
     assert result.indices["note"].str.startswith("withheld").all()
     assert (result.withheld, len(result.convergence)) == (("y",), 0)
+    kind = METHODS[method].design
+    data = held(make_design(kind, CUBE, samples=128, seed=0), failing(0.2))
+    assert np.isnan(Examiner({kind: data}, [method], 0, False).half_width(kind, Output("y")))
     assert any("--allow-failures" in warning for warning in result.warnings)
 
 

@@ -6,8 +6,10 @@ from hypothesis import strategies as st
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
+from uqpipe._analysis.examiner import Examiner
 from uqpipe._analysis.sample import ranks
 from uqpipe._evaluation.contracts import Output
+from uqpipe._inputs.designs import data_design
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -103,12 +105,14 @@ def test_collinear_inputs_are_undefined(study_data, rows, derive, lost):
 
 
 @pytest.mark.parametrize("count", [2, 5, 8])
-def test_too_few_rows_give_nothing(study_data, rows, count):
+def test_too_few_rows_give_nothing(study_data, held, rows, count):
     x = table(count, 5)
     result = study_data(x, x.sum(axis=1))
     assert result.indices["value"].isna().all()
     assert result.indices["note"].str.startswith("too few rows").all()
     assert any("too few rows" in warning for warning in result.warnings)
+    data = held(data_design(list("abcde"), x), lambda *_: x.sum(axis=1))
+    assert np.isnan(Examiner({"data": data}, ["prcc"], 0, False).half_width("data", Output("y")))
 
 
 @given(st.lists(st.tuples(*[st.integers(0, 2)] * 4), min_size=1, max_size=12))

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from SALib.analyze import sobol as salib
 from scipy import stats
 
-from uqpipe._analysis.analysis import analyse
+from uqpipe._analysis.analysis import analyse, conclude
+from uqpipe._analysis.examiner import Examiner
 from uqpipe._evaluation.contracts import Output
 from uqpipe._inputs.designs import make_design
 from uqpipe._inputs.ranges import load_ranges
@@ -83,6 +84,16 @@ def test_estimates_are_salibs_and_intervals_a_jackknife_of_them(held, monkeypatc
     pseudovalues = 8 * table["value"].to_numpy() - 7 * np.array(without)
     margin = stats.t.ppf(0.975, 7) * stats.sem(pseudovalues)
     np.testing.assert_allclose(table["high"] - table["value"], margin, atol=1e-10)
+
+
+def test_blocks_with_a_failure_are_dropped_from_every_scramble(held):
+    design = make_design("sobol", CUBE, samples=512, seed=0)
+    data = held(design, lambda a, b, c: np.where(b < 0.03, np.nan, skewed(a, b, c)))
+    table = analyse({"sobol": data}, [Output("y")], methods=["sobol"], seed=0).indices
+    blocks = data.values.reshape(512, 5)
+    kept = blocks[~np.isnan(blocks).any(axis=1)]
+    assert len(kept) < 500
+    np.testing.assert_allclose(table["value"], by_salib(kept, False), atol=1e-12)
 
 
 def test_on_a_single_scramble_in_random_order_the_interval_is_salibs_bootstrap(held):
@@ -169,3 +180,17 @@ def test_an_effect_that_is_large_in_a_few_samples_is_flagged(study, rows, share,
     notes = rows(result, "sobol_total")["note"]
     assert list(notes.str.contains("the effect rests on a few samples")) == [False, False, is_rare]
     assert any("in only a few samples" in warning for warning in result.warnings) == is_rare
+
+
+def test_doubling_until_the_intervals_are_narrow_lands_on_the_closed_form(held, ishigami):
+    design, y = (
+        make_design("sobol", load_ranges(ishigami.ranges).parameters, samples=1024, seed=0),
+        Output("y"),
+    )
+    while (examiner := Examiner({"sobol": held(design, ishigami)}, ["sobol"], 0, False)).half_width(
+        "sobol", y
+    ) > 0.01:
+        design = design.doubled()
+    assert 1024 < design.blocks <= 65536
+    found = conclude(examiner, [y]).indices["value"]
+    np.testing.assert_allclose(found, [*ishigami.first, *ishigami.total], atol=0.01)
