@@ -32,10 +32,6 @@ class Options:
     edition: int = EDITION
     target: float | None = None
 
-    @property
-    def is_refinable(self) -> bool:
-        return any(METHODS[name].refinable for name in self.methods)
-
     def designs(self, ranges: Ranges) -> dict[str, Design]:
         kinds = [kind for name in self.methods if (kind := METHODS[name].design)]
         if kinds and set(kinds).isdisjoint(PLAIN_SAMPLES):
@@ -62,12 +58,15 @@ def checked_options(
     allow_failures: bool = False,
     precision: float | None = None,
     max_samples: Any = MAX_SAMPLES,
+    target: float | None = None,
 ) -> Options:
+    """The `target` holds only without a precision, and for methods that can be refined."""
     names = tuple(dict.fromkeys(name.lower() for name in names_in(methods) or ()))
     chosen = [method_named(name) for name in names or [""]]
+    is_refinable = any(method.refinable for method in chosen)
     if precision is not None and not 0 < precision < 1:
         raise InputError(f"The precision is {precision}. Give the half-width of an interval, such as 0.01.")
-    if precision is not None and not any(method.refinable for method in chosen):
+    if precision is not None and not is_refinable:
         refinable = listed([name for name, method in METHODS.items() if method.refinable])
         raise InputError(f"A precision applies to {refinable}. Add one of them to the methods.")
     if second_order and SOBOL.name not in names:
@@ -80,4 +79,5 @@ def checked_options(
         bool(allow_failures),
         None if precision is None else float(precision),
         whole_number("max_samples", max_samples, 1, _limits.SAMPLES),
+        target=target if is_refinable and precision is None else None,
     )

@@ -38,10 +38,9 @@ def plan_run(
     options = checked_options(
         LOCAL.name if is_local else DEFAULT_METHODS if methods is None else methods,
         samples=SAMPLES if samples is None else samples,
+        target=TARGET if samples is None and model.has_known_cost else None,
         **more,
     )
-    if samples is None and not options.precision and model.has_known_cost and options.is_refinable:
-        options = replace(options, target=TARGET)
     names = setup.output_names(names_in(outputs))
     designs, paper = options.designs(setup.ranges), setup.paper()
     rows = [design.blocks * design.block_rows for design in designs.values()]
