@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 
 from uqpipe._expressions.graph import Node, in_order, symbol, symbols_in
-from uqpipe._expressions.operators import OPERATORS, POWER, SUM
+from uqpipe._expressions.operators import OPERATORS
 from uqpipe._expressions.translate import rule
+from uqpipe._expressions.writing import text_of
 
 _Key = TypeVar("_Key")
 
@@ -138,22 +139,7 @@ def _worded(node: Node, operands: Sequence[np.ndarray]) -> list[str]:
 def described(node: Node) -> str:
     """Its text if that is short, and otherwise the names in it."""
     is_small = len(in_order([node])) <= _LONGEST / 4
-    if is_small and len(text := _text(node)) <= _LONGEST and "[" not in text:
+    if is_small and (text := text_of(node, _LONGEST, digits=6)) and "[" not in text:
         return text
     names = [each.value for each in symbols_in([node]) if "[" not in each.value]
     return f"(… {', '.join(names[:4])} …)" if names else "(…)"
-
-
-def _text(node: Node, binding: int = 0) -> str:
-    if not node.args:
-        return node.value if node.op == "symbol" else f"{node.value:g}"
-    if OPERATORS[node.op].is_hidden:
-        return "[]"
-    if (own := OPERATORS[node.op].binding) is None:
-        return f"{node.op}({', '.join(map(_text, node.args))})"
-    if node.op == "neg":
-        text = f"-{_text(node.args[0], own)}"
-    else:
-        sign = node.op if own > SUM else f" {node.op} "
-        text = _text(node.args[0], own + (own == POWER)) + sign + _text(node.args[1], own + 1)
-    return f"({text})" if own < binding else text
