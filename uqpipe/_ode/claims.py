@@ -1,7 +1,7 @@
 """The [[published]] entries of a model file: checked, computed, and put beside what the paper prints."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -15,7 +15,7 @@ from uqpipe._expressions.grammar import ExpressionError, Syntax, parse
 from uqpipe._expressions.graph import Node, symbol
 from uqpipe._expressions.numeric import Formula
 from uqpipe._expressions.translate import check_arguments, translate, unknown_function
-from uqpipe._inputs.printed import COMPARISON_COLUMNS, FORMS, VERDICTS, Printed, read_printed
+from uqpipe._inputs.printed import COMPARISON_COLUMNS, FORMS, VERDICTS, read_printed
 from uqpipe._ode.equilibria.bifurcation import threshold_bifurcation
 from uqpipe._ode.equilibria.search import Equilibrium, find_equilibria
 from uqpipe._ode.evaluator import equation_team
@@ -23,7 +23,7 @@ from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.schema import Published
 from uqpipe._ode.language.scope import CONSTANTS, MEASURES
 from uqpipe._ode.language.trial_rows import values_of
-from uqpipe._toml import Place
+from uqpipe._toml import Place, Source
 
 OF_EQUILIBRIA = ("endemic_states", "stable_endemic_states", "bifurcation_coefficient")
 _OWN = ("elasticity", *OF_EQUILIBRIA)
@@ -51,7 +51,6 @@ class Quantity:
 @dataclass(frozen=True, eq=False)
 class Claim:
     entry: Published
-    printed: Printed
     stated: Quantity
     reading: Quantity | None
 
@@ -74,6 +73,27 @@ def read_claims(definition: Definition, baseline: Mapping[str, float]) -> Claims
     return _Reader(definition, baseline).read()
 
 
+def check_printed(source: Source, place: Place, entry: Published) -> None:
+    if not read_printed(entry.value):
+        raise source.error((*place, "value"), "is not a number, a sign or a bound", FORMS)
+
+
+def verdict_row(
+    model: str,
+    label: tuple[str, str],
+    entry: Published,
+    stated: float,
+    notes: Iterable[str],
+    reading: float = math.nan,
+) -> tuple[object, ...]:
+    """A claim's row of `COMPARISON_COLUMNS`. `label` is its source and its quantity."""
+    printed = read_printed(entry.value)
+    assert printed
+    verdict = VERDICTS[(printed.agrees_with(stated), printed.agrees_with(reading), True).index(True)]
+    note = " ".join(_sentence(note) for note in notes if note.strip())
+    return model, *label, entry.value, float(stated), float(reading), verdict, note
+
+
 class _Reader:
     def __init__(self, definition: Definition, baseline: Mapping[str, float]) -> None:
         self._definition, self._source, self._baseline = definition, definition.source, baseline
@@ -82,8 +102,7 @@ class _Reader:
         self._asked: dict[str, Place] = {}
 
     def read(self) -> Claims:
-        entries = self._definition.file.published
-        claims = tuple(self._claim(("published", index), entry) for index, entry in enumerate(entries))
+        claims = tuple(self._claim(*each) for each in self._definition.file.claims("reproduce"))
         extended = self._definition.with_outputs(
             tuple((_output_name(text), place, text) for text, place in self._asked.items())
         )
@@ -98,9 +117,7 @@ class _Reader:
         return Claims(extended, claims)
 
     def _claim(self, place: Place, entry: Published) -> Claim:
-        printed = read_printed(entry.value)
-        if not printed:
-            raise self._source.error((*place, "value"), "is not a number, a sign or a bound", FORMS)
+        check_printed(self._source, place, entry)
         expression = self._expression((*place, "quantity"), entry.quantity)
         changes, versus = (self._changes((*place, key), getattr(entry, key)) for key in ("set", "versus"))
         stated, reading = Quantity(*expression, changes, versus), None
@@ -113,7 +130,7 @@ class _Reader:
                 expression = self._expression((*place, "reading", "quantity"), entry.reading.quantity)
             further = self._changes((*place, "reading", "set"), entry.reading.set)
             reading = Quantity(*expression, changes | further, versus)
-        return Claim(entry, printed, stated, reading)
+        return Claim(entry, stated, reading)
 
     def _expression(self, place: Place, text: str) -> tuple[Node, dict[Node, Term]]:
         symbols: dict[Term, Node] = {}
@@ -227,19 +244,8 @@ def compare(name: str, definition: Definition, baseline: Mapping[str, float]) ->
     for claim in read.claims:
         stated = calculate(claim.stated)
         reading = calculate(claim.reading) if claim.reading else Computed(math.nan)
-        agreements = (claim.printed.agrees_with(stated.value), claim.printed.agrees_with(reading.value), True)
         notes = [read.definition.file.caveat, *_notes(claim, stated, reading, baseline)]
-        rows.append(
-            (
-                name,
-                *claim.label,
-                claim.entry.value,
-                float(stated.value),
-                float(reading.value),
-                VERDICTS[agreements.index(True)],
-                " ".join(_sentence(note) for note in notes if note.strip()),
-            )
-        )
+        rows.append(verdict_row(name, claim.label, claim.entry, stated.value, notes, reading.value))
     return pd.DataFrame(rows, columns=list(COMPARISON_COLUMNS))
 
 

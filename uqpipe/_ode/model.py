@@ -50,7 +50,8 @@ class OdeModel(Model):
     def __init__(self, name: str, source: Source, tables: Path, warnings: Sequence[str] = ()) -> None:
         self._source, self._warnings = source, warnings
         file = self._file = source.read(ModelFile)
-        self.origin, self.columns, self.has_claims = source.origin, file.columns, bool(file.published)
+        self.origin, self.columns = source.origin, file.columns
+        self.has_claims = bool(file.claims("reproduce"))
         self.table = tables / file.ranges if file.ranges else None
         self.caveat = " ".join(file.caveat.split())
         self.record = ModelRecord(

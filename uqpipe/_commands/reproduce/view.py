@@ -9,7 +9,8 @@ import pandas as pd
 
 from uqpipe._inputs.printed import VERDICTS, read_printed
 from uqpipe._ode.model import OdeModel
-from uqpipe._report.numbers import Brief, Briefs, number
+from uqpipe._report.claims import claims_brief
+from uqpipe._report.numbers import Briefs
 from uqpipe._report.plots import marks
 from uqpipe._report.plots.panels import RULE, Drawing, Drawings, panels, wrapped
 from uqpipe._report.style import PALETTE
@@ -29,26 +30,9 @@ def _models(data: ResultData) -> dict[str, OdeModel]:
 def brief(data: ResultData) -> Briefs:
     table = data.tables["comparison"]
     for name, model in _models(data).items():
-        own = table[table["model"] == name]
-        caveat, rows = model.caveat, []
-        notes: dict[str, int] = {}
-        for row in own.itertuples():
-            stated, source = number(row.as_stated, ".8g") or "undefined", row.source
-            if len(data.inputs) == 1 and (note := row.note.removeprefix(caveat).lstrip(". ")):
-                source += f" [{notes.setdefault(note, len(notes) + 1)}]"
-            rows.append([source, row.quantity, row.published, stated, row.verdict])
-            if pd.notna(row.with_reading):
-                rows.append(["", "  inferred reading", "", number(row.with_reading, ".8g"), ""])
-        title = (
-            ": ".join(dict.fromkeys([name, model.record.title])) if data.inputs[1:] else "Published claims"
-        )
-        yield Brief(title, ["source", "quantity", "published", "computed", "verdict"], rows, left=(0, 1, 4))
-        for note, mark in notes.items():
-            yield f"[{mark}] {note}"
-        if caveat:
-            yield caveat
-        if own["with_reading"].notna().any():
-            yield "Each reading is inferred: the paper does not state it."
+        own, is_alone = table[table["model"] == name], len(data.inputs) == 1
+        title = "Published claims" if is_alone else ": ".join(dict.fromkeys([name, model.record.title]))
+        yield from claims_brief(own, model.caveat, title, has_notes=is_alone)
     if len(data.inputs) > 1:
         yield "\nThe notes in comparison.csv give the settings of each claim."
 

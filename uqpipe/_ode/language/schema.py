@@ -107,6 +107,8 @@ class Reading(Keys):
 
 
 class Published(Keys):
+    """One with a `strategy` is about optimal control, and one with `fast` about a reduced model."""
+
     source: str = ""
     quantity: str
     value: Annotated[str, BeforeValidator(_as_printed)]
@@ -114,6 +116,14 @@ class Published(Keys):
     versus: dict[str, Expression] = {}
     reading: Reading | None = None
     note: str = ""
+    strategy: str = ""
+    against: str = ""
+    fast: Annotated[list[str], BeforeValidator(_as_list)] = []
+
+    @property
+    def command(self) -> str:
+        """The one that checks it."""
+        return "control" if self.strategy or self.against else "reduce" if self.fast else "reproduce"
 
 
 class Words(str):
@@ -170,6 +180,10 @@ class ModelFile(Keys):
         if key.lower() in ("noise", "diffusion", "stochastic", "sde"):
             return NO_NOISE
         return NO_FRACTIONAL if key.lower() in ("order", "orders", "fractional", "caputo") else ""
+
+    def claims(self, command: str) -> list[tuple[Place, Published]]:
+        """The [[published]] entries that a command checks, with their places."""
+        return [(("published", k), x) for k, x in enumerate(self.published) if x.command == command]
 
     def expressions(self) -> Iterator[tuple[Place, str, str]]:
         """The place, left side and text of each expression that may have subscripts."""
