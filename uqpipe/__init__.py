@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 # Importing a command registers it, for the command line and for batches too.
 from uqpipe._commands.analyze import analyze
+from uqpipe._commands.control import control
 from uqpipe._commands.equilibria import equilibria
 from uqpipe._commands.reproduce import reproduce
 from uqpipe._commands.run import run
@@ -31,6 +32,7 @@ __all__ = [
     "UqpipeWarning",
     "__version__",
     "analyze",
+    "control",
     "equilibria",
     "load_model",
     "load_ranges",

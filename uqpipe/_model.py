@@ -112,7 +112,10 @@ class Model(Protocol):
         return self.table
 
     def converted(self, ranges: Ranges, given: Collection[str]) -> Converted:
-        """The table in its own units, if it asks for that. The `given` values are in them already."""
+        """The table as it takes it: in its own units if it asks for that, and with any rows that it adds.
+
+        The `given` values are in those units already.
+        """
         return Converted(ranges)
 
     def check_table(self, ranges: Ranges, spare: Sequence[str]) -> list[str]:

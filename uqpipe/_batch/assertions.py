@@ -14,7 +14,10 @@ from uqpipe._errors import did_you_mean, first_few
 from uqpipe._model import Frozen
 from uqpipe._tables.grid import unguard_text
 
-_NAMING = ("model", "source", "quantity", "scenario", "output", "time", "method", "parameter", "equilibrium")
+_NAMING = (
+    *("model", "source", "quantity", "scenario", "strategy", "control", "state"),
+    *("output", "time", "method", "parameter", "equilibrium"),
+)
 _SHOWN = 3
 Row = Mapping[str, str]
 

@@ -25,8 +25,19 @@ _INTERVAL_IN_ERRORS = 2.0
 # A value without sampling error may still differ by this share, for the solver's sake.
 _ROUNDING = 1e-4
 _MOST_MOVES = 200
-_TEXTS = ("model", "source", "quantity", "published", "scenario", "output", "method", "parameter")
-_VERDICTS = ("verdict", "kind", "stability", "direction")
+_TEXTS = (
+    "strategy",
+    "state",
+    "model",
+    "source",
+    "quantity",
+    "published",
+    "scenario",
+    "output",
+    "method",
+    "parameter",
+)
+_VERDICTS = ("verdict", "kind", "stability", "direction", "dominance")
 
 # A column's standard error in each row, on the side that faces the other run; NaN where it is not known.
 Error = Callable[[pd.DataFrame, str, pd.Series], pd.Series]
@@ -77,6 +88,11 @@ _TABLES = {
     "sweep": _Table(("output",), _SAMPLED),
     "equilibria": _Table(("kind",), dict.fromkeys(("R0", "growth", "stability"), _exact)),
     "bifurcations": _Table(("kind", "parameter"), dict.fromkeys(("value", "R0", "direction"), _exact)),
+    "strategies": _Table(
+        ("strategy",), dict.fromkeys(("objective", "cost", "averted", "icer", "dominance"), _exact)
+    ),
+    "robustness": _Table(("strategy",), _SAMPLED),
+    "errors": _Table(("state",), {"baseline": _exact}),
     "trajectory": _Table((), {}),
 }
 COMPARED_FILES = tuple(f"{name}.csv" for name in _TABLES)

@@ -24,6 +24,8 @@ from uqpipe._inputs.designs.design import Unpaired
 Changes = Callable[[Mapping[str, np.ndarray]], Mapping[str, np.ndarray]]
 
 _TRIAL_ROWS = 1024
+# Values this many tolerances apart cannot be told from each other.
+_TIED = 10
 # The settings that bear on the statistics and not on the evaluations.
 _AFTERWARDS = ("allow_failures", "level", "maximise", "reference")
 
@@ -113,9 +115,9 @@ def evaluate_cases(
     store, place = stores[design.kind], places[design.kind]
     team = fill(store, team, fixed, work.workers, work.progress)
     failures, counts = failures_table(stores), design_record(store, place, design.blocks - 1)
-    warnings = [*warnings, *doubts, *reuse.warnings]
+    told = [*warnings, *doubts, *reuse.warnings]
     if counts.failed:
-        warnings += [f"{counts.failed:,} of {store.rows:,} evaluations failed.", *failure_reasons(failures)]
+        told += [f"{counts.failed:,} of {store.rows:,} evaluations failed.", *failure_reasons(failures)]
 
     def finish(
         tables: Mapping[str, pd.DataFrame],
@@ -123,7 +125,10 @@ def evaluate_cases(
         withheld: Sequence[str],
         notices: Iterable[str],
         summary: Iterable[str],
+        warnings: Iterable[str] = (),
+        unsure: Sequence[str] = (),
     ) -> Finished:
+        """`unsure` is what is withheld for some other reason than failed samples."""
         hidden = (
             f"Over {TOLERATED_FAILURES:.0%} of the samples failed for {', '.join(withheld)} in some "
             "rows, whose statistics are left empty. --allow-failures gives those of the other samples."
@@ -131,10 +136,10 @@ def evaluate_cases(
         return plan.finished(
             tables,
             stores={place: store},
-            warnings=[*warnings, *[hidden] * bool(withheld)],
+            warnings=[*told, *warnings, *[hidden] * bool(withheld)],
             notices=[*notices, *reuse.notices],
             summary=tuple(summary),
-            withheld=withheld,
+            withheld=[*unsure, *withheld],
             solver=model.solver(team),
             counts={design.kind: counts},
         )
@@ -163,3 +168,46 @@ def statistics(output: Output, values: np.ndarray, hidden: np.ndarray) -> dict[s
     found["p_below_1"] = mean_over(values < 1, succeeded & (output.name == "R0"))
     counts = {"n": count, "failed": len(values) - count}
     return {name: np.where(hidden, np.nan, column) for name, column in found.items()} | counts
+
+
+def compared(
+    titles: Sequence[str],
+    reference: str,
+    output: Output,
+    baseline: np.ndarray,
+    values: np.ndarray,
+    *,
+    is_strict: bool,
+    is_highest: bool = False,
+) -> tuple[pd.DataFrame, bool]:
+    """A row for each case and time, and whether any is withheld."""
+    place = [titles.index(reference)]
+    change = values - values[:, place]
+    with np.errstate(all="ignore"):
+        relative = np.where(values[:, place] != 0, change / np.abs(values[:, place]), np.nan)
+    unpaired = too_many_failed(change) & is_strict
+    spread = quantiles(change)
+    paired = {f"change_{name}": spread[name] for name in ("median", "q025", "q975")}
+    paired["relative_change"] = quantiles(relative)["median"]
+    signed = -values if is_highest else values
+    # A sample in which any case failed has no best one.
+    best = signed.min(axis=1, keepdims=True)
+    unranked = too_many_failed(best) & is_strict
+    leads = signed <= best + _TIED * (output.atol + output.rtol * np.abs(best))
+    shares = leads / np.maximum(leads.sum(axis=1, keepdims=True), 1)
+    own = statistics(output, values, too_many_failed(values) & is_strict)
+    counts = {name: own.pop(name) for name in ("n", "failed")}
+    columns = {
+        "scenario": np.array(titles, dtype=object)[:, None],
+        "output": output.name,
+        "time": output.times or np.nan,
+        "baseline": baseline,
+        **own,
+        "change_baseline": baseline - baseline[place],
+        **{name: np.where(unpaired, np.nan, column) for name, column in paired.items()},
+        "best": "highest" if is_highest else "lowest",
+        "p_best": np.where(unranked, np.nan, mean_over(shares, ~np.isnan(best))),
+        **counts,
+    }
+    table = {name: np.broadcast_to(column, baseline.shape).ravel() for name, column in columns.items()}
+    return pd.DataFrame(table), bool(unranked.any())

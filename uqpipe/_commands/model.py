@@ -88,7 +88,7 @@ class LoadedModel:
         Returns
         -------
         tuple of str
-            `pi` is among them only if the model's own table has a row for it.
+            `pi` is among them only if the model's own table has a row for it, and so is a control.
 
         Examples
         --------
@@ -97,7 +97,8 @@ class LoadedModel:
         """
         model = self._uqpipe_model
         constants = set(model.optional) & set(model.parameters) if isinstance(model, OdeModel) else set()
-        rows = prepare(model).ranges.names if model.table and constants else ()
+        own = prepare(model) if model.table and constants else None
+        rows = set(own.ranges.names) - own.implied if own else ()
         return tuple(name for name in model.parameters if name not in constants or name in rows)
 
     def evaluate(

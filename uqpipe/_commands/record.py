@@ -72,8 +72,8 @@ class Headings:
 class Command:
     """`plan` takes the options, checks them, and gives a `Plan`. The first of `tables` is the main one.
 
-    `view` names a module that may have the functions `brief`, `drawings` and `farewell`. `withheld` is what a
-    batch says if the result withholds some outputs, which go in its braces.
+    `view` names a module that may have the functions `brief`, `drawings`, `listings` and `farewell`.
+    `withheld` is what a batch says if the result withholds some outputs, which go in its braces.
     """
 
     name: str

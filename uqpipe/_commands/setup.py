@@ -30,7 +30,8 @@ _PROBE_SEED = 982_451_653
 class Setup:
     """`ranges` has a row for each parameter of the model, and no other.
 
-    If it is the model's own table, `columns` is how the user described that.
+    If it is the model's own table, `columns` is how the user described that. The model itself added the rows
+    that are `implied`, as it does for a control.
     """
 
     model: Model
@@ -38,6 +39,7 @@ class Setup:
     warnings: tuple[str, ...]
     columns: object = None
     notices: tuple[str, ...] = ()
+    implied: frozenset[str] = frozenset()
 
     @property
     def name(self) -> str:
@@ -143,17 +145,19 @@ def prepare(
             f"{model.origin} has no table, and needs values for {', '.join(lacking[:60])}. "
             f"Name one with --ranges{own}."
         )
+    given = table.names
     table, notices, cautions = model.converted(table, values)
     doubts = model.check_table(table, [row.name for row in spare])
     # A general row hides the gap that a misspelt element would leave.
-    meant = (set(names) - set(table.names)).union(*indexed.values())
+    meant = (set(names) - set(given)).union(*indexed.values())
     unused = [
         f"{table.origin}:{row.line}: the model does not use {row.name}, so its row is ignored."
         + did_you_mean(row.name, sorted(meant))
         for row in spare
     ]
     warnings = (*table.warnings, *unused, *cautions, *doubts)
-    return Setup(model, table, warnings, columns if ranges is None else None, tuple(notices))
+    implied = frozenset(table.names).difference(given)
+    return Setup(model, table, warnings, columns if ranges is None else None, tuple(notices), implied)
 
 
 def _own_table(model: Model, columns: object, needs: Needs) -> Ranges:

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from uqpipe._inputs.axis import Axis
     from uqpipe._inputs.ranges import Ranges
     from uqpipe._model import Columns
+    from uqpipe._ode.control.outcomes import ControlStudy as ControlStudy
+    from uqpipe._ode.control.outcomes import Outcome as Outcome
     from uqpipe._ode.equilibria.search import Equilibrium as Equilibrium
     from uqpipe._ode.inspection.contents import Array as Array
     from uqpipe._ode.inspection.contents import Forcing as Forcing
@@ -43,7 +45,10 @@ _COPY = "model.toml"
 
 
 class OdeModel(Model):
-    """`caveat` is what its file wants said beside every comparison with its paper."""
+    """`caveat` is what its file wants said beside every comparison with its paper.
+
+    `control_caveat` goes with every result of its [control], and a claim about a strategy has both.
+    """
 
     has_known_cost = True
 
@@ -54,6 +59,8 @@ class OdeModel(Model):
         self.has_claims = bool(file.claims("reproduce"))
         self.table = tables / file.ranges if file.ranges else None
         self.caveat = " ".join(file.caveat.split())
+        self.control_caveat = " ".join(file.control.caveat.split()) if file.control else ""
+        self.strategy_caveat = f"{self.caveat} {self.control_caveat}".strip()
         self.record = ModelRecord(
             name=name,
             title=file.title or name,
@@ -159,7 +166,13 @@ class OdeModel(Model):
         from uqpipe._ode.language.converting import converted
 
         is_asked = self._file.time and self._file.time.convert
-        return converted(self._definition, ranges, given) if is_asked else Converted(ranges)
+        found = converted(self._definition, ranges, given) if is_asked else Converted(ranges)
+        if not (controlled := self._definition.controlled):
+            return found
+        from uqpipe._ode.control.bounds import with_resting_controls
+
+        table, warnings = with_resting_controls(controlled, found.ranges)
+        return Converted(table, found.notices, [*found.warnings, *warnings])
 
     def check_table(self, ranges: Ranges, spare: Sequence[str]) -> list[str]:
         from uqpipe._ode.language.requirements import check_baseline, position_warnings
@@ -255,6 +268,34 @@ class OdeModel(Model):
         from uqpipe._ode.survey import survey
 
         return survey(self._definition, ranges.baseline, probe, along)
+
+    def control(self, ranges: Ranges, strategies: str | Iterable[str] | None) -> ControlStudy:
+        from uqpipe._ode.control.outcomes import ControlStudy
+
+        return ControlStudy(self._definition, ranges, strategies)
+
+    def conditions(self) -> list[Listing]:
+        """Its control problem, the Hamiltonian, the adjoint equations and the formula for each control."""
+        from uqpipe._ode.control.conditions import conditions
+
+        return conditions(controlled) if (controlled := self._definition.controlled) else []
+
+    def require_controls(self, fixed: Collection[str]) -> OdeModel:
+        """`fixed` are the names that the user has set."""
+        if not (controlled := self._definition.controlled):
+            raise InputError(
+                f"{self.origin} has no [control]. Put a name such as u in the equations, and add\n"
+                '    [control]\n    bounds = { u = [0, 1] }\n    minimise = "integral(I + 50*u^2/2)"'
+            )
+        keys = {*controlled.bounds, *(each.key for each in controlled.bounds.values())}
+        if held := [
+            name for name in fixed if name.replace("[", "_").removesuffix("]") in keys or name in keys
+        ]:
+            raise InputError(
+                f"{held[0]} cannot be set here: it is a control. Leave it out of --strategies to keep it "
+                "at its lower bound, or make both its bounds the value that you want."
+            )
+        return self
 
     def require_equations(self, lacking: str) -> OdeModel:
         if not self._file.equations:

@@ -96,7 +96,7 @@ class Typesetter:
         """In parts, between which a line may break."""
         rows = [list(map(self.piece, row)) for row in cells.rows]
         if len(rows) == 1:
-            parts = _in_a_line(rows[0], *("{}" if cells.form == "set" else "()"))
+            parts = _in_a_line(rows[0], *{"set": "{}", "interval": "[]"}.get(cells.form, "()"))
         else:
             parts = [_table(rows, is_matrix=cells.form == "array")] if rows else []
         for note in cells.notes:

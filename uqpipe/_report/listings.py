@@ -56,11 +56,11 @@ class Group:
         return "".join(tex(x) if isinstance(x, str) else f"${x.latex}$" for x in self.lead)
 
 
-def equation_groups(run: RunView) -> list[Group]:
-    """None for a model that is not a file of equations."""
+def equation_groups(run: RunView, more: Sequence[Listing] = ()) -> list[Group]:
+    """None for a model that is not a file of equations. A command may have `more` to show."""
     if not (model := run.data.own.equations):
         return []
-    listings = [listing for listing in model.listings(run.data.own.ranges) if listing.entries]
+    listings = [listing for listing in (*model.listings(run.data.own.ranges), *more) if listing.entries]
     defined = [parse(key).text for listing in listings for key in listing.entries]
     notation = Notation([*run.parameters, *run.outputs, *model.parameters, *model.states, *defined])
     typesetter = Typesetter(notation, model.indices, model.traits.functions)
@@ -79,7 +79,7 @@ def _group(listing: Listing, typesetter: Typesetter) -> Group:
 
 def _equation(listing: Listing, key: str, right: str | Cells, typesetter: Typesetter) -> Equation:
     if isinstance(right, Cells):
-        relation = "∈" if right.form == "set" else "==" if right.form == "array" and right.rows else ":"
+        relation = {"set": "∈", "interval": "∈", "array": "==" if right.rows else ":"}.get(right.form, ":")
         return Equation(typesetter.name(key), typesetter.cells(right), sign(relation))
     terms = [typesetter.piece(right)] if isinstance(right, Words) else typesetter.terms(right)
     if listing.left == "assigned":

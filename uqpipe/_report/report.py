@@ -134,7 +134,8 @@ def _text(run: RunView, folder: Path, shown: Shown) -> dict[str, object]:
     }
     own = (table for section in sections for element in section.elements for table in element.tables)
     tables = [*parts, *filter(None, overall.values()), *own]
-    groups, methods = equation_groups(run), methods_paragraph(run) if is_run else []
+    groups = equation_groups(run, shown("listings", data) or ())
+    methods = methods_paragraph(run) if is_run else []
     return dict(
         title=data.title,
         run=run,

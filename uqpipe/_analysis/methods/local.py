@@ -103,15 +103,15 @@ class Local:
     baseline: dict[str, np.ndarray]
 
 
-def local_indices(evaluator: Evaluator, baseline: Mapping[str, float], whole: Collection[str] = ()) -> Local:
-    """The elasticity of every output to every parameter, from one call of the evaluator.
+def local_indices(evaluator: Evaluator, baseline: Mapping[str, float], whole: Collection[str] = (), left_out: Collection[str] = ()) -> Local:
+    """The elasticity of every output to every parameter that is not `left_out`, from one call of the evaluator.
 
     That call has one row, and 14 more for each parameter that is nudged. Those in `whole` are not.
     """
-    names = list(baseline)
+    names = [name for name in baseline if name not in left_out]
     inert = np.all([out_of_reach(output, names).ravel() for output in evaluator.outputs], axis=0)
     nudged = [n for n, idle in zip(names, inert, strict=True) if baseline[n] and n not in whole and not idle]
-    inputs = {name: np.full(1 + len(nudged) * len(_FACTORS), float(baseline[name])) for name in names}
+    inputs = {name: np.full(1 + len(nudged) * len(_FACTORS), float(baseline[name])) for name in baseline}
     for position, name in enumerate(nudged):
         inputs[name][1:].reshape(len(nudged), -1)[position] *= _FACTORS
     batch = evaluator(inputs, precise=True)
@@ -124,7 +124,7 @@ def local_indices(evaluator: Evaluator, baseline: Mapping[str, float], whole: Co
         around = np.tile(values[0], (len(_FACTORS), len(names), 1))
         moved = values[1:].reshape(len(nudged), len(_FACTORS), output.points)
         around[:, [names.index(name) for name in nudged]] = moved.transpose(1, 0, 2)
-        estimate = _elasticities(output, baseline, whole, values[0], around)
+        estimate = _elasticities(output, {name: baseline[name] for name in names}, whole, values[0], around)
         reason = batch.reasons.get(output.name, {}).get(0)
         failure = "the output is undefined at the baseline" + (f": {reason}" if reason else "")
         estimates.append(estimate.undefined(np.isnan(values[0]), failure))

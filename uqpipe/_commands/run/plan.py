@@ -52,7 +52,7 @@ def plan_run(
         stores, places, reuse = open_stores(setup, team, designs, drawn, setup.fixed, work)
         local = None
         if LOCAL.name in options.methods:
-            local = local_indices(team.plain, setup.ranges.baseline, model.whole(setup.ranges))
+            local = local_indices(team.plain, setup.ranges.baseline, model.whole(setup.ranges), setup.implied)
         baseline = local.baseline if local else _baseline(team.plain, setup.ranges.baseline)
         sizing = Sizing(options)
         examiner, short = _sampled(setup, sizing, team, stores, work)

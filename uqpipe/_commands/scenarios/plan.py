@@ -1,21 +1,19 @@
 """The scenarios of a model file, compared on the same samples."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from uqpipe._analysis.uncertainty import quantiles
-from uqpipe._commands.cases import case_design, evaluate_cases, mean_over, statistics, too_many_failed
+from uqpipe._commands.cases import (
+    case_design,
+    compared,
+    evaluate_cases,
+)
 from uqpipe._commands.plan import Finished, Plan, Work, plan_for, with_columns
 from uqpipe._commands.record import COMMANDS
 from uqpipe._commands.setup import Setup, equations
-from uqpipe._evaluation.contracts import Output
 from uqpipe._inputs.arguments import names_in, whole_number
-
-# Values this many tolerances apart cannot be told from each other.
-_TIED = 10
 
 
 def plan_scenarios(
@@ -53,14 +51,24 @@ def plan_scenarios(
 
     def compute(plan: Plan[Any], work: Work) -> Finished:
         done = evaluate_cases(plan, work, setup, design, setup.team(names), "some scenarios")
-        compared = {x.name: _compared(settings, x, *done.read(x)) for x in done.team.outputs}
-        table = pd.concat([rows for rows, _ in compared.values()], ignore_index=True)
+        found = {
+            x.name: compared(
+                titles,
+                reference,
+                x,
+                *done.read(x),
+                is_strict=not allow_failures,
+                is_highest=x.name in highest,
+            )
+            for x in done.team.outputs
+        }
+        table = pd.concat([rows for rows, _ in found.values()], ignore_index=True)
         failed = pd.DataFrame(
             {"scenario": [titles[row % len(titles)] for row in done.failures["row"]]}, dtype=object
         )
         return done.finish(
             {"scenarios": table, "failures": with_columns(failed, done.failures, "in.")},
-            withheld=[name for name, (_, is_withheld) in compared.items() if is_withheld],
+            withheld=[name for name, (_, is_withheld) in found.items() if is_withheld],
             notices=["Nothing is sampled, so scenarios are compared at the baseline."] * (not design.sample),
             summary=_summary(table),
         )
@@ -70,43 +78,6 @@ def plan_scenarios(
     return plan_for(
         "scenarios", [setup], settings, compute, evaluations=design.rows, columns=columns, values=values
     )
-
-
-def _compared(
-    settings: Mapping[str, Any], output: Output, baseline: np.ndarray, values: np.ndarray
-) -> tuple[pd.DataFrame, bool]:
-    """A row for each scenario and time, and whether any is withheld."""
-    titles, is_highest = settings["scenarios"], output.name in settings["maximise"]
-    place, is_strict = [titles.index(settings["reference"])], not settings["allow_failures"]
-    change = values - values[:, place]
-    with np.errstate(all="ignore"):
-        relative = np.where(values[:, place] != 0, change / np.abs(values[:, place]), np.nan)
-    unpaired = too_many_failed(change) & is_strict
-    spread = quantiles(change)
-    paired = {f"change_{name}": spread[name] for name in ("median", "q025", "q975")}
-    paired["relative_change"] = quantiles(relative)["median"]
-    signed = -values if is_highest else values
-    # A sample in which any scenario failed has no best one.
-    best = signed.min(axis=1, keepdims=True)
-    unranked = too_many_failed(best) & is_strict
-    leads = signed <= best + _TIED * (output.atol + output.rtol * np.abs(best))
-    shares = leads / np.maximum(leads.sum(axis=1, keepdims=True), 1)
-    own = statistics(output, values, too_many_failed(values) & is_strict)
-    counts = {name: own.pop(name) for name in ("n", "failed")}
-    columns = {
-        "scenario": np.array(titles, dtype=object)[:, None],
-        "output": output.name,
-        "time": output.times or np.nan,
-        "baseline": baseline,
-        **own,
-        "change_baseline": baseline - baseline[place],
-        **{name: np.where(unpaired, np.nan, column) for name, column in paired.items()},
-        "best": "highest" if is_highest else "lowest",
-        "p_best": np.where(unranked, np.nan, mean_over(shares, ~np.isnan(best))),
-        **counts,
-    }
-    table = {name: np.broadcast_to(column, baseline.shape).ravel() for name, column in columns.items()}
-    return pd.DataFrame(table), bool(unranked.any())
 
 
 def _summary(table: pd.DataFrame) -> Iterator[str]:

@@ -42,6 +42,7 @@ def explained(
         "Equations": list(_equations(definition)) if file.equations or file.index else [],
         "Events": list(event_lines(definition, values)),
         "Time": [] if traits_of(definition).is_plain else list(_time(definition)),
+        "Control": list(_control(definition)),
     }
     parts = {title: lines for title, lines in parts.items() if lines}
     if (derived := definition.next_generation) and not has_cycle(definition):
@@ -104,6 +105,13 @@ def _time(definition: Definition) -> Iterator[str]:
         unit = f" ({time.unit})" * bool(time.unit)
         origin = f", where 0 is {time.start}" * bool(DATE.fullmatch(time.start.strip()))
         yield f"t runs from {system.start:g} to {system.start + system.end:g}{unit}{origin}."
+
+
+def _control(definition: Definition) -> Iterator[str]:
+    if (control := definition.file.control) and (controlled := definition.controlled):
+        yield f"minimise {control.minimise}, up to t = {controlled.system.start + controlled.system.end:g}"
+        yield from (f"{low} <= {key} <= {high}" for key, (low, high) in control.bounds.items())
+        yield from [" ".join(control.caveat.split())] * bool(control.caveat)
 
 
 def _by_family(definition: Definition, names: Iterable[str]) -> dict[str, list[str]]:

@@ -10,10 +10,11 @@ import numpy as np
 from uqpipe import _limits
 from uqpipe._errors import InputError, did_you_mean, nearest
 from uqpipe._expressions.grammar import ExpressionError
-from uqpipe._expressions.graph import ZERO, Node, symbol, symbols_in
+from uqpipe._expressions.graph import ZERO, Node, substitute, symbol, symbols_in
 from uqpipe._expressions.numeric import Formula
 from uqpipe._expressions.translate import left_out
 from uqpipe._inputs.roles import read_choices
+from uqpipe._ode.language.control import Bounds, Schedule, read_bounds, read_goals, to_its_end, unfit
 from uqpipe._ode.language.delays import check_for_r0, check_lags, delays_the_uninfected, outflow_warnings
 from uqpipe._ode.language.events import check_for_period, read_events
 from uqpipe._ode.language.lines import Line
@@ -46,7 +47,7 @@ class Definition:
     """`outputs` are expressions of parameters, R0 and the symbols that stand for `measures`.
 
     `influences` are the expressions that act on the solution in some way that is not traced. With a `period`,
-    R0 is the threshold under periodic forcing.
+    R0 is the threshold under periodic forcing. Only the one that is `controlled` has `bounds`.
     """
 
     source: Source
@@ -65,20 +66,34 @@ class Definition:
     period: Node | None
     warnings: Sequence[str]
     _derives_rt: bool
+    bounds: Mapping[str, Bounds]
+    schedule: Schedule | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Nodes are shared by identity, so another process builds its own from the text.
-        return read_definition, (replace(self.source), self.extra)
+        return read_definition, (replace(self.source), self.extra, bool(self.bounds), self.schedule)
+
+    @property
+    def controlled(self) -> "Definition | None":
+        """The model up to the end of its [control], with the outputs that a schedule has, and its goals."""
+        return read_definition(self.source, (), True, None) if self.file.control else None
+
+    def under(self, schedule: Schedule) -> "Definition":
+        """With data over time for the controls. Its outputs are called like `c1+c2:cases`."""
+        return read_definition(self.source, self.extra, True, schedule)
 
     @property
     def parameters(self) -> tuple[str, ...]:
         """Every name that a table can give a value, `pi` included."""
-        return tuple(dict.fromkeys([*self.uses, *self.optional.intersection([RT])]))
+        uses = (self.controlled or self).uses
+        return tuple(dict.fromkeys([*self.uses, *uses, *self.optional.intersection([RT])]))
 
     @property
     def optional(self) -> set[str]:
-        """The names that need no row."""
-        return {*CONSTANTS, *[RT] * (self._derives_rt and RT not in self.uses)}
+        """The names that need no row. Only `control` needs those that only [control] uses."""
+        own = {*CONSTANTS, *[RT] * (self._derives_rt and RT not in self.uses)}
+        controlled = self.controlled
+        return own.union(controlled.bounds, controlled.uses.keys() - self.uses) if controlled else own
 
     @property
     def defined(self) -> Mapping[str, Node]:
@@ -102,7 +117,7 @@ class Definition:
         return self.file.time is not None and "rtol" in self.file.time.model_fields_set
 
     def with_outputs(self, extra: Extra) -> "Definition":
-        return read_definition(self.source, self.extra + extra)
+        return read_definition(self.source, self.extra + extra, bool(self.bounds))
 
     def measures_in(self, outputs: Iterable[str]) -> dict[Node, Measure]:
         used = symbols_in(self.outputs[name] for name in outputs)
@@ -172,8 +187,12 @@ class Definition:
 
 
 @lru_cache(maxsize=32)
-def read_definition(source: Source, extra: Extra = ()) -> Definition:
-    file = source.read(ModelFile)
+def read_definition(
+    source: Source, extra: Extra = (), is_controlled: bool = False, schedule: Schedule | None = None
+) -> Definition:
+    if schedule:
+        return _scheduled(read_definition(source, extra, True, None), schedule)
+    file = to_its_end(source, source.read(ModelFile)) if is_controlled else source.read(ModelFile)
     try:
         read_choices(file.columns)
     except InputError as error:
@@ -193,8 +212,11 @@ def read_definition(source: Source, extra: Extra = ()) -> Definition:
         check_for_period(scope, system)
     next_generation = _next_generation(scope, system, new) if file.r0 else None
     outputs = {"R0": R0} if file.r0 else {}
-    outputs |= reader.all()
+    outputs |= reader.all(is_cut_short=is_controlled)
     known = [*scope.uses, *[RT] * reader.derives_rt]
+    if bounds := read_bounds(scope, system) if is_controlled else {}:
+        outputs = {name: node for name, node in outputs.items() if not unfit(node, reader, bounds)}
+        outputs |= read_goals(scope, reader, bounds)
     outputs |= {name: reader.read(name, Line(place, text)) for name, place, text in extra}
     scenarios = {
         title: _values(scope, ("scenarios", title), changes, known, "a parameter of the model")
@@ -218,6 +240,23 @@ def read_definition(source: Source, extra: Extra = ()) -> Definition:
         period,
         [*scope.data.warnings, *outflow_warnings(scope, system)],
         reader.derives_rt,
+        bounds,
+    )
+
+
+def _scheduled(free: Definition, schedule: Schedule) -> Definition:
+    curves, system = schedule.curves(), free.system
+    rates = dict(zip(system.rates, substitute(system.rates.values(), curves), strict=True))
+    taken = substitute([measure.expression for measure in free.measures.values()], curves)
+    return replace(
+        free,
+        system=replace(system, rates=rates),
+        outputs={f"{schedule.strategy}:{name}": node for name, node in free.outputs.items()},
+        measures={
+            node: replace(measure, expression=x)
+            for (node, measure), x in zip(free.measures.items(), taken, strict=True)
+        },
+        schedule=schedule,
     )
 
 
@@ -234,9 +273,10 @@ def _system(source: Source, file: ModelFile, scope: Scope) -> System:
         )
     span, start = 1.0, scope.start.value
     if file.time:
-        end = scope.moment(("time", "end"), file.time.end)
+        place = ("time" if file.time is source.read(ModelFile).time else "control", "end")
+        end = scope.moment(place, file.time.end)
         if end.op != "constant" or not max(1e-100, 1e-9 * abs(start)) < end.value - start < 1e100:
-            raise source.error(("time", "end"), f"should be a number above {start:g}")
+            raise source.error(place, f"should be a number above {start:g}")
         span = end.value - start
     infected: list[str] = []
     for key in file.r0.infected if file.r0 else ():

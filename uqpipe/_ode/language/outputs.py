@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import cast
 
 from uqpipe import _limits
+from uqpipe._errors import InputError
 from uqpipe._expressions.grammar import ExpressionError, Syntax
 from uqpipe._expressions.graph import ZERO, Node, apply, constant, substitute, symbol, symbols_in, where
 from uqpipe._expressions.translate import check_arguments
@@ -16,6 +17,7 @@ from uqpipe._ode.language.system import TIME, Kind, Measure, System, has_delay, 
 
 # A row of this name in the table takes the place of what is derived, which without one is given as NaN.
 RT = "Rt"
+LEFT_OUT = symbol("[left out]")
 _WINDOWED = ("peak", "peak_time", "trough", "mean", "integral")
 TOO_LARGE = (
     f"uses an Rt whose new infections enter more than {MOST_WRITTEN_OUT} states",
@@ -35,13 +37,25 @@ class Outputs:
         self._done: dict[str, Node] = {}
         self._hidden: set[str] = set()
 
-    def all(self) -> dict[str, Node]:
-        """They may use each other in any order, unless something else has the name."""
+    def all(self, *, is_cut_short: bool = False) -> dict[str, Node]:
+        """They may use each other in any order, unless something else has the name.
+
+        If the time span `is_cut_short`, one that no longer fits it is LEFT_OUT.
+        """
         scope = self._scope
+
+        def read(name: str, line: Line) -> Node:
+            try:
+                return self.read(name, line)
+            except InputError:
+                if is_cut_short:
+                    return LEFT_OUT
+                raise
+
         self._hidden = {*scope.uses, *scope.definitions, *scope.equations, *scope.data.lines}
         order = {key: k for k, key in enumerate(scope.lines.in_order("outputs", self._texts, self._hidden))}
         names = sorted(self.lines, key=lambda name: order[str(self.lines[name].place[-1])])
-        scope.in_turn({name: self.lines[name] for name in names}, self._done, self.read)
+        scope.in_turn({name: self.lines[name] for name in names}, self._done, read)
         return {name: self._done[name] for name in self.lines}
 
     def read(self, own: str, line: Line) -> Node:

@@ -38,6 +38,12 @@ def _as_data(value: Any) -> Any:
     return value if isinstance(value, dict) else {"file" if isinstance(value, str) else "values": value}
 
 
+def _as_pair(value: Any) -> Any:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError('should be a lower and an upper bound, as in [0, 1] or [0, "c_max"]')
+    return value
+
+
 def _as_printed(value: Any) -> Any:
     if not isinstance(value, str):
         raise ValueError('should be in quotes, as in "0.50", so that its digits count')
@@ -94,6 +100,21 @@ class EventEntry(Keys):
     set: dict[str, Expression] = Field(min_length=1)
 
 
+class Control(Keys):
+    bounds: dict[str, Annotated[list[Expression], BeforeValidator(_as_pair)]] = Field(min_length=1)
+    minimise: Expression
+    end: Moment | None = None
+    cost: Expression | None = None
+    harm: Expression | None = None
+    caveat: str = ""
+
+    @classmethod
+    def advice(cls, key: str) -> str:
+        if key.lower() in ("maximise", "maximize"):
+            return 'Minimise its negative, as in minimise = "-final(S)".'
+        return ""
+
+
 class OutputEntry(Keys):
     expression: Expression
     unit: str = ""
@@ -131,12 +152,12 @@ class Words(str):
 
 
 class Cells(NamedTuple):
-    """A right side that is no expression: a set of labels, an array, or times above their values.
+    """A right side that is no expression: a set, an interval, an array, or times above their values.
 
     The `notes` follow it.
     """
 
-    form: Literal["set", "array", "schedule"]
+    form: Literal["set", "interval", "array", "schedule"]
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
 
@@ -173,6 +194,7 @@ class ModelFile(Keys):
     r0: R0 | None = None
     outputs: dict[str, Annotated[OutputEntry, BeforeValidator(_as_table)]] = {}
     scenarios: dict[str, dict[str, Expression]] = {}
+    control: Control | None = None
     published: list[Published] = []
 
     @classmethod
@@ -200,6 +222,10 @@ class ModelFile(Keys):
         sections |= {("scenarios", title): changes for title, changes in self.scenarios.items()}
         for place, entries in sections.items():
             yield from (((*place, key), key, text) for key, text in entries.items())
+        if control := self.control:
+            yield from ((("control", "bounds", x), x, y) for x, pair in control.bounds.items() for y in pair)
+            goals = {"minimise": control.minimise, "cost": control.cost, "harm": control.harm}
+            yield from ((("control", key), "", text) for key, text in goals.items() if text)
         yield from (cause for number in range(len(self.events)) for cause in self.causes(number))
 
     def causes(self, number: int) -> list[tuple[Place, str, str]]:

@@ -38,7 +38,10 @@ MEASURES = (
 CONSTANTS = {"pi": math.pi, "π": math.pi}
 # The sections whose bearing on each output is traced. Whatever any other section uses is taken to reach every
 # output of the solution, so that a new one cannot give a parameter a false index of exactly 0.
-_TRACED = ("data", "define", "equations", "initial", "events", "time", "r0", "outputs", "scenarios")
+_TRACED = (
+    *("data", "define", "equations", "initial", "events", "time"),
+    *("r0", "outputs", "scenarios", "control"),
+)
 
 
 @dataclass(frozen=True)
@@ -90,6 +93,8 @@ class Scope:
         self.positions: dict[str, Use] = {}
         self.delays: dict[Node, Use] = {}
         self.guards: dict[Node, dict[Curve, None]] = {}
+        # Each value of a curve, with the curve's name and its argument.
+        self.lookups: dict[Node, tuple[str, Node]] = {}
         self.equations = self.lines.declared("equations", file.equations)
         self.varying = {TIME, *map(symbol, self.equations)} if self.equations else set()
         self.data, self.calendar = DataSection(source, file.data, self.lines), Calendar.of(source, file.time)
@@ -246,7 +251,7 @@ class Scope:
             return self._earlier(self._value(name, call, context), call, context)
         if name in MEASURES:
             raise ExpressionError(f"calls {name}()", call.start, call.end, "That belongs in [outputs] only.")
-        measures = MEASURES if context.line.place[0] in ("outputs", "published") else ()
+        measures = MEASURES if context.line.place[0] in ("outputs", "published", "control") else ()
         raise unknown_function(call, ("sum", "delay", *sorted(self.lines.functions), *measures))
 
     def _applied(self, name: str, arguments: list[Node]) -> Node:
@@ -259,7 +264,8 @@ class Scope:
         if (guard := curve.guard(arguments[0])).op == "constant":
             self.require(apply("==", guard, 0), curve.place, "is asked for a time that it does not cover")
         self.guards.setdefault(guard, {})[curve] = None
-        return curve(arguments[0])
+        self.lookups[value := curve(arguments[0])] = name, arguments[0]
+        return value
 
     def _curve(self, name: str) -> Curve:
         if name not in self._curves:
