@@ -1,8 +1,8 @@
 """uqpipe beside its peers, at equal measured error and on equal cores. Prints Markdown tables.
 
     pip install ".[peers]"
-    python benchmarks/speed.py [--only solver,patches,switches,language,cores,command,sobol,compile,scale]
-        [--plot FILE]
+    python benchmarks/speed.py
+        [--only solver,patches,switches,language,control,cores,command,sobol,compile,scale] [--plot FILE]
 
 It needs Linux and two idle cores. A peer that is not installed is left out.
 """
@@ -17,6 +17,7 @@ import tempfile
 from pathlib import Path
 
 import language
+import optimal_control
 import stages
 import switches
 import work_precision
@@ -103,6 +104,25 @@ def language_features(scratch, options):
             )
 
 
+def control(scratch, options):
+    if _installed(["casadi"]):
+        header(
+            "One core", "uqpipe", "Its error", "CasADi's intervals", "Its error", "One start", "Five starts"
+        )
+        for title in optimal_control.PROBLEMS:
+            ours, error, intervals, other, *theirs = apart(optimal_control.compare, title, cores=1)
+            times = (f"{each:.2f} s ({each / ours:.2f}×)" for each in theirs)
+            row(title, f"{ours:.2f} s", f"{error:.0e}", str(intervals), f"{other:.0e}", *times)
+    header("Whole command with its report, two cores", "Nothing compiled", "Again")
+    command, cold = ("-m", "uqpipe", "control", "malaria-awareness", "--strategies", "all"), _cold(scratch)
+    for flags in ((), ("--samples", 4096)):
+        runs = (
+            python(*command, *flags, "--out", tempfile.mkdtemp(dir=scratch), cores=2, environment=cold)
+            for _ in "12"
+        )
+        row(" ".join(map(str, (*command[2:], *flags))), *(f"{each.seconds:.1f} s" for each in runs))
+
+
 def cores(scratch, options):
     one, two = apart(stages.solver_stage, cores=2)
     header("Solver stage", "One core", "Two cores", "Ratio")
@@ -175,6 +195,7 @@ PARTS = {
     "patches": patches,
     "switches": hard_terms,
     "language": language_features,
+    "control": control,
     "cores": cores,
     "command": command,
     "sobol": sobol,

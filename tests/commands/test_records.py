@@ -23,7 +23,7 @@ MODEL = """
 ranges = "odd.csv"
 [equations]
 S = "0.1 - 0.1*S - row*S*b"
-b = "row*S*b - baseline*b"
+b = "row*S*b - baseline*b - time*b"
 [initial]
 S = 0.9
 b = 0.1
@@ -36,6 +36,17 @@ new_infections = { b = "row*S*b" }
 [outputs]
 curve = "series(b)"
 root = "sqrt(scenario - 0.04)*row"
+cost = "at(b, 2)*scenario"
+[control]
+bounds = { time = [0, 1] }
+minimise = "integral(b*baseline + time^2)"
+cost = "integral(time^2)"
+harm = "cost"
+[[published]]
+quantity = "harm"
+strategy = "time"
+against = "none"
+value = "-"
 [scenarios.halved]
 row = "row/2"
 [[published]]
@@ -57,6 +68,7 @@ CASES = {
     "reproduce": {},
     "equilibria": {"along": "row"},
     "scenarios": {"samples": 40},
+    "control": {"samples": 40},
     "sweep": {"vary": "baseline=1:4", "points": 4, "samples": 40},
 }
 
@@ -121,11 +133,11 @@ def test_one_declaration_makes_a_whole_command(arguments, monkeypatch):
             "baselines", [setup], {"factor": factor}, lambda plan, _: plan.finished({"baselines": table})
         )
 
-    assert list(baselines("odd.toml", factor=2).table["value"]) == [4, 2, 1]
+    assert list(baselines("odd.toml", factor=2).table["value"]) == [4, 2, 1, 0]
     app = typer.Typer()
     app.command()(command_line(COMMANDS["baselines"]))
     assert CliRunner().invoke(app, ["odd.toml", "--factor", "3"]).exit_code == 0
-    assert list(uqpipe.load_result("results/odd-baselines").table["value"]) == [6, 3, 1.5]
+    assert list(uqpipe.load_result("results/odd-baselines").table["value"]) == [6, 3, 1.5, 0]
 
 
 def test_a_design_and_its_analysis_are_jobs_too(write, cli):

@@ -87,7 +87,8 @@ class _Found:
     @property
     @_member(
         "tuple of str",
-        "Their names. For `simulate`, they are the columns of a solution that stops early.",
+        "Their names. For `simulate`, they are the columns of a solution that stops early. For `control`,\n"
+        "    they include the strategies that did not converge.",
         "study.withheld\n()",
     )
     def withheld(self) -> tuple[str, ...]:
@@ -128,9 +129,9 @@ class _Found:
 
 
 class Study(_Found):
-    """What `simulate`, `reproduce`, `equilibria`, `scenarios` or `sweep` found. A notebook shows its answers.
+    """What a study such as `simulate`, `scenarios` or `control` found. A notebook shows its answers.
 
-    Those functions and `load_result` make one.
+    The studies and `load_result` make one.
 
     Examples
     --------

@@ -139,7 +139,7 @@ class OdeModel(Model):
         """Those of the `names` that are elements, by their family and labels."""
         if not self._file.index:
             return {}
-        known = self._definition.scope.lines.indices.elements
+        known = (self._definition.controlled or self._definition).scope.lines.indices.elements
         found: dict[str, dict[tuple[str, ...], str]] = {}
         for name in filter(known.__contains__, names):
             found.setdefault(known[name].family, {})[known[name].labels] = name

@@ -103,8 +103,13 @@ class Local:
     baseline: dict[str, np.ndarray]
 
 
-def local_indices(evaluator: Evaluator, baseline: Mapping[str, float], whole: Collection[str] = (), left_out: Collection[str] = ()) -> Local:
-    """The elasticity of every output to every parameter that is not `left_out`, from one call of the evaluator.
+def local_indices(
+    evaluator: Evaluator,
+    baseline: Mapping[str, float],
+    whole: Collection[str] = (),
+    left_out: Collection[str] = (),
+) -> Local:
+    """The elasticity of every output to each parameter that is not `left_out`, from one evaluator call.
 
     That call has one row, and 14 more for each parameter that is nudged. Those in `whole` are not.
     """

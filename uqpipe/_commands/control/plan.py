@@ -23,6 +23,8 @@ from uqpipe._inputs.printed import VERDICTS
 if TYPE_CHECKING:
     from uqpipe._ode.model import ControlStudy, Outcome
 
+_PRECISE = 1e-4
+
 
 def plan_control(
     setup: Setup, strategies: str | Iterable[str] | None, samples: Any, seed: Any, allow_failures: bool
@@ -39,6 +41,10 @@ def plan_control(
     if study.left_out:
         notices.append(
             f"Outputs are taken under each schedule up to its end, which leaves out {listed(study.left_out)}."
+        )
+    if rows := [name for name in study.controls if name not in setup.implied]:
+        notices.append(
+            f"A control goes by its bounds here, so the table's row for {listed(rows)} is not used."
         )
     if not design.sample and whole_number("samples", samples, 0, 2**63):
         notices.append(
@@ -83,7 +89,7 @@ def plan_control(
         "failures": layouts["failures"].beside(design.names, "in."),
     }
     values = {
-        "strategy": study.strategies,
+        "strategy": list(study.strategies),
         "control": study.controls,
         "kind": ("lower", "upper", "interior", "singular"),
         "dominance": (STRONG, EXTENDED),
@@ -156,6 +162,11 @@ def _warnings(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
             )
         elif each.proof.agreeing == 1:
             yield f"Only one start led to the optimum of {name}, so a better one cannot be ruled out."
+        if not each.failure and each.margin > _PRECISE * abs(each.objective) > 0:
+            yield (
+                f"The objective of {name} is near 0 beside its terms, and is known only to within "
+                f"{each.margin:.1g}. If it is a small difference, write that as an integral."
+            )
         reasons: dict[str, list[str]] = {}
         for output, reason in each.undefined.items():
             reasons.setdefault(reason, []).append(output)

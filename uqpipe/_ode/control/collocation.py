@@ -7,13 +7,14 @@ The stages X of an interval satisfy X = x + A·f(X, u), where x is the last stag
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
 from uqpipe._expressions.calculus import jacobian
-from uqpipe._expressions.graph import ZERO, Node, substitute, symbol, total
+from uqpipe._expressions.graph import ZERO, Node, apply, rewrite, substitute, symbol, total, where
 from uqpipe._expressions.numeric import Formula, Values
 from uqpipe._ode.control.mesh import POINTS, Mesh
 from uqpipe._ode.control.problem import ControlProblem
@@ -63,10 +64,12 @@ class Collocation:
         self.problem, self.free, self.size = problem, list(free), len(problem.states)
         self._variables = [*problem.states, *(problem.controls[k] for k in free)]
         resting = {control: ZERO for k, control in enumerate(problem.controls) if k not in free}
-        self._rates, *self._jumps = (
-            _Field(substitute(each, resting), self._variables)
-            for each in (problem.rates, *(jump.changes for jump in problem.jumps))
-        )
+        moves = [
+            rewrite(substitute(each, resting), _clipped)
+            for each in (problem.rates, *(x.changes for x in problem.jumps))
+        ]
+        self._rates, *self._jumps = (_Field(each, self._variables) for each in moves)
+        self.is_empty = _stay_empty(problem, moves)
         self._objective = _Field([problem.objective], problem.states)
         self._gaps = Formula(substitute(problem.smoothing.gaps, resting))
 
@@ -145,12 +148,17 @@ class Path:
     def inverse(self) -> np.ndarray:
         """For each interval, that of the derivative of its equations to its stages."""
         size = self.collocation.size
-        blocks = self.mesh.tableaux[:, :, None, :, None] * self.jacobians[..., :size].swapaxes(1, 2)[:, None]
-        matrices = np.eye(3 * size) - blocks.reshape(-1, 3 * size, 3 * size)
+        side_by_side = np.ascontiguousarray(self.jacobians[..., :size].swapaxes(1, 2))[:, None]
+        matrices = (-self.mesh.tableaux[:, :, None, :, None] * side_by_side).reshape(-1, 3 * size, 3 * size)
+        matrices.reshape(len(matrices), -1)[:, :: 3 * size + 1] += 1
         try:
-            return np.linalg.inv(matrices)
+            inverse = np.linalg.inv(matrices)
         except np.linalg.LinAlgError:
             return np.full_like(matrices, np.nan)
+        # Rounding must not seed a state that is empty: it might grow, and has no size to be judged by.
+        is_empty = np.tile(self.collocation.is_empty, 3)
+        inverse[:, np.outer(is_empty, ~is_empty)] = 0
+        return inverse
 
     @cached_property
     def by_start(self) -> np.ndarray:
@@ -231,6 +239,26 @@ class Path:
                 return path if np.isfinite(path.objective) else None
             matrices, last = matrices if size < _QUICK * last else path, size
         return None
+
+
+def _clipped(node: Node, args: tuple[Node, ...]) -> Node | None:
+    """A stage may overshoot a count that dies away, which a root of it must survive."""
+    is_whole = node.op == "^" and args[1].op == "constant" and args[1].value % 1 == 0
+    if node.op not in ("^", "sqrt") or is_whole:
+        return None
+    return apply(node.op, where(args[0] < 0, 0, args[0]), *args[1:])
+
+
+def _stay_empty(problem: ControlProblem, moves: Sequence[Sequence[Node]]) -> np.ndarray:
+    """Which states start at 0 and are never filled, as the vaccinated are not while that control rests."""
+    is_empty = problem.initial == 0
+    while is_empty.any():
+        zeros = dict.fromkeys(compress(problem.states, is_empty), ZERO)
+        is_filled = np.any([[x is not ZERO for x in substitute(each, zeros)] for each in moves], axis=0)
+        if not (is_empty & is_filled).any():
+            break
+        is_empty &= ~is_filled
+    return is_empty
 
 
 def to_times(at_stages: np.ndarray) -> np.ndarray:

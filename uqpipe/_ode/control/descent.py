@@ -18,8 +18,8 @@ _KEPT = 0.005
 _BARRIER_FALL = 20
 # A change of a control by this share of its range is no small step.
 _FAR = 0.2
-# On a singular arc the objective hardly feels a control that rings from one time to the next. A spring between
-# them stops that. This is its stiffness, in barriers, so its cost is far below the error that is aimed at.
+# On a singular arc the objective hardly feels a control that rings from one time to the next. A spring
+# between them stops that. This is its stiffness in barriers, which costs less than the error aimed at.
 _SPRING = 100
 # The share of the objective's size that is rounding.
 _NOISE = 1e-12

@@ -64,7 +64,8 @@ class Proof:
 class Outcome:
     """`curves` has each control and state at the `times`, and `adjoints` has columns at the `adjoint_times`.
 
-    `failure` says why it has not converged, and `undefined` why each of some `values` is NaN.
+    `failure` says why it has not converged, and `undefined` why each of some `values` is NaN. `margin` is the
+    greatest error in the objective's own units.
     """
 
     schedule: Schedule | None
@@ -76,6 +77,7 @@ class Outcome:
     adjoints: Mapping[str, np.ndarray] = field(default_factory=dict)
     arcs: Mapping[str, Sequence[Arc]] = field(default_factory=dict)
     proof: Proof = Proof()
+    margin: float = 0.0
     failure: str = ""
 
     @property
@@ -120,7 +122,7 @@ class ControlStudy:
                         optimum.best.path,
                     )
                 else:
-                    failure = "the model cannot be solved to the end under any of the starting schedules"
+                    failure = "no starting schedule could be followed to the end"
                     resting = self._under(name, np.array([0, problem.span]), np.zeros((2, len(widths))))
                     why = (
                         f", and with none {resting.undefined[OBJECTIVE]}"
@@ -149,20 +151,22 @@ class ControlStudy:
         return {each.value for each in found}.difference(self.controls)
 
     def _proved(self, name: str, optimum: Optimum) -> Outcome:
-        first = self._tried(name, optimum)
-        if first.proof.resolved < CONVERGED / 2 or optimum.best.gap > CONVERGED:
-            return first
-        second = self._tried(name, optimum.stricter())
-        return first if second.failure and not first.failure else second
+        """A schedule can be so delicate that it must be left off its bounds, or have a stricter mesh."""
+        tried = [self._tried(name, optimum, is_tidied=True)]
+        for is_strict in (False, True):
+            if tried[-1].proof.resolved > CONVERGED / 2 and optimum.best.gap < CONVERGED:
+                tried.append(self._tried(name, optimum.stricter() if is_strict else optimum, is_tidied=False))
+        return min(tried, key=lambda each: (bool(each.failure), each.proof.resolved))
 
-    def _tried(self, name: str, optimum: Optimum) -> Outcome:
+    def _tried(self, name: str, optimum: Optimum, *, is_tidied: bool) -> Outcome:
         best, problem = optimum.best, self._problem
         path, start = best.path, self.definition.system.start
         # A time between two jumps stands for nothing. The last before a jump is put just ahead of it.
         is_kept, shares = path.mesh.shares > 0, path.collocation.with_resting(without_barrier(path))
         times, shares = path.mesh.times[is_kept], shares[is_kept]
         times[:-1] -= (np.diff(times) == 0) * 50 * NEAR * problem.span
-        outcome = self._under(name, times, shares)
+        plain = path.collocation.with_resting(path.controls)[is_kept]
+        outcome = self._under(name, times, shares if is_tidied else plain)
         resolved = abs(outcome.objective - path.objective) / best.scale
         errors = float(best.change), math.inf if math.isnan(resolved) else resolved, float(best.gap)
         proof = Proof(len(path.mesh), *errors, optimum.starts, optimum.agreeing, optimum.worse)
@@ -176,6 +180,7 @@ class ControlStudy:
                 for k, linear in zip(path.collocation.free, path.is_linear, strict=True)
             },
             proof=proof,
+            margin=max(errors) * best.scale,
             failure=listed(list(proof.failures)) if any(proof.failures) else "",
         )
 

@@ -19,6 +19,8 @@ _CONTROL_ERROR, _STATE_ERROR, _STRICT = 1e-3, 1e-3, 1e-8
 _SHORTEST, _SHARP = 1e-8, 1e-4
 _MOST_MESHES, _MOST_PARTS, _MOST_STALLS, _MOST_LEAPS = 40, 6, 3, 60
 _NARROWING = 4
+# The share of its greatest size down to which a strict refinement follows a state, in case it comes back.
+_DEEPEST = 1e-60
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,9 +59,13 @@ class Refinement:
     is_strict: bool = False
 
     def weighed(self, path: Path) -> Attempt:
-        """Errors count against the objective's terms, or what the controls can change if that is less."""
-        size = max(size_of(path), self.least_size, 1e-300)
-        return Attempt(path, size, float(np.clip(self.spread, 1e-3 * size, size)))
+        """Errors count against the objective, or what the controls can change of it if that is less.
+
+        Rounding sets a limit where its terms nearly cancel, or where an upper bound would make it 0.
+        """
+        pressed = -1e-6 * path.gradient[path.controls > 1 - 1e-6].sum()
+        size = max(size_of(path), pressed, self.least_size, 1e-300)
+        return Attempt(path, size, float(np.clip(min(self.spread, abs(path.objective)), 1e-3 * size, size)))
 
     def improved(self, path: Path, aim: float, barrier: float) -> Attempt:
         """The surest of the meshes that it goes through. The first `barrier` is a share of the scale."""
@@ -93,7 +99,8 @@ class Refinement:
                 break
             if not (finer := refined(replace(path, widths=widths), self.pieces, parts, self.most)):
                 break
-            path, barrier = finer, min(attempt.gap + error + is_rounded * change / 10, 0.1) / 10
+            expected = attempt.gap + error + (change / 10 if is_rounded and number else 0)
+            path, barrier = finer, min(expected, 0.1) / 10
         return min(reversed(attempts[1:]), key=lambda each: each.doubt if is_fine else each.error > 1)
 
     def _descended(self, path: Path, aim: float, barrier: float) -> tuple[Attempt, Shortfall, bool]:
@@ -127,7 +134,8 @@ class Refinement:
         allowed = _STATE_ERROR * heights
         if is_strict:
             is_own = np.arange(len(heights)) < path.collocation.problem.own
-            allowed = np.where(is_own, _STRICT * (abs(path.stages).max(axis=1) + _STRICT * heights), allowed)
+            sizes = abs(path.stages).max(axis=1) + heights * (_DEEPEST if self.is_strict else _STRICT)
+            allowed = np.where(is_own, _STRICT * sizes + 1e-300, allowed)
         wanted = [np.nan_to_num(abs(errors) / allowed).max(axis=1) ** (1 / 5)]
         for each, order in ((short.gaps / attempt.scale, 4), (effects, 5)):
             if each.sum() > aim:
@@ -137,7 +145,9 @@ class Refinement:
         if is_fine:
             sizes = control_sizes(path)
             is_steep = (abs(np.diff(path.controls, axis=0)) > 0.3 * sizes).any(axis=1)
-            shaped = np.sqrt((short.misses / sizes).max(axis=1) / _CONTROL_ERROR)
+            # Where a control leaves its bound, its miss falls only in proportion to the length.
+            shaped = (short.misses / sizes).max(axis=1) / _CONTROL_ERROR
+            shaped = np.where(shaped > 1, 1.5 * shaped, 1)
             wanted.append(np.minimum(np.where(is_steep, np.inf, shaped), lengths / _SHARP))
         parts = np.ceil(np.max(wanted, axis=0)).clip(1, _MOST_PARTS)
         return np.where((mesh.kinds == FLOW) & (lengths > _SHORTEST), parts, 1), effects

@@ -15,8 +15,8 @@ _MOST_INTERVALS, _MOST_NUMBERS = 6_000, 60_000_000
 _SAME = 0.05
 # Shares of the scale: a start that ends so much higher is given up, and optima that differ by less are tied.
 _HOPELESS, _TIED = 5e-3, 2e-5
-# An objective that can be brought to 0 is weighed against this share of its size at the starts.
-_LEAST_SIZE = 1e-4
+# An objective that falls to this share of its size at the starts is 0.
+_NOTHING = 1e-24
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ def search(collocation: Collocation, pieces: Pieces, smaller: Sequence[Path] = (
     paths, objectives = starting_paths(collocation, pieces, most)
     if not paths:
         return None
-    refinement = Refinement(pieces, float(np.ptp(objectives)), _LEAST_SIZE * min(map(size_of, paths)), most)
+    refinement = Refinement(pieces, float(np.ptp(objectives)), _NOTHING * min(map(size_of, paths)), most)
     kinds: list[list[Attempt]] = []
     for each in sorted((refinement.improved(path, ROUGH, 0.01) for path in paths), key=_at_worst):
         if kind := next((kind for kind in kinds if _are_alike(kind[0], each)), None):

@@ -27,11 +27,14 @@ class Smoothing:
     def none(self) -> Widths:
         return dict.fromkeys(self.widths, np.float64(0))
 
-    def rounded(self, gaps: np.ndarray, earlier: Widths) -> Widths:
-        """With a width for each further switch that flips. `gaps` has the shape (paths, stages, switches)."""
+    def rounded(self, gaps: np.ndarray, earlier: Widths, *, touching: bool = False) -> Widths:
+        """With a width for each further switch that flips, or if asked that is only `touching` its threshold.
+
+        `gaps` has the shape (paths, stages, switches).
+        """
         low, high = np.fmin.reduce(gaps, axis=1), np.fmax.reduce(gaps, axis=1)
         size = np.median(np.maximum(-low, high), axis=0)
-        flips = np.minimum(-low.min(axis=0), high.max(axis=0)) > _GRAZING * size
+        flips = np.minimum(-low.min(axis=0), high.max(axis=0)) > _GRAZING * size * (-1 if touching else 1)
         first = np.where(flips, _FIRST_WIDTH * size, 0)
         return {name: earlier[name] or width for name, width in zip(self.widths, first, strict=True)}
 

@@ -36,11 +36,22 @@ def starting_paths(collocation: Collocation, pieces: Pieces, most: int) -> tuple
     chosen = [4 + int(np.nanargmin(objectives[4:]))] if is_solved[4:].any() else []
     chosen += [k for k in range(4) if is_solved[k]]
     gaps = np.array([collocation.gaps(paths[k]) for k in np.flatnonzero(is_solved)])
-    widths = problem.smoothing.rounded(gaps, widths)
-    if any(widths.values()):
-        stages[chosen] = pieces.march(mesh, collocation.with_resting(controls[chosen]), widths, _RTOL)
-    found = (_resolved(Path(collocation, mesh, widths, controls[k], stages[k]), pieces, most) for k in chosen)
-    return [path for path in found if path], objectives[is_solved]
+
+    def resolved(widths: Widths) -> list[Path]:
+        own = stages[chosen]
+        if any(widths.values()):
+            own = pieces.march(mesh, collocation.with_resting(controls[chosen]), widths, _RTOL)
+        starts = (Path(collocation, mesh, widths, *each) for each in zip(controls[chosen], own, strict=True))
+        return [path for start in starts if (path := _resolved(start, pieces, most))]
+
+    found = resolved(widths := problem.smoothing.rounded(gaps, widths))
+    # A solution that slides along a threshold, as a stock that has run out does, never passes it.
+    if (
+        len(found) < len(chosen)
+        and (more := problem.smoothing.rounded(gaps, widths, touching=True)) != widths
+    ):
+        found = resolved(more) or found
+    return found, objectives[is_solved]
 
 
 def seeded(

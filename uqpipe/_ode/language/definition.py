@@ -192,7 +192,9 @@ def read_definition(
 ) -> Definition:
     if schedule:
         return _scheduled(read_definition(source, extra, True, None), schedule)
-    file = to_its_end(source, source.read(ModelFile)) if is_controlled else source.read(ModelFile)
+    file = source.read(ModelFile)
+    if file.control and (is_controlled or not file.time):
+        file = to_its_end(source, file)
     try:
         read_choices(file.columns)
     except InputError as error:

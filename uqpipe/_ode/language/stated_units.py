@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import permutations
 
-from uqpipe._expressions.graph import ZERO, Node, dependants, in_order
+from uqpipe._expressions.graph import ZERO, Node, dependants, in_order, substitute, symbol, total
 from uqpipe._expressions.operators import TESTS
 from uqpipe._inputs.ranges.parameter import Parameter
 from uqpipe._ode.language.definition import Definition
@@ -67,7 +67,8 @@ def own_clock(definition: Definition) -> TimeUnit | None:
 
 def time_roots(definition: Definition) -> list[Node]:
     """What the solver takes as a rate or a time. An output may weigh deaths by years of life."""
-    system, measures = definition.system, definition.measures.values()
+    system, controlled = definition.system, definition.controlled or definition
+    measures = dict.fromkeys([*definition.measures.values(), *controlled.measures.values()])
     times = [time for measure in measures for time in measure.parts[1:]]
     times += [cause for event in system.events for cause in event.causes] + [
         *filter(None, [definition.period])
@@ -82,4 +83,11 @@ def time_roots(definition: Definition) -> list[Node]:
         for x in in_order(inside)
         if x.op == "delay" or (x.op in TESTS and x in timed)
     ]
+    # A bound is in the unit of its control.
+    bounded = {
+        symbol(name): total([symbol(name), *ends])
+        for name, each in controlled.bounds.items()
+        if (ends := [end for end in (each.low, each.high) if end.op != "constant"])
+    }
+    times += substitute(system.rates.values(), bounded) if bounded else []
     return [*system.rates.values(), *times, *(y for x, y in values if x in memories), *definition.influences]
