@@ -56,6 +56,7 @@ def test_a_text_reads_back_to_the_same_values_whether_tidied_or_not(text):
         ("k*(-a - b) + z", "z - k*(a + b)"),
         ("x*y/2 + y*x*0.25", "3*x*y/4"),
         ("a*(b + c)*a/(b + c)^3", "a^2/(b + c)^2"),
+        ("13*x/30000 + 0.05*y", "13*x/30000 + 0.05*y"),
         ("exp(x - x + y)", "exp(y)"),
     ],
 )

@@ -106,7 +106,7 @@ def _added(terms: _Sum) -> Node:
 
 
 def _multiplied(factors: _Product, weight: Fraction) -> Node:
-    is_ratio = weight.denominator in (2, 4) or (weight.denominator < 1000 and 10**9 % weight.denominator)
+    is_ratio = weight.denominator in (2, 4) or (weight.denominator < 10**9 and 10**30 % weight.denominator)
     top, bottom = weight.as_integer_ratio() if is_ratio and factors else (weight, 1)
     above, below = (
         reduce(mul, [apply("^", x, side * n) for x, n in factors if side * n > 0], ONE * number)

@@ -48,6 +48,7 @@ def test_the_formula_gives_the_schedule_from_the_stored_adjoints(problem, sir):
     assert formula(*both[["S", "I", "S_adjoint", "I_adjoint"]].to_numpy().T) == pytest.approx(
         both["u"], abs=1e-3
     )
+    assert found["Adjoint equations"].entries["lambda_S"] == "-(lambda_I - lambda_S)*(1 - u)*I/2"
     assert found["Adjoints at the end"].entries == {"lambda_S": "-2", "lambda_I": "0"}
 
 

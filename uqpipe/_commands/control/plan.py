@@ -151,6 +151,7 @@ def _over_time(curves: Mapping[str, tuple[np.ndarray, Mapping[str, np.ndarray]]]
 
 
 def _warnings(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
+    undefined: dict[tuple[str, str], list[str]] = {}
     for name, each in outcomes.items():
         if each.failure:
             kept = " Its numbers are those of a schedule that may not be the optimum."
@@ -167,7 +168,7 @@ def _warnings(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
                 f"The objective of {name} is near 0 beside its terms, and is known only to within "
                 f"{each.margin:.1g}. If it is a small difference, write that as an integral."
             )
-        reasons: dict[str, list[str]] = {}
         for output, reason in each.undefined.items():
-            reasons.setdefault(reason, []).append(output)
-        yield from (f"Under {name} there is no value for {listed(x)}: {why}." for why, x in reasons.items())
+            undefined.setdefault((output, reason.replace("the value ", "it ", 1)), []).append(name)
+    for (output, reason), names in undefined.items():
+        yield f"Under {listed(names)} there is no value for {output}: {reason}."

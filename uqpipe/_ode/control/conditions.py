@@ -1,6 +1,7 @@
 """The control problem and Pontryagin's conditions, as lines to typeset. The numbers never come from these."""
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from itertools import chain, count
 
 from uqpipe._expressions.calculus import jacobian
@@ -24,7 +25,7 @@ from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.schema import Cells, Listing, Words
 from uqpipe._ode.language.system import TIME
 
-_LONGEST, _MOST_TERMS = 6_000, 100
+_LONGEST, _MOST_TERMS, _DIGITS = 6_000, 100, 12
 _UNWRITTEN = Words("too long to write out")
 _JUMPS = (
     "Going back over an event, the adjoints are multiplied by the transpose of its Jacobian. At a time in "
@@ -118,7 +119,7 @@ class _Conditions:
                 parts = [-substitute([slope], {control: ZERO})[0], curvature, low, high]
                 top, bottom, low, high = tidied(substitute(parts, self._names))
                 best = apply("min", apply("max", top / bottom, low), high)
-                entries[control.value] = text_of(best, _LONGEST) or _UNWRITTEN
+                entries[control.value] = text_of(best, _LONGEST, digits=_DIGITS) or _UNWRITTEN
                 if not {*self._adjoints.values()}.isdisjoint(symbols_in([curvature])):
                     remarks["A formula holds while the Hamiltonian is convex in its control."] = True
             else:
@@ -135,11 +136,22 @@ class _Conditions:
                 if term.op in SUMS and term not in self._names and next(splits) < _MOST_TERMS:
                     waiting += [(x, sign * y) for x, y in zip(term.args, SUMS[term.op], strict=True)][::-1]
                 else:
-                    flows[term] = flows.get(term, ZERO) + sign * self._adjoints[state]
+                    flow, own = self._unsigned(term)
+                    flows[flow] = flows.get(flow, ZERO) + sign * own * self._adjoints[state]
         found, weights = [ZERO] * len(variables), list(flows.values())
         for (row, column), slope in jacobian(list(flows), variables).items():
             found[column] = found[column] + weights[row] * slope
         return found
+
+    def _unsigned(self, term: Node) -> tuple[Node, int]:
+        """The minus of -beta*S*I is on its first factor."""
+        outer, first = [], term
+        while first.op in ("*", "/") and first not in self._names:
+            outer.append(first)
+            first = first.args[0]
+        if first.op != "neg" and not (first.op == "constant" and first.value < 0):
+            return term, 1
+        return reduce(lambda inner, each: apply(each.op, inner, each.args[1]), reversed(outer), -first), -1
 
     def _remarks(self) -> Iterator[str]:
         system = self._system
@@ -154,7 +166,7 @@ class _Conditions:
 
     def _text(self, node: Node, is_tidied: bool = True) -> str:
         named = substitute([node], self._names)
-        return text_of((tidied(named) if is_tidied else named)[0], _LONGEST) or _UNWRITTEN
+        return text_of((tidied(named) if is_tidied else named)[0], _LONGEST, digits=_DIGITS) or _UNWRITTEN
 
     def _free(self, name: str) -> str:
         return next(x for x in chain([name], (f"{name}_{k}" for k in count())) if x not in self._taken)
