@@ -41,6 +41,16 @@ class Finished:
     stores: Mapping[str, Store] = field(default_factory=dict)
     folder: Path | None = None
 
+    def with_model(self, files: Mapping[str, bytes]) -> "Finished":
+        """With the files of a model that the command made."""
+        return replace(self, data=replace(self.data, model_files=files))
+
+    def with_warnings(self, warnings: Iterable[str]) -> "Finished":
+        """These come first, and are about the result as a whole."""
+        told = tuple(dict.fromkeys([*warnings, *self.data.record.warnings]))
+        record = self.data.record.model_copy(update={"warnings": told}).without_folders()
+        return replace(self, data=replace(self.data, record=record))
+
     def save_in(self, folder: Folder, *, report: bool, jobs: int | None = 1) -> "Finished":
         for place, store in self.stores.items():
             if not store.folder:

@@ -80,12 +80,16 @@ class Copies:
 
 @dataclass(frozen=True, eq=False)
 class ResultData:
-    """`tables` are for readers, and are kept as CSV. `frames` are for figures, and are kept as Parquet."""
+    """`tables` are for readers, and are kept as CSV. `frames` are for figures, and are kept as Parquet.
+
+    `model_files` are those of a model that the command made: NAME.toml, NAME.csv, and any under data/.
+    """
 
     record: Record
     inputs: tuple[Copies, ...]
     tables: Mapping[str, pd.DataFrame]
     frames: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    model_files: Mapping[str, bytes] = field(default_factory=dict)
 
     @property
     def own(self) -> Copies:
@@ -125,6 +129,8 @@ def write_result(data: ResultData, folder: Path) -> None:
         write_csv(folder / f"{name}.csv", table)
     for name, frame in data.frames.items():
         write_atomically(folder / f"{name}.parquet", frame.to_parquet(index=False))
+    for name, content in data.model_files.items():
+        write_atomically(folder / name, content)
     for copies in data.inputs:
         place = folder / (copies.name if len(data.inputs) > 1 else "") / _INPUTS
         if copies.ranges and copies.ranges.parameters:
@@ -146,7 +152,8 @@ def read_result(
     models = [record.model.name] if record.model else record.settings.get("models", [])
     places = {name: _INPUTS if record.model else f"{name}/{_INPUTS}" for name in models}
     copies = [name for name in files if name.startswith(tuple(places.values()))]
-    if names := ", ".join(altered(folder, record, [*tables.values(), *frames, *copies])):
+    made = _model_files(files)
+    if names := ", ".join(altered(folder, record, [*tables.values(), *frames, *copies, *made])):
         if not allow_edits:
             raise InputError(
                 f"In {folder}, {names} is not as uqpipe wrote it: it is damaged, or was edited or saved "
@@ -158,6 +165,7 @@ def read_result(
         record = record.model_copy(update={"warnings": tuple(dict.fromkeys([*record.warnings, warning]))})
     try:
         contents = {name: (folder / name).read_bytes() for name in copies}
+        model_files = {name: (folder / name).read_bytes() for name in made}
         stored = {Path(name).stem: pd.read_parquet(folder / name) for name in frames}
     except (OSError, ValueError) as error:
         raise InputError(f"{folder} has a missing or damaged file ({error}). Repeat its command.") from None
@@ -169,4 +177,10 @@ def read_result(
         ranges = read_saved_ranges(folder / place / _RANGES) if own.pop(_RANGES, None) else None
         inputs.append(Copies(model, ranges, own))
     read = {name: read_csv(folder / file, texts[name]) for name, file in tables.items()}
-    return ResultData(record, tuple(inputs), read, stored)
+    return ResultData(record, tuple(inputs), read, stored, model_files)
+
+
+def _model_files(files: Collection[str]) -> list[str]:
+    stems = [name.removesuffix(".toml") for name in files if name.endswith(".toml") and "/" not in name]
+    own = {stem + suffix for stem in stems for suffix in (".toml", ".csv")}
+    return [name for name in files if name in own or (stems and name.startswith("data/"))]
