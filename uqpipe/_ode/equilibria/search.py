@@ -214,9 +214,12 @@ def _viable_faces(balance: Balance, value: float, most: int) -> tuple[list[np.nd
     # A state that grows only from itself may drain on one face and thrive on a larger, as a predator does.
     # Any other that drains comes back by force on the faces that feed it, so nothing is grown from it.
     breeds = ~flowing(~single)[0].diagonal()
-    queue = list(
-        closed(np.array([np.zeros(size, dtype=bool), ~balance.infected, np.ones(size, dtype=bool)]))[0]
-    )
+    # With no state present, a ratio such as I/N forces an infection, so this face cannot be grown from there.
+    healthy = ~balance.infected
+    while (spent := closed(healthy[None])[1][0] & healthy).any():
+        healthy &= ~spent
+    seeds = [np.zeros(size, dtype=bool), ~balance.infected, np.ones(size, dtype=bool), healthy]
+    queue = list(closed(np.array(seeds))[0])
     found: dict[bytes, np.ndarray] = {}
     for face in queue:
         if face.tobytes() in found:
