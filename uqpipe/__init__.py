@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from uqpipe._commands.analyze import analyze
 from uqpipe._commands.control import control
 from uqpipe._commands.equilibria import equilibria
+from uqpipe._commands.reduce import reduce
 from uqpipe._commands.reproduce import reproduce
 from uqpipe._commands.run import run
 from uqpipe._commands.sample import sample
@@ -37,6 +38,7 @@ __all__ = [
     "load_model",
     "load_ranges",
     "load_result",
+    "reduce",
     "reproduce",
     "run",
     "sample",

@@ -69,6 +69,7 @@ CASES = {
     "equilibria": {"along": "row"},
     "scenarios": {"samples": 40},
     "control": {"samples": 40},
+    "reduce": {"fast": "S", "along": "row", "samples": 40},
     "sweep": {"vary": "baseline=1:4", "points": 4, "samples": 40},
 }
 

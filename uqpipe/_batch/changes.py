@@ -168,8 +168,9 @@ def _differences(name: str, old: pd.DataFrame, new: pd.DataFrame) -> Iterator[pd
     shared = new.index.intersection(old.index, sort=False)
     old, new = (table.loc[shared].reset_index(drop=True) for table in (old, new))
     errors = dict(_TABLES[name].errors)
-    if name == "equilibria":  # the states come last
-        errors |= dict.fromkeys(new.columns[new.columns.get_loc("note") + 1 :], _exact)
+    if name == "equilibria":  # the states come last, in a reduction's table too
+        last = new.columns.get_loc("note" if "stability" in new else "shift")
+        errors |= dict.fromkeys(new.columns[last + 1 :], _exact)
     if name == "trajectory":
         errors |= dict.fromkeys(new.columns[1:], _exact)
     for column, error in errors.items():

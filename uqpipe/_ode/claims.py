@@ -70,7 +70,7 @@ class Claims:
 
 def read_claims(definition: Definition, baseline: Mapping[str, float]) -> Claims:
     """Evaluates no model. A faulty entry is an InputError at its line."""
-    return _Reader(definition, baseline).read()
+    return ClaimReader(definition, baseline).read()
 
 
 def check_printed(source: Source, place: Place, entry: Published) -> None:
@@ -94,7 +94,10 @@ def verdict_row(
     return model, *label, entry.value, float(stated), float(reading), verdict, note
 
 
-class _Reader:
+class ClaimReader:
+    command = "reproduce"
+    calls: tuple[str, ...] = _OWN
+
     def __init__(self, definition: Definition, baseline: Mapping[str, float]) -> None:
         self._definition, self._source, self._baseline = definition, definition.source, baseline
         self._values = values_of(repeated(baseline))
@@ -102,7 +105,7 @@ class _Reader:
         self._asked: dict[str, Place] = {}
 
     def read(self) -> Claims:
-        claims = tuple(self._claim(*each) for each in self._definition.file.claims("reproduce"))
+        claims = tuple(self._claim(*each) for each in self._definition.file.claims(self.command))
         extended = self._definition.with_outputs(
             tuple((_output_name(text), place, text) for text, place in self._asked.items())
         )
@@ -148,7 +151,7 @@ class _Reader:
         if tree.kind == "name" or tree.text in (*MEASURES, "sum", *self._definition.scope.lines.functions):
             return Term("value", self._output(place, text, tree))
         if tree.text not in _OWN:
-            raise unknown_function(tree, (*MEASURES, *_OWN))
+            raise unknown_function(tree, (*MEASURES, *self.calls))
         check_arguments(tree, 2 if tree.text == "elasticity" else 0)
         if tree.text in OF_EQUILIBRIA:
             if not self._definition.next_generation:
@@ -172,7 +175,7 @@ class _Reader:
 
     def _output(self, place: Place, text: str, tree: Syntax) -> str:
         for inner in tree.walk():
-            if inner.kind == "call" and inner.text in _OWN:
+            if inner.kind == "call" and inner.text in self.calls:
                 problem = f"has {inner.text}() inside another call"
                 raise ExpressionError(problem, inner.start, inner.end, "Combine the results outside.")
         part = text[tree.start : tree.end]
@@ -239,7 +242,12 @@ class Computed:
 def compare(name: str, definition: Definition, baseline: Mapping[str, float]) -> pd.DataFrame:
     """A row for each [[published]] entry of the model `name`."""
     read = read_claims(definition, baseline)
-    calculate = Calculator(read.definition, baseline)
+    return verdict_table(name, read, Calculator(read.definition, baseline), baseline)
+
+
+def verdict_table(
+    name: str, read: Claims, calculate: "Calculator", baseline: Mapping[str, float]
+) -> pd.DataFrame:
     rows = []
     for claim in read.claims:
         stated = calculate(claim.stated)

@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     from uqpipe._ode.inspection.contents import Forcing as Forcing
     from uqpipe._ode.inspection.traits import Traits
     from uqpipe._ode.language.definition import Definition, Scenarios
+    from uqpipe._ode.reduction.approximation import Approximation as Approximation
+    from uqpipe._ode.reduction.kept import ComparedR0 as ComparedR0
     from uqpipe._ode.simulation import Simulation
     from uqpipe._ode.survey import Survey as Survey
 
@@ -296,6 +298,11 @@ class OdeModel(Model):
                 "at its lower bound, or make both its bounds the value that you want."
             )
         return self
+
+    def reduction(self, ranges: Ranges, fast: Sequence[str]) -> Approximation:
+        from uqpipe._ode.reduction.approximation import approximation
+
+        return approximation(self._definition, self.record.name, ranges, fast)
 
     def require_equations(self, lacking: str) -> OdeModel:
         if not self._file.equations:
