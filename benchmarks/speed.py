@@ -113,14 +113,12 @@ def control(scratch, options):
             ours, error, intervals, other, *theirs = apart(optimal_control.compare, title, cores=1)
             times = (f"{each:.2f} s ({each / ours:.2f}×)" for each in theirs)
             row(title, f"{ours:.2f} s", f"{error:.0e}", str(intervals), f"{other:.0e}", *times)
-    header("Whole command with its report, two cores", "Nothing compiled", "Again")
-    command, cold = ("-m", "uqpipe", "control", "malaria-awareness", "--strategies", "all"), _cold(scratch)
-    for flags in ((), ("--samples", 4096)):
-        runs = (
-            python(*command, *flags, "--out", tempfile.mkdtemp(dir=scratch), cores=2, environment=cold)
-            for _ in "12"
-        )
-        row(" ".join(map(str, (*command[2:], *flags))), *(f"{each.seconds:.1f} s" for each in runs))
+    header("Whole command with its report, two cores, nothing compiled", "Time")
+    for flags in ((), ("--samples", "4096")):
+        words = ("control", "malaria-awareness", "--strategies", "all", *flags)
+        out = tempfile.mkdtemp(dir=scratch)
+        done = python("-m", "uqpipe", *words, "--out", out, cores=2, environment=_cold(scratch))
+        row(" ".join(words), f"{done.seconds:.1f} s")
 
 
 def cores(scratch, options):
