@@ -232,3 +232,9 @@ def test_solving_again_catches_a_search_that_was_misled(problem, sir, monkeypatc
     study = uqpipe.control(problem(*sir, {"u": [0, 0.8]}, "integral(I + 0.3*u^2)", 60))
     assert study.withheld == ("u",)
     assert "solving the model again moves the objective" in study.warnings[0]
+
+
+def test_an_objective_that_is_a_small_difference_has_its_margin_in_a_warning(optimum):
+    study = optimum({"x": "-u"}, {"x": 1}, {"u": [0, 10]}, "integral((x^2 + u^2)/2) - 0.48201379", 2)
+    margin = float(study.warnings[0].partition("within ")[2].partition(". ")[0])
+    assert abs(study.objective - (tanh(2) / 2 - 0.48201379)) < 3 * margin < 1e-8

@@ -165,8 +165,8 @@ def _warnings(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
             yield f"Only one start led to the optimum of {name}, so a better one cannot be ruled out."
         if not each.failure and each.margin > _PRECISE * abs(each.objective) > 0:
             yield (
-                f"The objective of {name} is near 0 beside its terms, and is known only to within "
-                f"{each.margin:.1g}. If it is a small difference, write that as an integral."
+                f"The objective of {name} is known only to within {each.margin:.1g}. It is a small difference "
+                "of large terms, or hangs on the last digits of a control at its upper bound."
             )
         for output, reason in each.undefined.items():
             undefined.setdefault((output, reason.replace("the value ", "it ", 1)), []).append(name)
