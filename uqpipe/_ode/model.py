@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from uqpipe._inputs.ranges import Ranges
     from uqpipe._model import Columns
     from uqpipe._ode.control.outcomes import ControlStudy as ControlStudy
-    from uqpipe._ode.control.outcomes import Outcome as Outcome
+    from uqpipe._ode.control.outcomes import StrategyOutcome as StrategyOutcome
     from uqpipe._ode.equilibria.search import Equilibrium as Equilibrium
     from uqpipe._ode.inspection.contents import Array as Array
     from uqpipe._ode.inspection.contents import Forcing as Forcing

@@ -238,3 +238,14 @@ def test_an_objective_that_is_a_small_difference_has_its_margin_in_a_warning(opt
     study = optimum({"x": "-u"}, {"x": 1}, {"u": [0, 10]}, "integral((x^2 + u^2)/2) - 0.48201379", 2)
     margin = float(study.warnings[0].partition("within ")[2].partition(". ")[0])
     assert abs(study.objective - (tanh(2) / 2 - 0.48201379)) < 3 * margin < 1e-8
+
+
+def test_adjoints_that_overflow_prove_nothing(problem):
+    # y stays at 0, but on so fine a mesh the least of it would grow past the largest float.
+    rates, initial, more = (
+        {"x": "-u + y", "y": "400*y"},
+        {"x": 1, "y": 0},
+        "[time]\nend = 2\nmax_step = 0.005",
+    )
+    study = uqpipe.control(problem(rates, initial, {"u": [0, 10]}, "integral((x^2 + u^2)/2)", 2, more))
+    assert (study.withheld, "the adjoints overflow" in study.warnings[0]) == (("u",), True)

@@ -21,7 +21,7 @@ from uqpipe._inputs.arguments import whole_number
 from uqpipe._inputs.printed import VERDICTS
 
 if TYPE_CHECKING:
-    from uqpipe._ode.model import ControlStudy, Outcome
+    from uqpipe._ode.model import ControlStudy, StrategyOutcome
 
 _PRECISE = 1e-4
 
@@ -113,7 +113,7 @@ def _is_as_published(setup: Setup, study: ControlStudy) -> bool:
     )
 
 
-def _tables(study: ControlStudy, outcomes: Mapping[str, Outcome]) -> dict[str, pd.DataFrame]:
+def _tables(study: ControlStudy, outcomes: Mapping[str, StrategyOutcome]) -> dict[str, pd.DataFrame]:
     values = pd.DataFrame([each.values for each in outcomes.values()])
     goals = {name: values[output].to_numpy() for name, output in study.goals.items()}
     is_sure = np.array([not each.failure for each in outcomes.values()])
@@ -150,7 +150,7 @@ def _over_time(curves: Mapping[str, tuple[np.ndarray, Mapping[str, np.ndarray]]]
     return pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=["strategy", "time"])
 
 
-def _warnings(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
+def _warnings(outcomes: Mapping[str, StrategyOutcome]) -> Iterator[str]:
     undefined: dict[tuple[str, str], list[str]] = {}
     for name, each in outcomes.items():
         if each.failure:
@@ -165,8 +165,8 @@ def _warnings(outcomes: Mapping[str, Outcome]) -> Iterator[str]:
             yield f"Only one start led to the optimum of {name}, so a better one cannot be ruled out."
         if not each.failure and each.margin > _PRECISE * abs(each.objective) > 0:
             yield (
-                f"The objective of {name} is known only to within {each.margin:.1g}. It is a small difference "
-                "of large terms, or hangs on the last digits of a control at its upper bound."
+                f"The objective of {name} is known only to within {each.margin:.1g}. It is a small "
+                "difference of large terms, or hangs on the last digits of a control at its upper bound."
             )
         for output, reason in each.undefined.items():
             undefined.setdefault((output, reason.replace("the value ", "it ", 1)), []).append(name)

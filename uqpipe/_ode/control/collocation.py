@@ -108,7 +108,7 @@ class Collocation:
         values = dict(zip(self.problem.states, state, strict=True)) | {self._objective.weights[0]: 1.0}
         return self._objective(order, {**values, **widths}, 1)[0]
 
-    def gaps(self, path: "Path") -> np.ndarray:
+    def gaps(self, path: "Iterate") -> np.ndarray:
         """Those of the switches, shape (stages, switches)."""
         mesh = path.mesh
         values = self._values(mesh.stage_times, path.widths, path.stages, mesh.at_stages(path.controls))
@@ -120,8 +120,8 @@ class Collocation:
 
 
 @dataclass(frozen=True, eq=False)
-class Path:
-    """Controls, and stages that may not yet solve their equations. All derivatives are taken here."""
+class Iterate:
+    """A path: controls, and stages that may not yet solve their equations. Derivatives are taken here."""
 
     collocation: Collocation
     mesh: Mesh
@@ -129,8 +129,8 @@ class Path:
     controls: np.ndarray
     stages: np.ndarray
 
-    def moved(self, controls: np.ndarray, stages: np.ndarray) -> "Path":
-        return Path(self.collocation, self.mesh, self.widths, controls, stages)
+    def moved(self, controls: np.ndarray, stages: np.ndarray) -> "Iterate":
+        return Iterate(self.collocation, self.mesh, self.widths, controls, stages)
 
     def rates(self, order: int, weights: np.ndarray | None = None) -> np.ndarray:
         controls = self.mesh.at_stages(self.controls)
@@ -221,7 +221,7 @@ class Path:
         """Whether the Hamiltonian is, in each control."""
         return [not each.any() for each in self.curvatures.T]
 
-    def solved(self, near: "Path | None" = None) -> "Path | None":
+    def solved(self, near: "Iterate | None" = None) -> "Iterate | None":
         """By Newton's method, at first with the matrices of a path that is `near`. None if it fails."""
         path, matrices, last = self, near or self, np.inf
         for _ in range(_MOST_NEWTON_STEPS):

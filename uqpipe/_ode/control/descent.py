@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from uqpipe._ode.control.collocation import Path, recurrence
+from uqpipe._ode.control.collocation import Iterate, recurrence
 from uqpipe._ode.control.mesh import POINTS
 
 _MOST_STEPS, _MOST_HALVINGS, _MOST_DAMPINGS = 60, 12, 40
@@ -25,7 +25,7 @@ _SPRING = 100
 _NOISE = 1e-12
 
 
-def descend(path: Path, barrier: float, least: float, size: float) -> tuple[Path, bool]:
+def descend(path: Iterate, barrier: float, least: float, size: float) -> tuple[Iterate, bool]:
     """The path at the `least` barrier, and whether it got there. `size` is that of the objective's terms."""
     shares, damping = np.maximum(path.mesh.shares, 1e-30)[:, None], 0.0
     springs = _SPRING * least * np.outer(path.mesh.lengths > 0, path.is_linear)
@@ -48,7 +48,7 @@ def descend(path: Path, barrier: float, least: float, size: float) -> tuple[Path
     return path, False
 
 
-def leap(path: Path, targets: np.ndarray, gains: np.ndarray, least_gain: float) -> Path | None:
+def leap(path: Iterate, targets: np.ndarray, gains: np.ndarray, least_gain: float) -> Iterate | None:
     """A better path, with the controls put at their `targets` at the times with the greatest `gains`.
 
     Where the Hamiltonian has several minima, Newton's method keeps each time in the one that it is in.
@@ -65,7 +65,7 @@ def leap(path: Path, targets: np.ndarray, gains: np.ndarray, least_gain: float) 
     return None
 
 
-def _with(path: Path, controls: np.ndarray) -> Path | None:
+def _with(path: Iterate, controls: np.ndarray) -> Iterate | None:
     change = controls - path.controls
     expected = path.passed_on(path.by_controls @ np.hstack([change[:-1], change[1:]])[..., None])
     return path.moved(controls, path.stages + expected).solved(path)
@@ -91,9 +91,9 @@ def _damped_step(
 
 
 def _line_search(
-    path: Path, step: np.ndarray, barriers: np.ndarray, springs: np.ndarray, gain: float, noise: float
-) -> tuple[Path | None, float]:
-    def merit(each: Path) -> float:
+    path: Iterate, step: np.ndarray, barriers: np.ndarray, springs: np.ndarray, gain: float, noise: float
+) -> tuple[Iterate | None, float]:
+    def merit(each: Iterate) -> float:
         walls = barriers * (np.log(each.controls) + np.log1p(-each.controls))
         return each.objective - walls.sum() + (springs * np.diff(each.controls, axis=0) ** 2).sum() / 2
 
@@ -114,7 +114,7 @@ class _Quadratic:
     An interval's variables are the changes of its first state and controls, then 1, then its last controls.
     """
 
-    def __init__(self, path: Path, springs: np.ndarray) -> None:
+    def __init__(self, path: Iterate, springs: np.ndarray) -> None:
         self.path, pulls = path, springs * np.diff(path.controls, axis=0)
         self.gradient = path.gradient - np.diff(pulls, axis=0, prepend=0, append=0)
         count, size, free = len(path.mesh), path.collocation.size, path.controls.shape[1]

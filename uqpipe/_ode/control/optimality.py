@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from uqpipe._ode.control.collocation import Path, to_times
+from uqpipe._ode.control.collocation import Iterate, to_times
 from uqpipe._ode.control.mesh import FLOW
 from uqpipe._ode.control.pieces import Pieces
 
@@ -31,7 +31,7 @@ class Shortfall:
     rates: np.ndarray
 
 
-def shortfall(path: Path, negligible: float) -> Shortfall:
+def shortfall(path: Iterate, negligible: float) -> Shortfall:
     """A miss does not count if it would cost a `negligible` amount over the whole span."""
     mesh, collocation = path.mesh, path.collocation
     own, rates, free = mesh.at_stages(path.controls), path.rates(0), path.controls.shape[1]
@@ -60,7 +60,7 @@ def shortfall(path: Path, negligible: float) -> Shortfall:
     return Shortfall(gaps.sum(axis=1), misses.max(axis=1), *at_times)
 
 
-def solver_errors(path: Path, pieces: Pieces, rtol: float) -> np.ndarray:
+def solver_errors(path: Iterate, pieces: Pieces, rtol: float) -> np.ndarray:
     """At each interval's end, the ordinary solver's state less the path's, both from the same start."""
     mesh, collocation = path.mesh, path.collocation
     rows, controls = np.flatnonzero(mesh.kinds == FLOW), collocation.with_resting(path.controls)
@@ -71,7 +71,7 @@ def solver_errors(path: Path, pieces: Pieces, rtol: float) -> np.ndarray:
     return errors
 
 
-def without_barrier(path: Path) -> np.ndarray:
+def without_barrier(path: Iterate) -> np.ndarray:
     """The controls, with those that only the barrier holds off a bound put on it."""
     controls, slope, curvature = path.controls, path.gradient, to_times(path.curvatures).clip(0) / 2
     is_low = (controls < _TOUCHING) & (slope >= curvature * controls)

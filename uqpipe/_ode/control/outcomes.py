@@ -14,7 +14,7 @@ from uqpipe._expressions.graph import symbol
 from uqpipe._inputs.ranges import Ranges
 from uqpipe._ode.control.arcs import Arc, arcs
 from uqpipe._ode.control.claims import compare, read_claims
-from uqpipe._ode.control.collocation import Collocation, Path
+from uqpipe._ode.control.collocation import Collocation, Iterate
 from uqpipe._ode.control.optimality import without_barrier
 from uqpipe._ode.control.pieces import Pieces
 from uqpipe._ode.control.problem import NEAR, control_problem
@@ -48,7 +48,9 @@ class Proof:
 
     @property
     def failures(self) -> Iterator[str]:
-        if self.pontryagin > CONVERGED:
+        if self.pontryagin == math.inf:
+            yield "the adjoints overflow"
+        elif self.pontryagin > CONVERGED:
             yield f"Pontryagin's conditions leave {self.pontryagin:.1g} times the objective to gain"
         if self.settled == math.inf:
             yield "the mesh could not be refined"
@@ -61,7 +63,7 @@ class Proof:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class StrategyOutcome:
     """`curves` has each control and state at the `times`, and `adjoints` has columns at the `adjoint_times`.
 
     `failure` says why it has not converged, and `undefined` why each of some `values` is NaN. `margin` is the
@@ -104,8 +106,8 @@ class ControlStudy:
             control_problem(definition, ranges.baseline),
         )
 
-    def solve(self) -> dict[str, Outcome]:
-        problem, outcomes, paths = self._problem, {}, dict[frozenset[str], Path]()
+    def solve(self) -> dict[str, StrategyOutcome]:
+        problem, outcomes, paths = self._problem, {}, dict[frozenset[str], Iterate]()
         pieces, widths = Pieces(problem), problem.high - problem.low
         # The matrices are small, and on several threads their last bits would depend on the machine's cores.
         with np.errstate(all="ignore"), threadpool_limits(1):
@@ -129,12 +131,12 @@ class ControlStudy:
                         if OBJECTIVE in resting.undefined
                         else ""
                     )
-                    outcomes[name] = Outcome(
+                    outcomes[name] = StrategyOutcome(
                         None, dict.fromkeys(resting.values, math.nan), failure=failure + why
                     )
         return {name: outcomes[name] for name in self.strategies}
 
-    def comparison(self, model: str, caveat: str, outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
+    def comparison(self, model: str, caveat: str, outcomes: Mapping[str, StrategyOutcome]) -> pd.DataFrame:
         return compare(model, caveat, self.claims, {name: each.values for name, each in outcomes.items()})
 
     def team(self, schedules: Sequence[Schedule]) -> Team:
@@ -150,7 +152,7 @@ class ControlStudy:
         found = definition.system.inputs_of([definition.outputs[OBJECTIVE], *parts])
         return {each.value for each in found}.difference(self.controls)
 
-    def _proved(self, name: str, optimum: Optimum) -> Outcome:
+    def _proved(self, name: str, optimum: Optimum) -> StrategyOutcome:
         """A schedule can be so delicate that it must be left off its bounds, or have a stricter mesh."""
         tried = [self._tried(name, optimum, is_tidied=True)]
         for is_strict in (False, True):
@@ -158,7 +160,7 @@ class ControlStudy:
                 tried.append(self._tried(name, optimum.stricter() if is_strict else optimum, is_tidied=False))
         return min(tried, key=lambda each: (bool(each.failure), each.proof.resolved))
 
-    def _tried(self, name: str, optimum: Optimum, *, is_tidied: bool) -> Outcome:
+    def _tried(self, name: str, optimum: Optimum, *, is_tidied: bool) -> StrategyOutcome:
         best, problem = optimum.best, self._problem
         path, start = best.path, self.definition.system.start
         # A time between two jumps stands for nothing. The last before a jump is put just ahead of it.
@@ -184,7 +186,7 @@ class ControlStudy:
             failure=listed(list(proof.failures)) if any(proof.failures) else "",
         )
 
-    def _under(self, name: str, knots: np.ndarray, shares: np.ndarray) -> Outcome:
+    def _under(self, name: str, knots: np.ndarray, shares: np.ndarray) -> StrategyOutcome:
         problem, own = self._problem, self.definition.file.time
         assert own
         controls = (problem.low * (1 - shares) + problem.high * shares).T
@@ -199,7 +201,7 @@ class ControlStudy:
         is_apart = abs(even - times[np.searchsorted(times, even - NEAR * problem.span)]) > NEAR * problem.span
         times = np.unique([*times, *even[is_apart]])
         states = Curves(system, system.states, values_of(self._baseline)[0], times).solve(tolerance).values
-        return Outcome(
+        return StrategyOutcome(
             schedule,
             {x: batch.values[key].item() for x, key in keys.items()},
             {x: batch.reasons[key][0] for x, key in keys.items() if key in batch.reasons},

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uqpipe._ode.control.collocation import Path
+from uqpipe._ode.control.collocation import Iterate
 from uqpipe._ode.control.descent import descend, leap
 from uqpipe._ode.control.mesh import FLOW
 from uqpipe._ode.control.optimality import Shortfall, shortfall, solver_errors
@@ -31,7 +31,7 @@ class Attempt:
     make, and `change` is that of the objective since the mesh before.
     """
 
-    path: Path
+    path: Iterate
     size: float
     scale: float
     gap: float = np.inf
@@ -58,7 +58,7 @@ class Refinement:
     most: int
     is_strict: bool = False
 
-    def weighed(self, path: Path) -> Attempt:
+    def weighed(self, path: Iterate) -> Attempt:
         """Errors count against the objective, or what the controls can change of it if that is less.
 
         Rounding sets a limit where its terms nearly cancel, or where an upper bound would make it 0.
@@ -67,7 +67,7 @@ class Refinement:
         size = max(size_of(path), pressed, self.least_size, 1e-300)
         return Attempt(path, size, float(np.clip(min(self.spread, abs(path.objective)), 1e-3 * size, size)))
 
-    def improved(self, path: Path, aim: float, barrier: float) -> Attempt:
+    def improved(self, path: Iterate, aim: float, barrier: float) -> Attempt:
         """The surest of the meshes that it goes through. The first `barrier` is a share of the scale."""
         smoothing, is_fine = path.collocation.problem.smoothing, aim < ROUGH
         attempts, stalls = [self.weighed(path)], 0
@@ -88,13 +88,11 @@ class Refinement:
             is_ready = (parts == 1).all() and all((widths[x] > 0) == (path.widths[x] > 0) for x in widths)
             if is_ready and has_arrived and (change < 5 * aim or not is_fine):
                 return attempt
-            stalls += not has_arrived or (
-                attempt.gap > max(aim, last.gap / 1.5) and change < attempt.gap / 10
-            )
-            if is_ready and not is_rounded:
-                parts += short.gaps + effects * attempt.scale >= (attempt.gap + error) * attempt.scale / len(
-                    parts
-                )
+            is_stuck = attempt.gap > max(aim, last.gap / 1.5, 10 * change)
+            stalls += is_stuck or not has_arrived
+            if is_ready and not is_rounded:  # to show that the objective has settled
+                errors = short.gaps / attempt.scale + effects
+                parts += errors >= errors.mean()
             if stalls > _MOST_STALLS or parts.sum() > self.most:
                 break
             if not (finer := refined(replace(path, widths=widths), self.pieces, parts, self.most)):
@@ -103,16 +101,19 @@ class Refinement:
             path, barrier = finer, min(expected, 0.1) / 10
         return min(reversed(attempts[1:]), key=lambda each: each.doubt if is_fine else each.error > 1)
 
-    def _descended(self, path: Path, aim: float, barrier: float) -> tuple[Attempt, Shortfall, bool]:
+    def _descended(self, path: Iterate, aim: float, barrier: float) -> tuple[Attempt, Shortfall, bool]:
         """An objective that falls by orders of magnitude takes the barrier down with it."""
         least, attempt = aim * (1e-3 if aim < ROUGH else 1e-2), self.weighed(path)
         while True:
             scale = attempt.scale
             path, has_arrived = descend(path, max(barrier, least) * scale, least * scale, attempt.size)
             attempt, barrier = self.weighed(path), 0.01
-            if attempt.scale > scale / 10:
+            if not attempt.scale < scale / 10:
                 short = shortfall(path, aim * attempt.scale / 10)
-                return replace(attempt, gap=short.gaps.sum() / attempt.scale), short, has_arrived
+                # Adjoints that have overflowed prove nothing.
+                is_known = np.isfinite(path.gradient).all() and np.isfinite(attempt.scale)
+                gap = short.gaps.sum() / attempt.scale if is_known else np.inf
+                return replace(attempt, gap=gap), short, has_arrived
 
     def _leapt(
         self, attempt: Attempt, short: Shortfall, has_arrived: bool, aim: float
@@ -149,18 +150,18 @@ class Refinement:
             shaped = (short.misses / sizes).max(axis=1) / _CONTROL_ERROR
             shaped = np.where(shaped > 1, 1.5 * shaped, 1)
             wanted.append(np.minimum(np.where(is_steep, np.inf, shaped), lengths / _SHARP))
-        parts = np.ceil(np.max(wanted, axis=0)).clip(1, _MOST_PARTS)
+        parts = np.ceil(np.nan_to_num(np.max(wanted, axis=0), nan=2)).clip(1, _MOST_PARTS)
         return np.where((mesh.kinds == FLOW) & (lengths > _SHORTEST), parts, 1), effects
 
 
-def size_of(path: Path) -> float:
+def size_of(path: Iterate) -> float:
     """That of the terms of the objective, before any of them cancel."""
     own, slopes, last = path.collocation.problem.own, path.adjoints[-1], path.stages[-1, 2]
     travelled = abs(np.diff(path.stages[:, 2, own:], axis=0, prepend=0)).sum(axis=0)
     return max(abs(path.objective), float(abs(slopes) @ np.append(abs(last[:own]), travelled)))
 
 
-def control_sizes(path: Path) -> np.ndarray:
+def control_sizes(path: Iterate) -> np.ndarray:
     """As shares of their ranges, which may be far wider than what is used."""
     problem, free = path.collocation.problem, path.collocation.free
     zero = -problem.low[free] / (problem.high - problem.low)[free]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uqpipe._ode.control.collocation import Collocation, Path
+from uqpipe._ode.control.collocation import Collocation, Iterate
 from uqpipe._ode.control.pieces import Pieces
 from uqpipe._ode.control.refinement import FINE, ROUGH, Attempt, Refinement, control_sizes, size_of
 from uqpipe._ode.control.starts import seeded, starting_paths
@@ -34,7 +34,7 @@ class Optimum:
         return replace(self, best=refinement.improved(self.best.path, FINE, ROUGH / 100))
 
 
-def search(collocation: Collocation, pieces: Pieces, smaller: Sequence[Path] = ()) -> Optimum | None:
+def search(collocation: Collocation, pieces: Pieces, smaller: Sequence[Iterate] = ()) -> Optimum | None:
     """None if no start can be solved. A `smaller` strategy's path is a further start, if it does better."""
     most = min(_MOST_INTERVALS, _MOST_NUMBERS // (3 * collocation.size) ** 2)
     paths, objectives = starting_paths(collocation, pieces, most)

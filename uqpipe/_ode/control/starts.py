@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from uqpipe._ode.control.collocation import Collocation, Path
+from uqpipe._ode.control.collocation import Collocation, Iterate
 from uqpipe._ode.control.mesh import FLOW, JOINT, Mesh, first_mesh
 from uqpipe._ode.control.pieces import Pieces
 from uqpipe._ode.control.problem import NEAR
@@ -19,7 +19,7 @@ _COARSE, _NEGLIGIBLE = 3e-3, 1e-7
 _MOST_SPLITS = 14
 
 
-def starting_paths(collocation: Collocation, pieces: Pieces, most: int) -> tuple[list[Path], np.ndarray]:
+def starting_paths(collocation: Collocation, pieces: Pieces, most: int) -> tuple[list[Iterate], np.ndarray]:
     """The best constant, nearly nothing, nearly all, a fall and a rise; and all the objectives seen."""
     problem, free = collocation.problem, collocation.free
     widths = problem.smoothing.none
@@ -29,7 +29,7 @@ def starting_paths(collocation: Collocation, pieces: Pieces, most: int) -> tuple
     shapes = [_EDGE, 1 - _EDGE, 1 - rise, rise, zero, *_LEVELS]
     controls = np.array([np.broadcast_to(x, (len(mesh.times), len(free))) for x in shapes])
     stages = pieces.march(mesh, collocation.with_resting(controls), widths, _RTOL)
-    paths = [Path(collocation, mesh, widths, *each) for each in zip(controls, stages, strict=True)]
+    paths = [Iterate(collocation, mesh, widths, *each) for each in zip(controls, stages, strict=True)]
     objectives = np.array([path.objective if np.isfinite(path.stages).all() else np.nan for path in paths])
     if not (is_solved := np.isfinite(objectives)).any():
         return [], objectives
@@ -37,11 +37,13 @@ def starting_paths(collocation: Collocation, pieces: Pieces, most: int) -> tuple
     chosen += [k for k in range(4) if is_solved[k]]
     gaps = np.array([collocation.gaps(paths[k]) for k in np.flatnonzero(is_solved)])
 
-    def resolved(widths: Widths) -> list[Path]:
+    def resolved(widths: Widths) -> list[Iterate]:
         own = stages[chosen]
         if any(widths.values()):
             own = pieces.march(mesh, collocation.with_resting(controls[chosen]), widths, _RTOL)
-        starts = (Path(collocation, mesh, widths, *each) for each in zip(controls[chosen], own, strict=True))
+        starts = (
+            Iterate(collocation, mesh, widths, *each) for each in zip(controls[chosen], own, strict=True)
+        )
         return [path for start in starts if (path := _resolved(start, pieces, most))]
 
     found = resolved(widths := problem.smoothing.rounded(gaps, widths))
@@ -56,19 +58,19 @@ def starting_paths(collocation: Collocation, pieces: Pieces, most: int) -> tuple
 
 def seeded(
     collocation: Collocation, pieces: Pieces, mesh: Mesh, controls: np.ndarray, widths: Widths, most: int
-) -> Path | None:
+) -> Iterate | None:
     controls = controls.clip(1e-9, 1 - 1e-9)
     (stages,) = pieces.march(mesh, collocation.with_resting(controls[None]), widths, _RTOL)
-    return _resolved(Path(collocation, mesh, widths, controls, stages), pieces, most)
+    return _resolved(Iterate(collocation, mesh, widths, controls, stages), pieces, most)
 
 
-def refined(path: Path, pieces: Pieces, parts: np.ndarray, most: int) -> Path | None:
+def refined(path: Iterate, pieces: Pieces, parts: np.ndarray, most: int) -> Iterate | None:
     """If the coarse states are too far out for Newton's method, they are solved again from the start."""
     finer = _split(path, pieces, parts)
     return finer.solved() or seeded(path.collocation, pieces, finer.mesh, finer.controls, path.widths, most)
 
 
-def _resolved(path: Path, pieces: Pieces, most: int) -> Path | None:
+def _resolved(path: Iterate, pieces: Pieces, most: int) -> Iterate | None:
     """From the ordinary solver's states, a mesh on which collocation follows them."""
     for _ in range(_MOST_SPLITS):
         if not np.isfinite(path.stages).all() or len(path.mesh) > most:
@@ -86,7 +88,7 @@ def _resolved(path: Path, pieces: Pieces, most: int) -> Path | None:
     return path.solved()
 
 
-def _split(path: Path, pieces: Pieces, parts: np.ndarray) -> Path:
+def _split(path: Iterate, pieces: Pieces, parts: np.ndarray) -> Iterate:
     old, collocation = path.mesh, path.collocation
     mesh, parents, along = old.split(parts)
     between = path.controls[parents] + along[:, None] * np.diff(path.controls, axis=0)[parents]

@@ -100,7 +100,7 @@ class EventEntry(Keys):
     set: dict[str, Expression] = Field(min_length=1)
 
 
-class Control(Keys):
+class ControlEntry(Keys):
     bounds: dict[str, Annotated[list[Expression], BeforeValidator(_as_pair)]] = Field(min_length=1)
     minimise: Expression
     end: Moment | None = None
@@ -194,7 +194,7 @@ class ModelFile(Keys):
     r0: R0 | None = None
     outputs: dict[str, Annotated[OutputEntry, BeforeValidator(_as_table)]] = {}
     scenarios: dict[str, dict[str, Expression]] = {}
-    control: Control | None = None
+    control: ControlEntry | None = None
     published: list[Published] = []
 
     @classmethod
