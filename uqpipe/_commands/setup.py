@@ -83,14 +83,18 @@ class Setup:
         """Evaluators for the outputs, tried on the probe, and the warnings that the trial gave."""
         return self.model.evaluator(self.ranges, self.probe, self.output_names(outputs), arrays=arrays)
 
+    def with_own_table(self) -> "Setup":
+        """The model as it stands, whatever table or values this run takes."""
+        try:
+            return prepare(self.model, columns=self.columns)
+        except InputError:  # it has no table of its own, or one that this run's table or values complete
+            return self
+
     def paper(self) -> "Setup | None":
-        """What the model's claims are about, once they are checked: its own table, whatever a run takes."""
+        """What the model's claims are about, once they are checked: its own table."""
         if not self.model.has_claims:
             return None
-        try:
-            paper = prepare(self.model, columns=self.columns)
-        except InputError:  # it has no table of its own, or one that this run's table or values complete
-            paper = self
+        paper = self.with_own_table()
         equations(self.model, "A comparison with a paper").claims(paper.ranges)
         return paper
 

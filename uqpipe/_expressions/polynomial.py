@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import product, zip_longest
-from math import prod
+from math import inf, prod
 
 from uqpipe._expressions.graph import (
     ONE,
@@ -28,6 +28,14 @@ _CANCELLED = 1e-14
 
 # The operations that can hold a term or a factor.
 _SPLIT = ("+", "-", "*", "/", "where", "neg", "^", "sqrt")
+
+
+def whole_power(node: Node, highest: float = inf) -> int | None:
+    """The exponent, if the node is a power with a whole one that is no larger."""
+    if node.op == "^" and node.args[1].op == "constant":
+        power = node.args[1].value
+        return int(power) if abs(power) <= highest and power % 1 == 0 else None
+    return None
 
 
 def multiplied_out(roots: Sequence[Node]) -> list[Polynomial]:

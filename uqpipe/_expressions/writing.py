@@ -8,6 +8,7 @@ from operator import mul
 
 from uqpipe._expressions.graph import ONE, ZERO, Node, apply, constant, in_order
 from uqpipe._expressions.operators import COMPARISON, OPERATORS, POWER, PRODUCT, SUM, SUMS
+from uqpipe._expressions.polynomial import whole_power
 
 _ATOM = POWER + 1
 _HIGHEST_POWER = 12
@@ -71,7 +72,6 @@ def tidied(roots: Iterable[Node]) -> list[Node]:
 
     for node in in_order(roots):
         parts = [sums[arg] for arg in node.args]
-        power = node.args[1].value if node.op == "^" and node.args[1].op == "constant" else 0.5
         if node.op == "constant" and isfinite(node.value):
             sums[node] = {(): Fraction(repr(node.value))} if node.value else {}
         elif signs := SUMS.get(node.op):
@@ -82,8 +82,8 @@ def tidied(roots: Iterable[Node]) -> list[Node]:
             sums[node] = {key: weight for key, weight in terms.items() if weight}
         elif node.op in ("*", "/"):
             sums[node] = product(zip(parts, (1, 1 if node.op == "*" else -1), strict=True))
-        elif power % 1 == 0 and abs(power) <= _HIGHEST_POWER and _is_modest(parts[0]):
-            sums[node] = product([(parts[0], int(power))])
+        elif (power := whole_power(node, _HIGHEST_POWER)) and _is_modest(parts[0]):
+            sums[node] = product([(parts[0], power)])
         else:
             whole = apply(node.op, *map(_added, parts)) if parts else node
             sums[node] = {((whole, 1),): Fraction(1)} if whole is not ZERO else {}

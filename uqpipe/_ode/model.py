@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from hashlib import sha256
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from uqpipe import _limits
@@ -17,7 +17,7 @@ from uqpipe._files import digest
 from uqpipe._model import Converted, Model, ModelRecord, OutputRecord
 from uqpipe._ode.language.schema import Cells as Cells
 from uqpipe._ode.language.schema import Listing as Listing
-from uqpipe._ode.language.schema import ModelFile, OutputEntry, named_files
+from uqpipe._ode.language.schema import ModelFile, OutputEntry, copy_names, named_files
 from uqpipe._ode.language.schema import Words as Words
 from uqpipe._ode.language.starter import write_starter as write_starter
 from uqpipe._tables.finding import encoding_warnings
@@ -89,7 +89,7 @@ class OdeModel(Model):
         if _COPY not in files:
             return None
         text, origin = decode(files[_COPY], _COPY).text, f"inputs/{_COPY}"
-        copies = _copies(named_files(Source(text, origin).read(ModelFile)))
+        copies = copy_names(named_files(Source(text, origin).read(ModelFile)))
         attached = tuple((named, files[copy]) for named, copy in copies.items() if copy in files)
         return cls(name, Source(text, origin, attached), Path())
 
@@ -106,7 +106,7 @@ class OdeModel(Model):
     @property
     def files(self) -> Mapping[str, bytes]:
         attached = dict(self._source.attached)
-        data = {copy: attached[name] for name, copy in _copies(attached).items()}
+        data = {copy: attached[name] for name, copy in copy_names(attached).items()}
         return {_COPY: self._source.text.encode(), **data}
 
     @property
@@ -320,8 +320,3 @@ def _attached(source: Source, name: str, folder: Path) -> bytes:
             "in a list."
         )
         raise source.error(("data", *keys[:1]), "names a file that cannot be read", cure) from None
-
-
-def _copies(names: Iterable[str]) -> dict[str, str]:
-    """A named file may lie anywhere, and share its last name with another. Either slash ends a folder."""
-    return {name: f"data/{number}-{PureWindowsPath(name).name}" for number, name in enumerate(names, start=1)}

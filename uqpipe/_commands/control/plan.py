@@ -15,8 +15,8 @@ from uqpipe._commands.control.robustness import QUANTITIES, robustness
 from uqpipe._commands.control.sentences import summary
 from uqpipe._commands.plan import Finished, Plan, Work, plan_for, with_columns
 from uqpipe._commands.record import COMMANDS
-from uqpipe._commands.setup import Setup, equations, prepare
-from uqpipe._errors import InputError, listed
+from uqpipe._commands.setup import Setup, equations
+from uqpipe._errors import listed
 from uqpipe._inputs.arguments import whole_number
 from uqpipe._inputs.printed import VERDICTS
 
@@ -104,10 +104,7 @@ def plan_control(
 
 
 def _is_as_published(setup: Setup, study: ControlStudy) -> bool:
-    try:
-        own = prepare(setup.model, columns=setup.columns).ranges.baseline
-    except InputError:  # it has no table of its own, or one that this run completes
-        return True
+    own = setup.with_own_table().ranges.baseline
     return all(
         own.get(x, value) == value for x, value in setup.ranges.baseline.items() if x not in study.controls
     )

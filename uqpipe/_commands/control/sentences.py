@@ -17,6 +17,12 @@ def leader(strategies: pd.DataFrame) -> str:
     return next(iter(sure["strategy"][sure["objective"] <= lowest + 1e-6 * abs(lowest)]), "")
 
 
+def strongest(prcc: pd.DataFrame, strategy: str, quantity: str) -> pd.DataFrame:
+    """The rows of the PRCCs that stand out from the noise, the largest first."""
+    rows = prcc[(prcc["strategy"] == strategy) & (prcc["quantity"] == quantity) & (prcc["p_holm"] < 0.05)]
+    return rows.sort_values("value", key=abs, ascending=False)
+
+
 def summary(tables: Mapping[str, pd.DataFrame]) -> list[str]:
     table = tables["strategies"]
     if len(unsure := table["strategy"][~table["converged"]]):
@@ -45,8 +51,6 @@ def _answers(tables: Mapping[str, pd.DataFrame], best: str) -> Iterator[str]:
         top = tables["robustness"].sort_values("p_best", ascending=False, kind="stable").iloc[0]
         share = f"{top['p_best']:.1%} of samples"
         yield f"Held fixed over the ranges, the schedule of {top['strategy']} is best in {share}."
-        own = tables["prcc"].query("quantity == 'objective' and p_holm < 0.05")
-        own = own[own["strategy"] == top["strategy"]].sort_values("value", key=abs, ascending=False).head(3)
-        if len(own):
+        if len(own := strongest(tables["prcc"], top["strategy"], "objective").head(3)):
             leading = [f"{row.parameter} ({row.value:+.2f})" for row in own.itertuples()]
             yield f"By PRCC, its objective depends most on {listed(leading)}."

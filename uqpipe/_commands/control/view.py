@@ -3,6 +3,7 @@
 import pandas as pd
 
 from uqpipe._commands.control.figures import drawings as drawings
+from uqpipe._commands.control.sentences import strongest
 from uqpipe._ode.model import Listing
 from uqpipe._report.claims import claims_brief
 from uqpipe._report.numbers import Brief, Briefs, intervals, left_out, number
@@ -64,8 +65,7 @@ def brief(data: ResultData) -> Briefs:
 
 def _over_the_ranges(table: pd.DataFrame, prcc: pd.DataFrame) -> Brief:
     def leading(strategy: str, quantity: str) -> str:
-        rows = prcc[(prcc["strategy"] == strategy) & (prcc["quantity"] == quantity) & (prcc["p_holm"] < 0.05)]
-        rows = rows.sort_values("value", key=abs, ascending=False).head(2)
+        rows = strongest(prcc, strategy, quantity).head(2)
         return ", ".join(f"{row.parameter} {row.value:+.2f}" for row in rows.itertuples())
 
     columns = {

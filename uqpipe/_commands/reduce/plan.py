@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +16,7 @@ from uqpipe._commands.cases import case_design, evaluate_cases, too_many_failed
 from uqpipe._commands.plan import Finished, Plan, Work, plan_for, with_columns
 from uqpipe._commands.record import COMMANDS
 from uqpipe._commands.reduce.findings import ReductionFindings
-from uqpipe._commands.setup import Setup, equations, prepare
+from uqpipe._commands.setup import Setup, equations
 from uqpipe._commands.stores import failures_table
 from uqpipe._errors import InputError
 from uqpipe._inputs.arguments import whole_number
@@ -39,7 +38,7 @@ def plan_reduction(
     design = case_design("reduction", setup, lambda _: {}, cases=1, changed=(), samples=samples, seed=seed)
     found, states = model.reduction(setup.ranges, _names(fast)), list(model.states)
     grid = found.grid(axis) if axis else None
-    paper = _paper(setup)
+    paper = setup.with_own_table()
     claims, others = found.claims(paper.ranges)
     settings = {
         "fast": found.fast,
@@ -122,13 +121,6 @@ def _names(fast: str | Iterable[str]) -> list[str]:
     if not all(isinstance(name, str) for name in given):
         raise InputError(f"fast is {fast!r:.60}. Give the names of the fast states.")
     return [name.strip() for name in re.findall(r"(?:\[[^\[\]]*\]|[^,])+", ",".join(given)) if name.strip()]
-
-
-def _paper(setup: Setup) -> Setup:
-    """Claims are about the model's own table, whatever this run takes."""
-    with suppress(InputError):
-        return prepare(setup.model, columns=setup.columns)
-    return setup
 
 
 def _errors(

@@ -8,7 +8,7 @@ import pandas as pd
 
 from uqpipe._report.claims import claims_brief
 from uqpipe._report.numbers import Brief, Briefs, left_out, number
-from uqpipe._report.plots import marks
+from uqpipe._report.plots import elements, marks
 from uqpipe._report.plots.panels import Drawing, Drawings, panels, time_label
 from uqpipe._report.style import GREY, INK, PALETTE
 from uqpipe._report.symbols import Notation
@@ -128,8 +128,7 @@ def _panel_each(data: ResultData, states: list[str], bottom: str) -> tuple["Figu
     figure, all_axes = panels(data.title, len(states), columns=across, height=2.4)
     for axes, state in zip(all_axes, states, strict=True):
         axes.set_title(Notation(states).label(state, room=24))
-    for axes in all_axes[-across:]:
-        axes.set_xlabel(bottom)
+    elements.name_bottom(all_axes, bottom)
     return figure, all_axes
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-KINDS = LOWER, UPPER, INTERIOR, SINGULAR = "lower", "upper", "interior", "singular"
+LOWER, UPPER, INTERIOR, SINGULAR = "lower", "upper", "interior", "singular"
 # A stretch of less than this share of the span may be no more than the mesh's picture of a switch.
 _BRIEF = 3e-3
 

@@ -16,6 +16,7 @@ from scipy.linalg.lapack import dtbtrs
 from uqpipe._expressions.calculus import jacobian
 from uqpipe._expressions.graph import ZERO, Node, apply, rewrite, substitute, symbol, total, where
 from uqpipe._expressions.numeric import Formula, Values
+from uqpipe._expressions.polynomial import whole_power
 from uqpipe._ode.control.mesh import POINTS, Mesh
 from uqpipe._ode.control.problem import ControlProblem
 from uqpipe._ode.control.smoothing import Widths
@@ -243,8 +244,7 @@ class Iterate:
 
 def _clipped(node: Node, args: tuple[Node, ...]) -> Node | None:
     """A stage may overshoot a count that dies away, which a root of it must survive."""
-    is_whole = node.op == "^" and args[1].op == "constant" and args[1].value % 1 == 0
-    if node.op not in ("^", "sqrt") or is_whole:
+    if node.op not in ("^", "sqrt") or whole_power(node):
         return None
     return apply(node.op, where(args[0] < 0, 0, args[0]), *args[1:])
 

@@ -49,10 +49,10 @@ class _Conditions:
         self._taken = {*definition.parameters, *definition.states, *definition.defined, *definition.outputs}
         self._names = {node: symbol(name) for name, node in [*definition.defined.items()][::-1] if node.args}
         self._names |= {TIME: TIME - system.start, TIME + system.start: TIME}
-        for node, (name, argument) in scope.lookups.items():
-            if node.args:
-                self._names[node] = symbol(f"{name}({self._text(argument)})")
         measures = definition.measures_in([OBJECTIVE])
+        written = [*system.rates.values(), *(each.expression for each in measures.values())]
+        for node, (name, argument) in scope.curve_calls(written).items():
+            self._names[node] = symbol(f"{name}({self._text(argument)})")
         self._system = system.reduced_to(each.expression for each in measures.values())
         self._adjoints = dict(
             zip(self._system.states, self._fresh("lambda", self._system.states), strict=True)

@@ -19,7 +19,7 @@ from uqpipe._ode.control.optimality import without_barrier
 from uqpipe._ode.control.pieces import Pieces
 from uqpipe._ode.control.problem import NEAR, control_problem
 from uqpipe._ode.control.search import Optimum, search
-from uqpipe._ode.control.strategies import Strategies
+from uqpipe._ode.control.strategies import NONE, Strategies
 from uqpipe._ode.evaluator import equation_team
 from uqpipe._ode.language.control import GOALS, OBJECTIVE, Schedule
 from uqpipe._ode.language.definition import Definition
@@ -125,15 +125,10 @@ class ControlStudy:
                     )
                 else:
                     failure = "no starting schedule could be followed to the end"
-                    resting = self._under(name, np.array([0, problem.span]), np.zeros((2, len(widths))))
-                    why = (
-                        f", and with none {resting.undefined[OBJECTIVE]}"
-                        if OBJECTIVE in resting.undefined
-                        else ""
-                    )
-                    outcomes[name] = StrategyOutcome(
-                        None, dict.fromkeys(resting.values, math.nan), failure=failure + why
-                    )
+                    if why := outcomes[NONE].undefined.get(OBJECTIVE):
+                        failure += f", and with none {why}"
+                    values = dict.fromkeys(self.definition.outputs, math.nan)
+                    outcomes[name] = StrategyOutcome(None, values, failure=failure)
         return {name: outcomes[name] for name in self.strategies}
 
     def comparison(self, model: str, caveat: str, outcomes: Mapping[str, StrategyOutcome]) -> pd.DataFrame:

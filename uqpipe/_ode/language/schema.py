@@ -3,7 +3,8 @@
 import datetime
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import PureWindowsPath
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -270,3 +271,8 @@ def named_files(value: object) -> list[str]:
         dict(value).values() if isinstance(value, Keys | dict) else value if isinstance(value, list) else ()
     )
     return list(dict.fromkeys(str(name) for part in parts for name in named_files(part)))
+
+
+def copy_names(names: Iterable[str]) -> dict[str, str]:
+    """A named file may lie anywhere, and share its last name with another. Either slash ends a folder."""
+    return {name: f"data/{number}-{PureWindowsPath(name).name}" for number, name in enumerate(names, start=1)}

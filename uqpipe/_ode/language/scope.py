@@ -1,7 +1,7 @@
 """What each name in a model file means, and where it may be used."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from uqpipe._expressions.graph import (
     Node,
     apply,
     constant,
+    in_order,
     substitute,
     symbol,
     symbols_in,
@@ -93,8 +94,6 @@ class Scope:
         self.positions: dict[str, Use] = {}
         self.delays: dict[Node, Use] = {}
         self.guards: dict[Node, dict[Curve, None]] = {}
-        # Each value of a curve, with the curve's name and its argument.
-        self.lookups: dict[Node, tuple[str, Node]] = {}
         self.equations = self.lines.declared("equations", file.equations)
         self.varying = {TIME, *map(symbol, self.equations)} if self.equations else set()
         self.data, self.calendar = DataSection(source, file.data, self.lines), Calendar.of(source, file.time)
@@ -142,6 +141,21 @@ class Scope:
             raise self.source.error(place, problem)
         if test is not ONE:
             self.requirements[Requirement(test, place, problem, measure)] = None
+
+    def curve_calls(
+        self, roots: Sequence[Node], leaves: Container[Node] = ()
+    ) -> dict[Node, tuple[str, Node]]:
+        """The nodes that are values of data over time, each with the curve's name and its argument.
+
+        Equal expressions are one node, so a curve is known by asking it again at each time looked up.
+        """
+        nodes = in_order(roots, leaves)
+        times = [x.args[x.op == "row"] for x in nodes if x.op in ("row", "within") and x not in leaves]
+        # A curve that repeats takes whole periods off its argument.
+        times += [time.args[0] for time in times if time.op == "-"]
+        present = set(nodes)
+        calls = ((name, x, curve(x)) for x in dict.fromkeys(times) for name, curve in self.curves.items())
+        return {node: (name, time) for name, time, node in calls if node in present and node is not time}
 
     def is_static(self, *nodes: Node) -> bool:
         return self.varying.isdisjoint(symbols_in(nodes))
@@ -264,8 +278,7 @@ class Scope:
         if (guard := curve.guard(arguments[0])).op == "constant":
             self.require(apply("==", guard, 0), curve.place, "is asked for a time that it does not cover")
         self.guards.setdefault(guard, {})[curve] = None
-        self.lookups[value := curve(arguments[0])] = name, arguments[0]
-        return value
+        return curve(arguments[0])
 
     def _curve(self, name: str) -> Curve:
         if name not in self._curves:

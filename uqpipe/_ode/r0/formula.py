@@ -24,6 +24,7 @@ from uqpipe._expressions.graph import (
 )
 from uqpipe._expressions.numeric import Formula, Values, take
 from uqpipe._expressions.operators import FUNCTIONS, OPERATORS, TESTS
+from uqpipe._expressions.polynomial import whole_power
 from uqpipe._expressions.translate import translate
 from uqpipe._ode.language.definition import Definition
 from uqpipe._ode.language.effective import next_generation_matrix
@@ -114,7 +115,9 @@ class _Printer:
         sizes: dict[Node, float] = {}
         depths: dict[Node, int] = {}
         for node in in_order(roots):
-            sizes[node] = (1 + sum(sizes[arg] for arg in node.args)) * max(abs(_whole_power(node)), 1)
+            sizes[node] = (1 + sum(sizes[arg] for arg in node.args)) * abs(
+                whole_power(node, _HIGHEST_POWER) or 1
+            )
             depths[node] = max((depths[arg] + _is_bracketed(arg, node) for arg in node.args), default=0)
             if (
                 sizes[node] > _MOST_CONVERTED
@@ -158,7 +161,7 @@ class _Printer:
         if node.op == "constant":
             is_whole = node.value.is_integer() and abs(node.value) < 1e12
             return sympy.Integer(int(node.value)) if is_whole else sympy.Float(node.value)
-        if power := _whole_power(node):
+        if power := whole_power(node, _HIGHEST_POWER):
             return operands[0] ** power
         if node.op in FUNCTIONS:
             return self._call(node.op, *operands)
@@ -184,12 +187,6 @@ class _Printer:
         made = sympy.Symbol(text)
         self._latex[made], self._inside[made] = latex, inside
         return made
-
-
-def _whole_power(node: Node) -> int:
-    """The exponent of a small whole power, and otherwise 0."""
-    exponent = node.args[1].value if node.op == "^" and node.args[1].op == "constant" else 0.0
-    return int(exponent) if exponent.is_integer() and abs(exponent) <= _HIGHEST_POWER else 0
 
 
 def _is_hidden(node: Node) -> bool:

@@ -7,7 +7,8 @@ from itertools import zip_longest
 
 from uqpipe._expressions.graph import ONE, ZERO, Node, apply, dependants, in_order, total
 from uqpipe._expressions.operators import SUMS
-from uqpipe._ode.reduction.residues import Residues, is_rational, whole_power
+from uqpipe._expressions.polynomial import whole_power
+from uqpipe._ode.reduction.residues import Residues, is_rational
 
 # From the constant term up.
 Coefficients = Sequence[Node]

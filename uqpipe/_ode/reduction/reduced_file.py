@@ -3,7 +3,6 @@
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from uqpipe._expressions.graph import Node, substitute, symbol, total
 from uqpipe._expressions.numeric import Formula, Values
 from uqpipe._ode.language.definition import Definition, read_definition
 from uqpipe._ode.language.outputs import RT
-from uqpipe._ode.language.schema import named_files
+from uqpipe._ode.language.schema import copy_names, named_files
 from uqpipe._ode.language.scope import CONSTANTS
 from uqpipe._ode.language.system import undelayed
 from uqpipe._ode.language.trial_rows import plausible_states
@@ -81,10 +80,7 @@ class _Writer:
         self._fast = [state for state in system.rates if state in steady.formulas]
         self._slow = [state.value for state in system.rates if state not in steady.formulas]
         self._speller = Speller(full, None if is_plain else self._fast)
-        self._copies = {
-            named: f"data/{number}-{PureWindowsPath(named).name}"
-            for number, named in enumerate(named_files(full.file.data), start=1)
-        }
+        self._copies = copy_names(named_files(full.file.data))
         self._notices: list[str] = []
         self._formulas = self._steady_lines(steady)
         names, title = listed([state.value for state in self._fast]), full.file.title or name

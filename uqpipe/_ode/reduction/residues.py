@@ -12,6 +12,7 @@ from hashlib import blake2b
 
 from uqpipe._expressions.graph import ONE, ZERO, Node, in_order, substitute
 from uqpipe._expressions.operators import SUMS
+from uqpipe._expressions.polynomial import whole_power
 
 PRIME = 2**61 - 1
 _HIGHEST_POWER = 64
@@ -19,16 +20,8 @@ _HIGHEST_POWER = 64
 _MOST_PRUNED = 600
 
 
-def whole_power(node: Node) -> int | None:
-    """The exponent, if the node is a power with a small whole one."""
-    if node.op == "^" and node.args[1].op == "constant":
-        power = node.args[1].value
-        return int(power) if abs(power) <= _HIGHEST_POWER and power % 1 == 0 else None
-    return None
-
-
 def is_rational(node: Node) -> bool:
-    return node.op in SUMS or node.op in ("*", "/") or whole_power(node) is not None
+    return node.op in SUMS or node.op in ("*", "/") or whole_power(node, _HIGHEST_POWER) is not None
 
 
 def residue_of(number: float) -> int:
@@ -65,7 +58,7 @@ class Residues:
             return args[0] * args[1]
         if node.op == "/" and args[1]:
             return args[0] * pow(args[1], -1, PRIME)
-        if (power := whole_power(node)) is not None and (args[0] or power > 0):
+        if (power := whole_power(node, _HIGHEST_POWER)) is not None and (args[0] or power > 0):
             return pow(args[0], power, PRIME)
         words = repr((self._seed, node.op, node.value, *args)).encode()
         return int.from_bytes(blake2b(words, digest_size=8).digest())

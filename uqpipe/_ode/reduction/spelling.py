@@ -74,7 +74,7 @@ class Speller:
 
     def _named(self, roots: Sequence[Node]) -> list[Node]:
         """With a symbol for each part that has a spelling of its own."""
-        calls = self._data_calls(roots)
+        calls = self._scope.curve_calls(roots, self._names)
 
         def rule(node: Node, _: tuple[Node, ...]) -> Node | None:
             if node in self._names:
@@ -88,18 +88,6 @@ class Speller:
             return symbol(self.written(node.value)) if node.op == "symbol" else None
 
         return rewrite(roots, rule)
-
-    def _data_calls(self, roots: Sequence[Node]) -> dict[Node, tuple[str, Node]]:
-        """Equal expressions are one node, so a curve is known by asking it again at each time looked up."""
-        nodes = in_order(roots, self._names)
-        times = [x.args[x.op == "row"] for x in nodes if x.op in ("row", "within") and x not in self._names]
-        # A curve that repeats takes whole periods off its argument.
-        times += [time.args[0] for time in times if time.op == "-"]
-        present = set(nodes)
-        calls = (
-            (name, x, curve(x)) for x in dict.fromkeys(times) for name, curve in self._scope.curves.items()
-        )
-        return {node: (name, time) for name, time, node in calls if node in present and node is not time}
 
     def _with_parts(self, owners: Sequence[str], roots: Sequence[Node]) -> list[Node]:
         users = Counter(arg for node in in_order(roots) for arg in node.args)
