@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import uqpipe
 from uqpipe._batch.changes import what_moved
 from uqpipe._results.record import Record
 
@@ -76,3 +77,12 @@ def test_another_seed_moves_nothing_and_a_wider_range_moves_what_it_should(batch
     assert shares | {"y"} <= moves.keys() <= shares | {"y", "y, prcc, a", "y, prcc, b"}
     assert (moves["y"]["column"], moves["y"]["after"]) == ("mean", pytest.approx(3, abs=0.01))
     assert "<td>y, sobol_first, a</td>" in Path("out/index.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", ["state", "strategy", "source", "dominance"])
+def test_a_state_may_have_the_name_of_a_column_of_text_elsewhere(name, write):
+    model = write("m.toml", f'[equations]\n{name} = "-k"\n[initial]\n{name} = 1\n[time]\nend = 2')
+    for k in (1, 2):
+        uqpipe.simulate(model, set={"k": k}, out=f"run{k}", report=False)
+    (move,) = what_moved(Path("run1"), Path("run2")).moves
+    assert (move.column, move.before, move.after) == (name, pytest.approx(-1), pytest.approx(-3))

@@ -25,18 +25,6 @@ _INTERVAL_IN_ERRORS = 2.0
 # A value without sampling error may still differ by this share, for the solver's sake.
 _ROUNDING = 1e-4
 _MOST_MOVES = 200
-_TEXTS = (
-    "strategy",
-    "state",
-    "model",
-    "source",
-    "quantity",
-    "published",
-    "scenario",
-    "output",
-    "method",
-    "parameter",
-)
 _VERDICTS = ("verdict", "kind", "stability", "direction", "dominance")
 
 # A column's standard error in each row, on the side that faces the other run; NaN where it is not known.
@@ -73,6 +61,11 @@ class _Table:
 
     keys: tuple[str, ...]
     errors: Mapping[str, Error]
+
+    @property
+    def verdicts(self) -> list[str]:
+        """In another table, a column of such a name may be a user's state."""
+        return [column for column in self.errors if column in _VERDICTS]
 
 
 _SAMPLED: dict[str, Error] = {"baseline": _exact, "mean": _of_mean}
@@ -150,7 +143,7 @@ def _critical(tests: int, degrees: pd.Series) -> pd.Series:
 
 def _read(folder: Path, name: str) -> pd.DataFrame:
     """The table, indexed by the name of each row's curve, its place there, and its number among equals."""
-    table = read_csv(folder / f"{name}.csv", (*_TEXTS, *_VERDICTS, "note"))
+    table = read_csv(folder / f"{name}.csv", (*_TABLES[name].keys, *_TABLES[name].verdicts, "note"))
     along = list(table.columns[: table.columns.get_loc("output")]) if name == "sweep" else ["time"]
     curve = pd.Series([", ".join(filter(None, row)) for row in table[list(_TABLES[name].keys)].to_numpy()])
     place = pd.Series("", index=table.index, dtype=object)
@@ -180,7 +173,7 @@ def _differences(name: str, old: pd.DataFrame, new: pd.DataFrame) -> Iterator[pd
         part = pd.DataFrame({"table": name, "column": column, "before": before, "after": after}, dtype=object)
         part["curve"], part["place"] = shared.get_level_values(0), shared.get_level_values(1)
         part["degrees"] = np.where(name == "indices" and _is_replicated(new), 2 * _REPLICATES - 2, _DEGREES)
-        if column in _VERDICTS:
+        if column in _TABLES[name].verdicts:
             yield part.assign(change=0.0, error=0.0, floor=1.0, is_other=before != after)
             continue
         # The solver's error near 0 is set by the size of the whole curve, and for most indices by 1.
