@@ -105,6 +105,14 @@ def test_each_schedule_is_held_fixed_over_the_ranges(two_ways):
     )
 
 
+def test_there_is_no_change_from_a_reference_that_blows_up(write):
+    text = 'equations = { x = "k*x^2 - u" }\ninitial = { x = 1 }\n[control]\nbounds = { u = [0, 2] }\n'
+    model = write("a.toml", text + 'minimise = "integral(x^2 + u^2)"\nend = 1.2')
+    (row,) = uqpipe.control(model, {"k": (0.99, 1.01)}, samples=16).tables["robustness"].to_dict("records")
+    assert (row["strategy"], row["median"] > 0) == ("u", True)
+    assert np.isnan([row["change_baseline"], row["change_median"], row["relative_change"]]).all()
+
+
 def test_a_folder_has_its_page_and_latex_and_opens_again(two_ways, cli):
     done = cli("control", two_ways, "--strategies", "v+u, u", "--samples", 16, "--out", "out", "--jobs", 1)
     assert done.status == 0, done.err

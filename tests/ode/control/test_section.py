@@ -79,6 +79,10 @@ def test_outputs_are_taken_to_the_end_of_the_control_or_left_out(problem):
         ({"minimise": "integral(x) + u^2"}, ["uses the control u as one number", "integral(u)"]),
         ({"minimise": "peak(x)"}, ["cannot minimise", "max(I - limit, 0)"]),
         ({"minimise": "steady(x)"}, ["uses R0 or an equilibrium"]),
+        (
+            {"minimise": "integral(late*x + u)", "end": 1, "more": AREA + '\nlate = "at(x, 2)"'},
+            ["uses an output that goes past control.end"],
+        ),
         ({"minimise": "series(x)"}, ["is a series"]),
         ({"minimise": "final(x + u)"}, ["at an instant"]),
         ({"minimise": "integral(t)"}, ["does not depend on any control"]),

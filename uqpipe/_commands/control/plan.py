@@ -70,7 +70,9 @@ def plan_control(
             )
         team = study.team(list(tried.values()))
         done = evaluate_cases(plan, work, setup, design, (team, warnings), "some samples")
-        more, is_withheld, cautions = robustness(done, design.sample, list(tried), seed, allow_failures)
+        more, is_withheld, cautions = robustness(
+            done, design.sample, list(tried), next(iter(outcomes)), seed, allow_failures
+        )
         tables |= more | {"failures": done.failures}
         return done.finish(
             tables,

@@ -30,9 +30,17 @@ class _Computed:
 
 
 def robustness(
-    done: Evaluated, sample: Design, strategies: Sequence[str], seed: int, allow_failures: bool
+    done: Evaluated,
+    sample: Design,
+    strategies: Sequence[str],
+    reference: str,
+    seed: int,
+    allow_failures: bool,
 ) -> tuple[dict[str, pd.DataFrame], bool, list[str]]:
-    """The tables, whether too many samples failed, and warnings. The first strategy is the reference."""
+    """The tables, whether too many samples failed, and warnings.
+
+    There are changes only if the `reference` is among the strategies, of which it is then the first.
+    """
     outputs = done.team.outputs
     baselines, samples = zip(*map(done.read, outputs), strict=True)
     values = np.concatenate(samples, axis=1)
@@ -42,6 +50,8 @@ def robustness(
     table = table.rename(columns={"scenario": "strategy"}).drop(
         columns=["output", "time", "best", "p_below_1"]
     )
+    if reference not in strategies:
+        table[[name for name in table if "change" in name]] = np.nan
     columns, labels, described = {}, {}, []
     for k, (name, output) in enumerate(zip(strategies, outputs, strict=True)):
         own, others = values[:, k, 0], np.delete(values[..., 0], k, axis=1)

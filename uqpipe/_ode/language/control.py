@@ -102,7 +102,7 @@ def unfit(node: Node, reader: Outputs, bounds: Mapping[str, Bounds]) -> tuple[st
     measures = [measure for measure, each in reader.measures.items() if each in used]
     inside = symbols_in(part for measure in measures for part in measure.parts)
     times = symbols_in(part for measure in measures for part in measure.parts[1:])
-    if LEFT_OUT in used:
+    if LEFT_OUT in (*used, *inside):
         return "uses an output that goes past control.end", "Write it out, with times up to that end."
     if R0 in (*used, *inside) or any(each.kind in ("steady", "disease_free") for each in measures):
         return "uses R0 or an equilibrium, which a schedule does not have", "Use integral(x) or final(x)."
